@@ -1,0 +1,135 @@
+package overlay
+
+import (
+	"errors"
+	"iter"
+)
+
+// Want is what a query is looking for.
+type Want uint8
+
+const (
+	// WantBlock is met by a peer that has the block, or knows who keeps it.
+	WantBlock Want = iota
+	// WantCached is met only by a peer that has the block. The asker knows a
+	// keeper already, so the router tries the likely caches and gives up early.
+	WantCached
+	// WantKeepers is met only by peers that keep the block for good, and so
+	// keep everything under it.
+	WantKeepers
+	// WantName is met by a peer whose [Names] can answer.
+	WantName
+)
+
+// Query is a search, as it starts and as it travels.
+type Query struct {
+	Key  Key  `cbor:"1,keyasint"`
+	Want Want `cbor:"2,keyasint,omitempty"`
+
+	// The rest concerns names. Routers carry it without reading it.
+
+	// MinVersion is the oldest version that will do.
+	MinVersion uint64 `cbor:"3,keyasint,omitempty"`
+	// Exact asks for MinVersion itself, and no later one.
+	Exact bool `cbor:"4,keyasint,omitempty"`
+	// Rooted is an orphan's search. A copy of just MinVersion will do only from
+	// a peer that the publisher's updates still reach.
+	Rooted bool `cbor:"5,keyasint,omitempty"`
+}
+
+// Why a search can fail.
+var (
+	ErrNotFound = errors.New("no peer has it")
+	ErrAlone    = errors.New("no other peer could be reached")
+	ErrBusy     = errors.New("too many searches are under way")
+)
+
+// Source is the kind of place where a search was answered.
+type Source uint8
+
+// The places where a search can be answered.
+const (
+	SourceNone       Source = iota
+	SourceSelf              // this peer's own cache or storage
+	SourceFirstStep         // the first cache that was tried
+	SourceSecondStep        // a later one
+	SourceRoute             // a peer on the way to the key, or at it
+)
+
+// Result ends a request. Every request gets exactly one, in bounded time.
+type Result struct {
+	ID  RequestID
+	Key Key
+	Err error
+
+	From    Peer   // who answered
+	Has     bool   // From has the block itself
+	Keepers []Peer // peers that keep the block for good
+	Copy    Copy   // the answer for a name
+	// Needy is a peer whose cache wants the block, whether or not it was found.
+	// The driver hands it back in the block's [Arrival].
+	Needy Peer
+
+	Source  Source
+	Hops    int // the length of the chain of requests that answered
+	Replies int // how many replies had come in by then
+}
+
+// Arrival says that a block's bytes are on this peer, verified.
+type Arrival struct {
+	Key Key
+	// Size is what the block would take of the cache, in the cache's own unit.
+	Size int64
+	// Pulled is set if the router asked for the block, not a local reader.
+	Pulled bool
+	Needy  Peer
+}
+
+// Router decides who holds what and who asks whom. It sees a block as a key and
+// a size: the driver moves, verifies and stores the bytes.
+type Router interface {
+	Machine
+
+	// Find starts a search, which ends in a [Result] with this id.
+	Find(now Time, id RequestID, q Query, out *Outbox)
+	// Place makes a version of a name findable, and then gives a [Result].
+	Place(now Time, id RequestID, record *Record, out *Outbox)
+	// Announce makes this peer findable as a keeper of these blocks, in the
+	// background and for as long as it runs. It replaces the earlier list, and
+	// takes over the slice.
+	Announce(now Time, keys []Key, out *Outbox)
+
+	// Arrived offers a block to the cache, and reports whether to store it.
+	Arrived(now Time, block Arrival, out *Outbox) bool
+	// Touch counts a local read that was served without a search.
+	Touch(key Key)
+	// Forget takes a block out of the cache, because its bytes are gone.
+	Forget(key Key)
+
+	// Stats describes the router's tables.
+	Stats() RouterStats
+}
+
+// RouterStats describes a router's tables.
+type RouterStats struct {
+	Contacts     int
+	CachedBlocks int
+	CacheUsed    int64
+}
+
+// Keeps reports, from memory, whether this peer keeps a block for good: it
+// published or pinned it. Such blocks are outside the cache and its limit.
+type Keeps func(Key) bool
+
+// Names is the freshness layer as a router sees it. A router finds names and
+// carries their records, but holds none itself.
+type Names interface {
+	// Answer returns this peer's copy if that meets q. The asker becomes a
+	// child, to which updates will flow.
+	Answer(now Time, asker Peer, q Query, out *Outbox) (Copy, bool)
+	// Hold takes a record that nobody here asked for. If entrusted, this peer is
+	// where searches for the name end, and should keep it alive.
+	Hold(now Time, record *Record, entrusted bool, out *Outbox)
+	// Entrusted yields the records that this peer published or was entrusted with.
+	Entrusted() iter.Seq[*Record]
+}
