@@ -1,0 +1,77 @@
+// Package content turns files and folders into blocks, and blocks back into
+// files and folders.
+//
+// The format is UnixFS in IPFS's unixfs-v1-2025 profile, so a tree has the CID
+// that "ipfs add" gives it. Blocks come from a [Getter] and go to a [Putter]:
+// the package knows nothing of disks or peers. A tree's bytes are verified, but
+// its shape is its publisher's choice, so every traversal is bounded.
+package content
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/ipfs/go-cid"
+	"github.com/multiformats/go-multihash"
+
+	"github.com/freshet-p2p/freshet/internal/overlay"
+)
+
+// MaxBlockSize is the largest block that is stored or moved. It is IPFS's limit.
+const MaxBlockSize = 2 << 20
+
+var (
+	// ErrUnsupported is for content in a hash or format that freshet does not read.
+	ErrUnsupported = errors.New("unsupported content")
+	// ErrFolder is for a folder where a file is needed.
+	ErrFolder = errors.New("is a folder")
+	// ErrChanged is for a file that changed or vanished during an [Import].
+	ErrChanged = errors.New("changed while it was being read")
+)
+
+// Getter is a source of blocks. It is safe for concurrent use.
+type Getter interface {
+	// Get returns verified bytes that nobody may change, and may wait on the
+	// network for them. An empty block is valid.
+	Get(ctx context.Context, key overlay.Key) ([]byte, error)
+}
+
+// Putter is a place for blocks. It is safe for concurrent use.
+type Putter interface {
+	// Put stores a block, and does not retain data after it returns.
+	Put(key overlay.Key, data []byte) error
+}
+
+// KeyOf returns the SHA-256 digest in c. Any other hash is [ErrUnsupported].
+func KeyOf(c cid.Cid) (overlay.Key, error) {
+	var key overlay.Key
+	if !c.Defined() {
+		return key, fmt.Errorf("%w: the CID is empty", ErrUnsupported)
+	}
+	if p := c.Prefix(); p.MhType != multihash.SHA2_256 || p.MhLength != len(key) {
+		return key, fmt.Errorf("%w: %s is not hashed with SHA-256; publish the files again with freshet", ErrUnsupported, c)
+	}
+	binary := c.KeyString() // a CID ends with its digest
+	copy(key[:], binary[len(binary)-len(key):])
+	return key, nil
+}
+
+// Block returns the bytes that c names. An identity CID holds its own, so it
+// never reaches g.
+func Block(ctx context.Context, g Getter, c cid.Cid) ([]byte, error) {
+	if inline(c) {
+		hash, err := multihash.Decode(c.Hash())
+		if err != nil {
+			return nil, err
+		}
+		return hash.Digest, nil
+	}
+	key, err := KeyOf(c)
+	if err != nil {
+		return nil, err
+	}
+	return g.Get(ctx, key)
+}
+
+func inline(c cid.Cid) bool { return c.Defined() && c.Prefix().MhType == multihash.IDENTITY }
