@@ -1,0 +1,62 @@
+version: "2"
+
+linters:
+  default: standard
+  enable:
+    - bodyclose
+    - copyloopvar
+    - depguard
+    - errorlint
+    - forbidigo
+    - gocritic
+    - intrange
+    - misspell
+    - nolintlint
+    - revive
+    - unconvert
+    - usestdlibvars
+  settings:
+    depguard:
+      rules:
+        # A protocol runs live and in the simulator, so it may import nothing that does I/O.
+        protocols:
+          list-mode: strict
+          files:
+            - "**/internal/overlay/**"
+            - "**/internal/cache/**"
+            - "!$test"
+          allow:
+            - bytes$
+            - cmp$
+            - container/heap$
+            - encoding/binary$
+            - encoding/hex$
+            - errors$
+            - fmt$
+            - iter$
+            - math$
+            - math/bits$
+            - math/rand/v2$
+            - slices$
+            - time$
+            - github.com/freshet-p2p/freshet/internal/overlay
+            - github.com/freshet-p2p/freshet/internal/cache
+    forbidigo:
+      analyze-types: true
+      forbid:
+        - pattern: ^time\.(Now|Since|Until|Sleep|After|AfterFunc|Tick|NewTimer|NewTicker)$
+          msg: a protocol is told the time
+        - pattern: ^rand\.(Int|Uint|Float|Perm|Shuffle|N$|Exp|Norm)
+          msg: a protocol draws from its own seeded generator
+        - pattern: ^fmt\.(Print|Fprint|Scan)
+          msg: a protocol does no I/O
+    misspell:
+      ignore-rules: [ageing]
+  exclusions:
+    presets: [std-error-handling]
+    rules:
+      - linters: [forbidigo]
+        path-except: ^internal/(overlay|cache|sim)/
+
+formatters:
+  enable: [gofmt]

@@ -1,0 +1,149 @@
+package cache
+
+import (
+	"slices"
+	"testing"
+
+	"pgregory.net/rapid"
+
+	"github.com/freshet-p2p/freshet/internal/overlay"
+)
+
+var policies = map[string]func(capacity int64) Policy[uint64]{
+	"lru":     func(n int64) Policy[uint64] { return NewLRU[uint64](n) },
+	"fifo":    func(n int64) Policy[uint64] { return NewFIFO[uint64](n) },
+	"tinylfu": func(n int64) Policy[uint64] { return NewTinyLFU(n, 64, overlay.Mix) },
+}
+
+func TestPoliciesAccountForEveryKey(t *testing.T) {
+	for name, newPolicy := range policies {
+		t.Run(name, rapid.MakeCheck(func(t *rapid.T) {
+			const capacity = 20
+			c, held := newPolicy(capacity), map[uint64]int64{}
+			key := rapid.Uint64Range(0, 15)
+			t.Repeat(map[string]func(*rapid.T){
+				"read": func(t *rapid.T) {
+					k := key.Draw(t, "key")
+					size := int64(k*k%23) + 1
+					if _, want := held[k]; c.Request(k) != want {
+						t.Fatalf("Request(%d) = %v", k, !want)
+					}
+					var evicted []uint64
+					if c.Add(k, size, &evicted) {
+						held[k] = size
+					} else if len(evicted) > 0 {
+						t.Fatalf("a refusal evicted %v", evicted)
+					}
+					for _, e := range evicted {
+						delete(held, e)
+					}
+				},
+				"remove": func(t *rapid.T) {
+					k := key.Draw(t, "key")
+					c.Remove(k)
+					delete(held, k)
+				},
+				"": func(t *rapid.T) {
+					var used int64
+					for _, size := range held {
+						used += size
+					}
+					if c.Used() != used || c.Len() != len(held) || used > capacity {
+						t.Fatalf("%d keys of size %d, want %d of %d", c.Len(), c.Used(), len(held), used)
+					}
+				},
+			})
+		}))
+	}
+}
+
+// read requests each key in turn, offers it on a miss, and returns what was evicted.
+func read(c Policy[uint64], keys ...uint64) (evicted []uint64) {
+	for _, k := range keys {
+		if !c.Request(k) {
+			c.Add(k, 1, &evicted)
+		}
+	}
+	return evicted
+}
+
+func TestEvictionOrder(t *testing.T) {
+	for name, want := range map[string][]uint64{"lru": {2, 3}, "fifo": {1, 2}} {
+		if got := read(policies[name](3), 1, 2, 3, 1, 4, 5); !slices.Equal(got, want) {
+			t.Errorf("%s evicted %v, want %v", name, got, want)
+		}
+	}
+}
+
+func TestTinyLFUSurvivesAScan(t *testing.T) {
+	c := NewTinyLFU(3, 10_000, overlay.Mix)
+	read(c, 1, 2, 3, 1, 2, 3)
+	for k := range uint64(500) {
+		if evicted := read(c, 100+k); len(evicted) > 0 {
+			t.Fatalf("a key read once evicted %v", evicted)
+		}
+	}
+}
+
+func TestLazyEvictFindsTheLeastFrequent(t *testing.T) {
+	c := NewTinyLFU(3, 10_000, overlay.Mix)
+	read(c, 1, 2, 3, 1, 1, 1, 3, 3, 3)
+	if c.Request(4); c.Wants(4) {
+		t.Error("a key read once is wanted in place of another")
+	}
+	if got := read(c, 4); !slices.Equal(got, []uint64{2}) {
+		t.Errorf("evicted %v, want [2]", got)
+	}
+}
+
+func TestTinyLFUForgetsOldPopularity(t *testing.T) {
+	c := NewTinyLFU(1, 100, overlay.Mix)
+	read(c, slices.Repeat([]uint64{1}, 1000)...)
+	if got := read(c, slices.Repeat([]uint64{2}, 100)...); !slices.Equal(got, []uint64{1}) {
+		t.Errorf("evicted %v, want [1]", got)
+	}
+}
+
+func TestLargeKeyMustBeatEveryVictim(t *testing.T) {
+	c := NewTinyLFU(2, 10_000, overlay.Mix)
+	read(c, 1, 2, 2, 2, 2)
+	var evicted []uint64
+	for requests := 1; requests <= 5; requests++ {
+		c.Request(9)
+		if got, want := c.Add(9, 2, &evicted), requests == 5; got != want {
+			t.Fatalf("after %d requests, admitted = %v", requests, got)
+		}
+	}
+	if !slices.Equal(evicted, []uint64{1, 2}) {
+		t.Errorf("evicted %v, want [1 2]", evicted)
+	}
+}
+
+func TestSketchCountsBehindItsDoorkeeper(t *testing.T) {
+	s, hash := newSketch(1000), overlay.Mix(7)
+	s.record(hash)
+	if s.estimate(hash) != 1 || s.line(hash).counts != [32]uint8{} {
+		t.Fatal("a first sighting must count as one, and use no counter")
+	}
+	for range 8 {
+		s.record(hash)
+	}
+	if got := s.estimate(hash); got != 9 {
+		t.Errorf("estimate = %d, want 9", got)
+	}
+	if s.age(); s.estimate(hash) != 4 {
+		t.Errorf("aged estimate = %d, want 4", s.estimate(hash))
+	}
+}
+
+func TestSketchUpdatesConservatively(t *testing.T) {
+	s, hash := newSketch(1000), overlay.Mix(7)
+	shared := s.line(hash).counter(hash, 0)
+	*shared = 50 // as if a frequent key used it too
+	for range 4 {
+		s.record(hash)
+	}
+	if *shared != 50 || s.estimate(hash) != 4 {
+		t.Errorf("shared counter = %d and estimate = %d, want 50 and 4", *shared, s.estimate(hash))
+	}
+}
