@@ -11,6 +11,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
 
 	"github.com/ipfs/go-cid"
 	"github.com/multiformats/go-multihash"
@@ -65,13 +66,30 @@ func Block(ctx context.Context, g Getter, c cid.Cid) ([]byte, error) {
 		if err != nil {
 			return nil, err
 		}
+		if len(hash.Digest) > maxInline {
+			return nil, fmt.Errorf("%w: a CID holds more than %d bytes inline", ErrUnsupported, maxInline)
+		}
 		return hash.Digest, nil
 	}
 	key, err := KeyOf(c)
 	if err != nil {
 		return nil, err
 	}
-	return g.Get(ctx, key)
+	data, err := g.Get(ctx, key)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, unavailable{err}
+	}
+	return data, err
+}
+
+// unavailable is a Getter's error in all but one respect: it is not
+// [fs.ErrNotExist], which here means that a tree is known to lack a path.
+type unavailable struct{ cause error }
+
+func (u unavailable) Error() string { return u.cause.Error() }
+
+func (u unavailable) Is(target error) bool {
+	return target != fs.ErrNotExist && errors.Is(u.cause, target)
 }
 
 func inline(c cid.Cid) bool { return c.Defined() && c.Prefix().MhType == multihash.IDENTITY }

@@ -1,0 +1,52 @@
+package content
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"syscall"
+)
+
+func inTheWay(path string, old fs.FileInfo, kind Kind) error {
+	return fmt.Errorf("cannot write a %s at %q, which is a %s; move that away or choose another path", kind, path, describe(old.Mode()))
+}
+
+func describe(mode fs.FileMode) string {
+	switch {
+	case mode.IsRegular():
+		return "file"
+	case mode.IsDir():
+		return "folder"
+	case mode&fs.ModeSymlink != 0:
+		return "link"
+	case mode&fs.ModeSocket != 0:
+		return "socket"
+	case mode&fs.ModeNamedPipe != 0:
+		return "named pipe"
+	case mode&fs.ModeDevice != 0:
+		return "device"
+	}
+	return "special file"
+}
+
+// fileError restates an error with the path quoted. The os package's own print
+// it as it is, control characters and all.
+func fileError(verb, path string, err error) error {
+	switch e := err.(type) { //nolint:errorlint // only the os package's own wrapper is to go
+	case nil:
+		return nil
+	case *fs.PathError:
+		err = e.Err
+	case *os.LinkError:
+		err = e.Err
+	}
+	mend := ""
+	switch {
+	case errors.Is(err, fs.ErrPermission):
+		mend = "; check its permissions"
+	case errors.Is(err, syscall.ENOSPC):
+		mend = "; free some space on that disk and try again"
+	}
+	return fmt.Errorf("%s %q: %w%s", verb, path, err, mend)
+}

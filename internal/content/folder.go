@@ -1,0 +1,197 @@
+package content
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"io/fs"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/ipfs/go-cid"
+	ipld "github.com/ipfs/go-ipld-format"
+	"github.com/spaolacci/murmur3"
+)
+
+// Entry describes a file, folder or link.
+type Entry struct {
+	Name   string // within its folder, as the publisher wrote it: not yet safe as a path
+	CID    cid.Cid
+	Kind   Kind
+	Size   int64  // of a file, or of a link's target; 0 for a folder
+	Target string // of a link
+}
+
+func (n *node) entry(name string) Entry {
+	e := Entry{Name: name, CID: n.cid, Kind: n.kind, Size: n.size}
+	if n.kind == Link {
+		e.Target = string(n.data)
+	}
+	return e
+}
+
+// Stat describes c, without a name.
+func Stat(ctx context.Context, g Getter, c cid.Cid) (Entry, error) {
+	n, err := load(ctx, g, c)
+	if err != nil {
+		return Entry{}, err
+	}
+	return n.entry(""), nil
+}
+
+// Lookup returns what is at a slash-separated path under root. It reads only
+// the folders on the way, and follows no link. The error is [fs.ErrNotExist] if
+// and only if the tree is known to have no such path.
+func Lookup(ctx context.Context, g Getter, root cid.Cid, path string) (cid.Cid, error) {
+	at, depth := root, 0
+	for name := range strings.SplitSeq(path, "/") {
+		if name == "" || name == "." {
+			continue
+		}
+		if depth++; depth > maxDepth+1 {
+			return cid.Undef, errTooDeep
+		}
+		var err error
+		if at, err = child(ctx, g, at, name); err != nil {
+			return cid.Undef, err
+		}
+		if !at.Defined() {
+			return cid.Undef, fmt.Errorf("%q: %w", path, fs.ErrNotExist)
+		}
+	}
+	return at, nil
+}
+
+// child returns the entry of c with this name, or cid.Undef.
+func child(ctx context.Context, g Getter, c cid.Cid, name string) (cid.Cid, error) {
+	if c.Defined() && c.Type() == cid.Raw {
+		return cid.Undef, nil
+	}
+	n, err := load(ctx, g, c)
+	if err != nil || n.kind != Folder {
+		return cid.Undef, err
+	}
+	if n.fanout == 0 {
+		return n.linkTo(name), nil
+	}
+	// Each level of shards uses up some of the hash, from the top.
+	hasher := murmur3.New64()
+	_, _ = hasher.Write([]byte(name))
+	hash := hasher.Sum64()
+	for left := 64; left >= n.slotBits(); {
+		slot := fmt.Sprintf("%0*X", n.slotWidth(), hash>>(64-n.slotBits()))
+		deeper := n.linkTo(slot)
+		if !deeper.Defined() {
+			return n.linkTo(slot + name), nil
+		}
+		hash, left = hash<<n.slotBits(), left-n.slotBits()
+		if n, err = loadShard(ctx, g, deeper); err != nil {
+			return cid.Undef, err
+		}
+	}
+	return cid.Undef, malformed(c, "is sharded too deeply")
+}
+
+func (n *node) linkTo(name string) cid.Cid {
+	for _, link := range n.links {
+		if link.Name == name {
+			return link.Cid
+		}
+	}
+	return cid.Undef
+}
+
+func loadShard(ctx context.Context, g Getter, c cid.Cid) (*node, error) {
+	n, err := load(ctx, g, c)
+	if err == nil && n.fanout == 0 {
+		return nil, malformed(c, "is not the shard that its folder takes it for")
+	}
+	return n, err
+}
+
+// List returns a folder's entries, sorted by name. A file or link lists as
+// itself, without a name. A file of one block is not fetched: its size is the
+// one that the folder gives.
+func List(ctx context.Context, g Getter, c cid.Cid) ([]Entry, error) {
+	n, err := load(ctx, g, c)
+	if err != nil {
+		return nil, err
+	}
+	if n.kind != Folder {
+		return []Entry{n.entry("")}, nil
+	}
+	links, err := n.entryLinks(ctx, g)
+	if err != nil {
+		return nil, err
+	}
+	entries := make([]Entry, len(links))
+	err = each(ctx, len(links), maxFetches, func(ctx context.Context, i int) error {
+		link := links[i]
+		if link.Cid.Type() == cid.Raw {
+			entries[i] = Entry{Name: link.Name, CID: link.Cid, Kind: File, Size: int64(min(link.Size, MaxBlockSize))}
+			return nil
+		}
+		n, err := load(ctx, g, link.Cid)
+		if err != nil {
+			return fmt.Errorf("%q: %w", link.Name, err)
+		}
+		entries[i] = n.entry(link.Name)
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	return entries, nil
+}
+
+// entryLinks gathers a folder's entries from all its shards, sorted by name.
+func (n *node) entryLinks(ctx context.Context, g Getter) ([]ipld.Link, error) {
+	var (
+		mu      sync.Mutex
+		entries []ipld.Link
+		shards  []cid.Cid // those still to be read
+		seen    = cid.NewSet()
+	)
+	gather := func(shard *node) error {
+		mu.Lock()
+		defer mu.Unlock()
+		for _, link := range shard.links {
+			if name, ok := shard.entryName(link); ok {
+				entries = append(entries, ipld.Link{Name: name, Cid: link.Cid, Size: link.Size})
+			} else if seen.Visit(link.Cid) {
+				shards = append(shards, link.Cid)
+			} else {
+				return malformed(n.cid, "has one shard in two places")
+			}
+		}
+		if max(len(entries), seen.Len()) > maxEntries {
+			return errTooMany
+		}
+		return nil
+	}
+
+	err := gather(n)
+	for err == nil && len(shards) > 0 {
+		level := shards
+		shards = nil
+		err = each(ctx, len(level), maxFetches, func(ctx context.Context, i int) error {
+			shard, err := loadShard(ctx, g, level[i])
+			if err != nil {
+				return err
+			}
+			return gather(shard)
+		})
+	}
+	if err != nil {
+		return nil, err
+	}
+
+	slices.SortFunc(entries, func(a, b ipld.Link) int { return cmp.Compare(a.Name, b.Name) })
+	for i := 1; i < len(entries); i++ {
+		if name := entries[i].Name; name == entries[i-1].Name {
+			return nil, malformed(n.cid, fmt.Sprintf("has two entries named %q", name))
+		}
+	}
+	return entries, nil
+}

@@ -1,0 +1,178 @@
+package content
+
+import (
+	"context"
+	"errors"
+	"io"
+	"io/fs"
+	"os"
+	"runtime"
+	"slices"
+	"syscall"
+
+	"github.com/ipfs/go-cid"
+	ipld "github.com/ipfs/go-ipld-format"
+)
+
+// maxReaders bounds the chunks that an import has in memory.
+const maxReaders = 16
+
+// ImportOptions adjusts an [Import].
+type ImportOptions struct {
+	// Hidden takes in the files and folders whose names start with a dot.
+	Hidden bool
+	// FollowSymlinks takes in what links point to, instead of the links.
+	FollowSymlinks bool
+	// Exclude is the absolute path of the node's home, or empty. That holds keys,
+	// so it is left out, as is any followed link into it.
+	Exclude string
+	// Progress, if set, is told the bytes read so far, one call at a time.
+	Progress func(done, total int64)
+}
+
+// Imported describes a tree that [Import] has made.
+type Imported struct {
+	Root   cid.Cid
+	Files  int   // regular ones
+	Bytes  int64 // in those files
+	Hidden int   // dotfiles left out; a folder counts as one
+}
+
+// Import turns the file or folder at path, which may be a link to one, into
+// blocks. It may put a block more than once. A file that changes or vanishes
+// between being listed and having been read is [ErrChanged].
+func Import(ctx context.Context, path string, to Putter, opts ImportOptions) (Imported, error) {
+	found := scanner{opts: opts}
+	root, err := found.scan(ctx, path)
+	if err != nil {
+		return Imported{}, err
+	}
+
+	// Spare readers keep every core hashing while some wait on the disk.
+	readers := min(2*runtime.GOMAXPROCS(0), maxReaders)
+	im := importer{builder{to}, startMeter(found.extent.bytes, opts.Progress), make(chan []byte, readers)}
+	for range readers {
+		im.buffers <- nil
+	}
+	err = each(ctx, len(found.files), readers, func(ctx context.Context, i int) error {
+		return im.file(ctx, found.files[i])
+	})
+	if err == nil {
+		err = im.assemble(ctx, root)
+	}
+	if err != nil {
+		return Imported{}, err
+	}
+	return Imported{Root: root.link.Cid, Files: len(found.files), Bytes: found.extent.bytes, Hidden: found.hidden}, nil
+}
+
+type importer struct {
+	build   builder
+	meter   *meter
+	buffers chan []byte // one for each reader, grown as needed
+}
+
+// assemble makes the blocks of links and folders, once the files have theirs.
+func (im importer) assemble(ctx context.Context, src *source) error {
+	if src.info.Mode().IsRegular() {
+		return nil
+	}
+	if !src.info.IsDir() {
+		return src.setLink(im.build.symlink(src.target))
+	}
+	links := make([]*ipld.Link, len(src.children))
+	for i, child := range src.children {
+		if err := im.assemble(ctx, child); err != nil {
+			return err
+		}
+		links[i] = &child.link
+	}
+	if err := context.Cause(ctx); err != nil {
+		return err
+	}
+	return src.setLink(im.build.folder(ctx, links))
+}
+
+func (src *source) setLink(link ipld.Link, err error) error {
+	src.link.Cid, src.link.Size = link.Cid, link.Size
+	return err
+}
+
+func (im importer) file(ctx context.Context, src *source) error {
+	// Without O_NONBLOCK, a pipe that has taken the file's place would hang us.
+	f, err := os.OpenFile(src.path, os.O_RDONLY|syscall.O_NONBLOCK, 0)
+	if err != nil {
+		return readError(src.path, err)
+	}
+	defer f.Close()
+	if err := src.checkUnchanged(f); err != nil {
+		return err
+	}
+
+	size, span := src.info.Size(), int64(chunkSize)
+	for span < size {
+		span *= fileWidth
+	}
+	if err := src.setLink(im.subtree(ctx, f, 0, size, span)); err != nil {
+		return err
+	}
+	return src.checkUnchanged(f)
+}
+
+func (src *source) checkUnchanged(f *os.File) error {
+	now, err := f.Stat()
+	if err != nil {
+		return readError(src.path, err)
+	}
+	if !sameVersion(src.info, now) {
+		return changed(src.path)
+	}
+	return nil
+}
+
+func sameVersion(a, b fs.FileInfo) bool {
+	return os.SameFile(a, b) && a.Size() == b.Size() && a.ModTime().Equal(b.ModTime())
+}
+
+// subtree imports size bytes at an offset, as a balanced tree that would hold
+// span bytes if it were full. The shape follows from the size alone, which
+// lets the chunks be read and hashed in any order.
+func (im importer) subtree(ctx context.Context, f *os.File, offset, size, span int64) (ipld.Link, error) {
+	if span == chunkSize {
+		return im.chunk(f, offset, int(size))
+	}
+	span /= fileWidth
+	workers := 1
+	if span == chunkSize {
+		workers = cap(im.buffers)
+	}
+	n := int((size + span - 1) / span)
+	links, sizes := make([]*ipld.Link, n), make([]int64, n)
+	err := each(ctx, n, workers, func(ctx context.Context, i int) error {
+		start := int64(i) * span
+		sizes[i] = min(span, size-start)
+		link, err := im.subtree(ctx, f, offset+start, sizes[i], span)
+		links[i] = &link
+		return err
+	})
+	if err != nil {
+		return ipld.Link{}, err
+	}
+	return im.build.file(links, sizes)
+}
+
+func (im importer) chunk(f *os.File, offset int64, size int) (ipld.Link, error) {
+	data := slices.Grow((<-im.buffers)[:0], size)[:size]
+	defer func() { im.buffers <- data }()
+
+	if _, err := f.ReadAt(data, offset); errors.Is(err, io.EOF) {
+		return ipld.Link{}, changed(f.Name())
+	} else if err != nil {
+		return ipld.Link{}, readError(f.Name(), err)
+	}
+	link, err := im.build.leaf(data)
+	if err == nil {
+		im.meter.add(size)
+	}
+	return link, err
+}

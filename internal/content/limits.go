@@ -1,0 +1,36 @@
+package content
+
+import "fmt"
+
+// Bounds on a tree. Import observes them too, so what it makes can be read.
+const (
+	// maxDepth is how deeply folders may nest.
+	maxDepth = 256
+	// maxEntries is how many files, folders and links a tree may unfold into.
+	maxEntries = 1 << 20
+	// maxBytes is how much a file, or all the files of a tree, may hold.
+	maxBytes = 4 << 40
+	// maxBlocks is how many distinct blocks a tree may have: enough for both of the above.
+	maxBlocks = 1 << 23
+	// maxFileDepth is how many levels of blocks may lie below a file's own. The
+	// largest file needs three.
+	maxFileDepth = 8
+	// maxLinks is how many links a block may have: more than fit, at a SHA-256 each.
+	maxLinks = 1 << 16
+	// maxInline is how many bytes an identity CID may hold. It is IPFS's limit.
+	maxInline = 128
+)
+
+// Bounds on the blocks that one call has in memory or on their way.
+const (
+	// maxFetches is for a call that needs its blocks in no order.
+	maxFetches = 32
+	// readAhead is for each level of a file that is being streamed.
+	readAhead = 16
+)
+
+var (
+	errTooDeep = fmt.Errorf("the tree nests folders more than %d deep; take it in parts", maxDepth)
+	errTooMany = fmt.Errorf("the tree has more than %d entries; take it in parts", maxEntries)
+	errTooBig  = fmt.Errorf("the tree holds more than %d TiB; take it in parts", maxBytes>>40)
+)

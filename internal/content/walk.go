@@ -1,0 +1,154 @@
+package content
+
+import (
+	"context"
+	"fmt"
+	"sync"
+
+	"github.com/ipfs/go-cid"
+
+	"github.com/freshet-p2p/freshet/internal/overlay"
+)
+
+// Walk visits every distinct block under root once, from many goroutines. Unless
+// fetchLeaves is set, raw blocks are named but not read, and their data is nil.
+// entry is true for the root and for each file, folder or link's own block, and
+// false for one that is only ever a chunk or a shard.
+//
+// Walk remembers every key, but holds only a few blocks at a time.
+func Walk(ctx context.Context, g Getter, root cid.Cid, fetchLeaves bool, visit func(key overlay.Key, data []byte, entry bool) error) error {
+	w := &walker{from: g, fetchLeaves: fetchLeaves, visit: visit, seen: map[overlay.Key]sighting{}, chunks: cid.NewSet()}
+	if err := w.reach(ctx, root, true); err != nil {
+		return err
+	}
+	for {
+		level, err := w.nextLevel(ctx)
+		if err != nil || len(level) == 0 {
+			return err
+		}
+		err = each(ctx, len(level), maxFetches, func(ctx context.Context, i int) error { return w.read(ctx, level[i]) })
+		if err != nil {
+			return err
+		}
+	}
+}
+
+// sighting is the codecs under which a block has been met. The same bytes can
+// be both a folder and a file's contents, and have links only as the first.
+type sighting uint8
+
+const (
+	seenRaw sighting = 1 << iota
+	seenNode
+)
+
+// step is a block to be read.
+type step struct {
+	cid   cid.Cid
+	key   overlay.Key
+	entry bool
+	first bool // it is still to be visited
+}
+
+// walker goes through a tree level by level. It puts off the chunks of files
+// until every entry is known, because one block can be both.
+type walker struct {
+	from        Getter
+	fetchLeaves bool
+	visit       func(key overlay.Key, data []byte, entry bool) error
+
+	mu     sync.Mutex
+	seen   map[overlay.Key]sighting
+	next   []step
+	chunks *cid.Set  // put off
+	order  []cid.Cid // the same, in the order of their files
+}
+
+func (w *walker) nextLevel(ctx context.Context) ([]step, error) {
+	for len(w.next) == 0 && len(w.order) > 0 {
+		chunks := w.order
+		w.chunks, w.order = cid.NewSet(), nil
+		for _, c := range chunks {
+			if err := w.reach(ctx, c, false); err != nil {
+				return nil, err
+			}
+		}
+	}
+	level := w.next
+	w.next = nil
+	return level, nil
+}
+
+// reach deals with a link: at once if that needs no fetch, or else in the next level.
+func (w *walker) reach(ctx context.Context, c cid.Cid, entry bool) error {
+	if inline(c) {
+		return w.read(ctx, step{cid: c, entry: entry})
+	}
+	key, err := KeyOf(c)
+	if err != nil {
+		return err
+	}
+	now := seenNode
+	if c.Type() == cid.Raw {
+		now = seenRaw
+	}
+	needsReading := now == seenNode || w.fetchLeaves
+
+	w.mu.Lock()
+	before := w.seen[key]
+	w.seen[key] = before | now
+	if before&now == 0 && needsReading {
+		w.next = append(w.next, step{cid: c, key: key, entry: entry, first: before == 0})
+	}
+	err = w.checkSize()
+	w.mu.Unlock()
+
+	if err == nil && before == 0 && !needsReading {
+		return w.visit(key, nil, entry)
+	}
+	return err
+}
+
+func (w *walker) read(ctx context.Context, s step) error {
+	data, err := Block(ctx, w.from, s.cid)
+	if err != nil {
+		return err
+	}
+	n, err := decode(s.cid, data)
+	if err != nil {
+		return err
+	}
+	if s.first {
+		if err := w.visit(s.key, data, s.entry); err != nil {
+			return err
+		}
+	}
+	if n.kind != Folder {
+		return w.putOff(n)
+	}
+	for _, link := range n.links {
+		_, entry := n.entryName(link)
+		if err := w.reach(ctx, link.Cid, entry); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (w *walker) putOff(file *node) error {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	for _, link := range file.links {
+		if w.chunks.Visit(link.Cid) {
+			w.order = append(w.order, link.Cid)
+		}
+	}
+	return w.checkSize()
+}
+
+func (w *walker) checkSize() error {
+	if max(len(w.seen), len(w.order)) > maxBlocks {
+		return fmt.Errorf("the tree has more than %d blocks; take it in parts", maxBlocks)
+	}
+	return nil
+}

@@ -1,0 +1,158 @@
+package store
+
+import (
+	"bytes"
+	"errors"
+	"sync"
+
+	"github.com/freshet-p2p/freshet/internal/overlay"
+)
+
+var errBatchClosed = errors.New("the batch of blocks is closed")
+
+// scratch holds the buffers that kept blocks are read into for comparison.
+var scratch = sync.Pool{New: func() any { return new([maxBlockSize]byte) }}
+
+// Batch adds kept blocks to a store. It is safe for concurrent use.
+type Batch struct {
+	store *Store
+
+	// The store's writing lock guards the rest.
+
+	// keys has every block that was put: true while it is among the staged.
+	keys   map[overlay.Key]bool
+	staged []record // written, and not yet committed
+}
+
+// Begin opens a batch, which the caller must close. Several may be open at once.
+func (s *Store) Begin() *Batch {
+	b := &Batch{store: s, keys: map[overlay.Key]bool{}}
+	s.writing.Lock()
+	defer s.writing.Unlock()
+	s.batches[b] = struct{}{}
+	if s.shields != nil {
+		s.shields = append(s.shields, b)
+	}
+	return b
+}
+
+// Put adds a block that the caller has verified, and does not retain data. A
+// block that is kept already is written again only if it has been damaged.
+func (b *Batch) Put(key overlay.Key, data []byte) error {
+	if err := checkSize(data); err != nil {
+		return err
+	}
+	at, err := b.shield(key)
+	if err != nil || b.store.holds(at, data) {
+		return err
+	}
+	return b.write(key, data)
+}
+
+// shield protects a block from Collect, and returns where it is kept.
+func (b *Batch) shield(key overlay.Key) (place, error) {
+	s := b.store
+	s.writing.Lock()
+	defer s.writing.Unlock()
+	if err := b.usable(); err != nil {
+		return nowhere, err
+	}
+	if _, put := b.keys[key]; !put {
+		b.keys[key] = false
+	}
+	return s.places[key], nil
+}
+
+// holds reports whether data is what the disk has at a place. Comparing costs
+// much less than hashing.
+func (s *Store) holds(at place, data []byte) bool {
+	if at == nowhere {
+		return false
+	}
+	buffer := scratch.Get().(*[maxBlockSize]byte)
+	defer scratch.Put(buffer)
+	stored := buffer[:at.length]
+	return readPack(s.kept, at, stored) == nil && bytes.Equal(stored, data)
+}
+
+func (b *Batch) write(key overlay.Key, data []byte) error {
+	s := b.store
+	s.writing.Lock()
+	err := b.stage(key, data)
+	writeBack := s.packs.writeBack()
+	s.writing.Unlock()
+	writeBack()
+	return err
+}
+
+func (b *Batch) stage(key overlay.Key, data []byte) error {
+	if err := b.usable(); err != nil || b.keys[key] {
+		return err
+	}
+	at, err := b.store.packs.append(data)
+	if err != nil {
+		return b.store.explain("keep a block", err)
+	}
+	b.keys[key] = true
+	b.staged = append(b.staged, record{key, at})
+	return nil
+}
+
+// Commit makes the blocks put so far durable, and visible to [Store.Get] and
+// [Store.Keeps]. The batch stays open, so long work can commit as it goes.
+func (b *Batch) Commit() error {
+	s := b.store
+	s.writing.Lock()
+	defer s.writing.Unlock()
+	if err := b.usable(); err != nil || len(b.staged) == 0 {
+		return err
+	}
+	// Bytes first, records last: the index never names what a crash could take.
+	s.packs.sync()
+	for _, r := range b.staged {
+		if err := s.packs.byID[r.pack].failure; err != nil {
+			return s.explain("keep blocks", err)
+		}
+	}
+	if err := s.index.append(b.staged); err != nil {
+		return s.explain("keep blocks", err)
+	}
+	for _, r := range b.staged {
+		s.apply(r)
+	}
+	b.unstage()
+	return nil
+}
+
+// Close ends the batch, and drops what it did not commit. Until then
+// [Store.Collect] frees nothing that it put, so the caller has time after
+// [Batch.Commit] to record why the blocks are kept.
+func (b *Batch) Close() {
+	s := b.store
+	s.writing.Lock()
+	defer s.writing.Unlock()
+	if b.usable() != nil {
+		return
+	}
+	delete(s.batches, b)
+	b.unstage()
+	s.packs.trim()
+}
+
+func (b *Batch) unstage() {
+	for _, r := range b.staged {
+		b.store.packs.unstage(r.place)
+		b.keys[r.key] = false
+	}
+	b.staged = nil
+}
+
+func (b *Batch) usable() error {
+	if b.store.closed {
+		return errClosed
+	}
+	if _, open := b.store.batches[b]; !open {
+		return errBatchClosed
+	}
+	return nil
+}

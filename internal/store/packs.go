@@ -1,0 +1,206 @@
+package store
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"strconv"
+	"strings"
+)
+
+const (
+	// packSize is the length at which a pack is full. It bounds the spare disk
+	// that compacting one needs.
+	packSize = 256 << 20
+	// writeBackSize is how much is written before the disk is told to start on it.
+	writeBackSize = 4 << 20
+)
+
+// pack is a file of blocks laid end to end. Only the index can tell them apart.
+type pack struct {
+	id     uint32
+	size   int64 // of the file
+	end    int64 // of the last block that was ever committed to it
+	blocks int   // how many kept blocks are in it
+	live   int64 // and their total length
+	staged int   // how many blocks in it await a Commit
+
+	retired bool  // nothing more may be added
+	failure error // of a sync, after which the staged blocks may be gone
+}
+
+func packName(id uint32) string { return fmt.Sprintf("%08x.pack", id) }
+
+// readPack fills data from a place. It opens the pack each time, so a store of
+// any size holds no descriptors for reading, and Collect waits for no reader.
+func readPack(root *os.Root, at place, data []byte) error {
+	f, err := root.Open(packName(at.pack))
+	if err != nil {
+		return err
+	}
+	defer f.Close()
+	_, err = f.ReadAt(data, int64(at.offset))
+	return err
+}
+
+// packs is all the packs of a store. Every batch appends to the same one, so
+// that small batches make no small files.
+type packs struct {
+	root   *os.Root
+	limit  int64 // packSize, but for tests
+	byID   map[uint32]*pack
+	lastID uint32
+
+	active  *pack // being appended to, or nil; the others are synced
+	file    *os.File
+	started int64 // how much of it the disk has been told to write
+}
+
+func (ps *packs) open(root *os.Root) error {
+	*ps = packs{root: root, limit: packSize, byID: map[uint32]*pack{}}
+	files, err := os.ReadDir(root.Name())
+	if err != nil {
+		return err
+	}
+	for _, file := range files {
+		n, _ := strconv.ParseUint(strings.TrimSuffix(file.Name(), ".pack"), 16, 32)
+		id := uint32(n)
+		if id == 0 || file.Name() != packName(id) {
+			continue
+		}
+		info, err := file.Info()
+		if err != nil {
+			return err
+		}
+		ps.byID[id] = &pack{id: id, size: info.Size()}
+		ps.reserve(id)
+	}
+	return nil
+}
+
+// reserve keeps id from a new pack, which old records would seem to describe.
+func (ps *packs) reserve(id uint32) { ps.lastID = max(ps.lastID, id) }
+
+// covers reports whether a place exists on disk.
+func (ps *packs) covers(at place) bool {
+	p := ps.byID[at.pack]
+	return p != nil && at.end() <= p.size
+}
+
+// move accounts for a kept block's change of place. Either may be nowhere.
+func (ps *packs) move(from, to place) {
+	if p := ps.byID[from.pack]; p != nil {
+		p.blocks--
+		p.live -= int64(from.length)
+	}
+	if p := ps.byID[to.pack]; p != nil {
+		p.blocks++
+		p.live += int64(to.length)
+		p.end = max(p.end, to.end())
+	}
+}
+
+// append writes a block, whose pack then stays until it is unstaged.
+func (ps *packs) append(data []byte) (place, error) {
+	if ps.active == nil || !ps.hasRoom(ps.active) {
+		if err := ps.advance(); err != nil {
+			return nowhere, err
+		}
+	}
+	p := ps.active
+	at := place{pack: p.id, offset: uint32(p.size), length: uint32(len(data))}
+	p.size = at.end() // even if the write fails, so that trim takes back any part of it
+	if _, err := ps.file.WriteAt(data, int64(at.offset)); err != nil {
+		return nowhere, err
+	}
+	p.staged++
+	return at, nil
+}
+
+func (ps *packs) unstage(at place) { ps.byID[at.pack].staged-- }
+
+func (ps *packs) hasRoom(p *pack) bool { return !p.retired && p.size < ps.limit }
+
+// advance makes the oldest pack with room the active one, or else a new pack.
+func (ps *packs) advance() error {
+	ps.sync()
+	ps.release()
+
+	next := &pack{id: ps.lastID + 1}
+	for _, p := range ps.byID {
+		if ps.hasRoom(p) && p.id < next.id {
+			next = p
+		}
+	}
+	file, err := ps.root.OpenFile(packName(next.id), os.O_WRONLY|os.O_CREATE, fileMode)
+	if err != nil {
+		return err
+	}
+	ps.byID[next.id] = next
+	ps.reserve(next.id)
+	if err := syncFolder(ps.root.Name()); err != nil {
+		file.Close()
+		return err
+	}
+	ps.active, ps.file, ps.started = next, file, next.size
+	return nil
+}
+
+// writeBack returns a call that starts the disk on what has piled up. It may
+// block, so it is for the caller to make after unlocking.
+func (ps *packs) writeBack() func() {
+	if ps.active == nil || ps.active.size-ps.started < writeBackSize {
+		return func() {}
+	}
+	file, from, to := ps.file, ps.started, ps.active.size
+	ps.started = to
+	return func() { startWriteBack(file, from, to-from) }
+}
+
+// sync makes the active pack durable. The system reports a failure only once,
+// so it stays with the pack, for every batch that has blocks there.
+func (ps *packs) sync() {
+	if p := ps.active; p != nil && p.failure == nil {
+		if err := ps.file.Sync(); err != nil {
+			p.failure, p.retired = err, true
+		}
+	}
+}
+
+// release closes the active pack.
+func (ps *packs) release() {
+	if ps.active != nil {
+		ps.file.Close()
+		ps.active, ps.file = nil, nil
+	}
+}
+
+// trim gives back the space that can be had without copying: packs with no kept
+// block, and tails that were never committed. What fails is tried next time.
+func (ps *packs) trim() {
+	for id, p := range ps.byID {
+		if p.staged > 0 || p.blocks > 0 && p.size == p.end {
+			continue
+		}
+		if p == ps.active {
+			ps.release()
+		}
+		if p.blocks > 0 {
+			ps.truncate(p)
+		} else if err := ps.root.Remove(packName(id)); err == nil || errors.Is(err, fs.ErrNotExist) {
+			delete(ps.byID, id)
+		}
+	}
+}
+
+func (ps *packs) truncate(p *pack) {
+	f, err := ps.root.OpenFile(packName(p.id), os.O_WRONLY, 0)
+	if err != nil {
+		return
+	}
+	defer f.Close()
+	if f.Truncate(p.end) == nil {
+		p.size = p.end
+	}
+}

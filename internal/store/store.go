@@ -1,0 +1,237 @@
+// Package store holds blocks on disk, by the SHA-256 of their bytes.
+//
+// A kept block is durable: it is written through a [Batch] into a pack file,
+// and stays until [Store.Collect] frees it. A cached block is a file of its
+// own, never synced, which stays until its owner evicts it. Every read is
+// verified, and a crash at any moment leaves nothing to repair.
+// docs/blocks.md describes the files.
+package store
+
+import (
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"sync"
+	"syscall"
+
+	"github.com/freshet-p2p/freshet/internal/overlay"
+)
+
+const (
+	// maxBlockSize bounds what a damaged disk can make a read allocate.
+	maxBlockSize = 2 << 20
+
+	fileMode   = 0o600
+	folderMode = 0o700
+)
+
+var (
+	// ErrNotFound is for a block that the store does not have.
+	ErrNotFound = errors.New("not in the block store")
+	// ErrCorrupt is for a block whose bytes no longer match its key.
+	ErrCorrupt = errors.New("damaged on disk")
+
+	errClosed = errors.New("the block store is closed")
+)
+
+// Store is a folder of blocks. It is safe for concurrent use.
+type Store struct {
+	dir          string
+	kept, cached *os.Root
+
+	// collecting is held for the whole of a Collect.
+	collecting sync.Mutex
+
+	// writing orders every change to the kept blocks, and is held across disk
+	// I/O. A read takes it only to drop a damaged block.
+	writing sync.Mutex
+	index   index
+	packs   packs
+	batches map[*Batch]struct{} // those that are open
+	shields []*Batch            // those open at any time during this Collect; nil outside one
+	closed  bool
+
+	// A change to the fields below needs both writing and mu, so a look at them
+	// needs either. mu is only ever held for one operation on the map.
+	mu        sync.RWMutex
+	places    map[overlay.Key]place
+	keptBytes int64
+}
+
+// Open opens the store in dir, or starts one there. The caller sees to it that
+// no other process has it open.
+func Open(dir string) (*Store, error) {
+	s := &Store{dir: dir, batches: map[*Batch]struct{}{}, places: map[overlay.Key]place{}}
+	if err := s.open(); err != nil {
+		s.closeFolders()
+		return nil, s.explain("open blocks", err)
+	}
+	return s, nil
+}
+
+func (s *Store) open() (err error) {
+	if s.kept, err = openFolder(filepath.Join(s.dir, "kept")); err != nil {
+		return err
+	}
+	if s.cached, err = openFolder(filepath.Join(s.dir, "cached")); err != nil {
+		return err
+	}
+	if err := s.clearPartial(); err != nil {
+		return err
+	}
+	if err := s.packs.open(s.kept); err != nil {
+		return err
+	}
+	err = s.index.open(s.kept, len(s.packs.byID) == 0, func(r record) {
+		s.packs.reserve(r.pack)
+		if !s.packs.covers(r.place) {
+			r.place = nowhere
+		}
+		s.apply(r)
+	})
+	if err != nil {
+		return err
+	}
+	// The last run may have died between a write and its sync. What is loaded
+	// here counts as durable from now on, so make it so.
+	for _, dir := range []string{s.kept.Name(), s.dir, filepath.Dir(s.dir)} {
+		if err := syncFolder(dir); err != nil {
+			return err
+		}
+	}
+	s.packs.trim()
+	return nil
+}
+
+// Close releases the store. Whatever was not committed is dropped.
+func (s *Store) Close() error {
+	s.writing.Lock()
+	defer s.writing.Unlock()
+	if s.closed {
+		return nil
+	}
+	s.closed = true
+	s.packs.release()
+	s.closeFolders()
+	return nil
+}
+
+func (s *Store) closeFolders() {
+	for _, root := range []*os.Root{s.kept, s.cached} {
+		if root != nil {
+			root.Close()
+		}
+	}
+}
+
+// Get returns a kept or cached block, verified, in memory that the caller owns.
+// A damaged block is dropped, and is both [ErrCorrupt] and [ErrNotFound].
+func (s *Store) Get(key overlay.Key) ([]byte, error) {
+	if data, err := s.getKept(key); err != ErrNotFound { //nolint:errorlint // damage wraps ErrNotFound, and is to be reported
+		return data, err
+	}
+	return s.getCached(key)
+}
+
+// Keeps reports whether a block is kept. It never waits on the disk.
+func (s *Store) Keeps(key overlay.Key) bool { return s.find(key) != nowhere }
+
+// KeptBytes is the total length of the kept blocks.
+func (s *Store) KeptBytes() int64 {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	return s.keptBytes
+}
+
+func (s *Store) find(key overlay.Key) place {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	return s.places[key]
+}
+
+func (s *Store) getKept(key overlay.Key) ([]byte, error) {
+	for {
+		at := s.find(key)
+		if at == nowhere {
+			return nil, ErrNotFound
+		}
+		data := make([]byte, at.length)
+		err := readPack(s.kept, at, data)
+		switch {
+		case err == nil && sha256.Sum256(data) == key:
+			return data, nil
+		case s.find(key) != at:
+			// Collect moved or freed it during the read.
+		case err != nil && !errors.Is(err, io.EOF) && !errors.Is(err, fs.ErrNotExist):
+			// The failure may pass, and this may be the only copy anywhere.
+			return nil, s.explain("read a block", err)
+		case s.drop(key, at):
+			return nil, damaged(key)
+		}
+	}
+}
+
+// drop forgets a damaged block, unless it has been stored afresh meanwhile.
+func (s *Store) drop(key overlay.Key, at place) bool {
+	s.writing.Lock()
+	defer s.writing.Unlock()
+	if s.places[key] != at {
+		return false
+	}
+	s.forget([]record{{key, nowhere}})
+	return true
+}
+
+// forget applies records of removal, even if the index cannot take them: a full
+// disk must not stop space from being freed. At worst the blocks come back at
+// the next start, to be found unwanted or damaged again.
+func (s *Store) forget(removals []record) {
+	_ = s.index.append(removals)
+	for _, r := range removals {
+		s.apply(r)
+	}
+}
+
+// apply brings memory into line with one record of the index.
+func (s *Store) apply(r record) {
+	old := s.places[r.key]
+	s.packs.move(old, r.place)
+
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.keptBytes += int64(r.length) - int64(old.length)
+	if r.place == nowhere {
+		delete(s.places, r.key)
+	} else {
+		s.places[r.key] = r.place
+	}
+}
+
+func damaged(key overlay.Key) error {
+	return fmt.Errorf("block %s was %w, and so is %w", key, ErrCorrupt, ErrNotFound)
+}
+
+func checkSize(data []byte) error {
+	if len(data) > maxBlockSize {
+		return fmt.Errorf("a block of %d bytes is over the limit of %d", len(data), maxBlockSize)
+	}
+	return nil
+}
+
+// explain adds to a disk's error what was being done, where, and any mend.
+func (s *Store) explain(doing string, err error) error {
+	mend := ""
+	switch {
+	case err == nil:
+		return nil
+	case errors.Is(err, syscall.ENOSPC), errors.Is(err, syscall.EDQUOT):
+		mend = "; free some space on that disk and try again"
+	case errors.Is(err, syscall.EROFS), errors.Is(err, fs.ErrPermission):
+		mend = "; make that folder writable, or choose another --home"
+	}
+	return fmt.Errorf("%s in %q: %w%s", doing, s.dir, err, mend)
+}
