@@ -1,0 +1,102 @@
+package mesh
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+
+	"github.com/libp2p/go-libp2p/core/network"
+	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/libp2p/go-libp2p/core/sec"
+	"github.com/libp2p/go-libp2p/p2p/net/swarm"
+
+	"github.com/freshet-p2p/freshet/internal/names"
+	"github.com/freshet-p2p/freshet/internal/overlay"
+)
+
+// maxDials is how often to try when connections are lost before they are proven.
+// The swarm may hand back one that a peer's earlier run has left behind.
+const maxDials = 3
+
+var (
+	errNoAddress = errors.New("no address of it is known")
+	errSelf      = errors.New("it is this node itself")
+	errNoAnswer  = errors.New("no answer")
+	errReplaced  = errors.New("a different peer answers there")
+)
+
+// Connect dials a peer, unless it is connected already, and returns once it has
+// proved its membership. The error wraps [ErrStranger] if it is no member.
+func (m *Mesh) Connect(ctx context.Context, info peer.AddrInfo) error {
+	m.Remember(info)
+	if _, err := m.reach(ctx, names.PeerOf(info.ID)); err != nil {
+		return fmt.Errorf("connect to %s: %w", info.ID, err)
+	}
+	return nil
+}
+
+// reach returns a link to p that is ready for use, dialling if there is none.
+func (m *Mesh) reach(ctx context.Context, p overlay.Peer) (*link, error) {
+	for dials := 1; ; dials++ {
+		l, err := m.current(p), error(nil)
+		if l == nil {
+			if l, err = m.dial(ctx, p); err != nil {
+				return nil, err
+			}
+		}
+		if err = l.await(ctx); err == nil {
+			return l, nil
+		}
+		if !errors.Is(err, errLost) || dials == maxDials {
+			return nil, err
+		}
+		l.close(errLost)
+	}
+}
+
+func (m *Mesh) dial(ctx context.Context, p overlay.Peer) (*link, error) {
+	info, known := m.dir.lookup(p)
+	switch {
+	case m.ctx.Err() != nil:
+		return nil, errClosed
+	case p == m.dir.self:
+		return nil, errSelf
+	case !known:
+		return nil, errNoAddress
+	}
+	// This skips libp2p's back-off, which shuns a restarted peer for 5 s or more.
+	conn, err := m.net.DialPeer(network.WithForceDirectDial(ctx, "member"), info.ID)
+	switch {
+	case err == nil:
+		return m.linkOf(conn), nil
+	case ctx.Err() != nil:
+		return nil, context.Cause(ctx)
+	}
+	return nil, briefly(err)
+}
+
+// briefly turns libp2p's report on every address into one line on the best of them.
+func briefly(err error) error {
+	var report *swarm.DialError
+	if !errors.As(err, &report) {
+		return err
+	}
+	if len(report.DialErrors) == 0 {
+		return errNoAddress
+	}
+	best := report.DialErrors[0]
+	for _, failure := range report.DialErrors {
+		if isLoopback(best.Address) && !isLoopback(failure.Address) {
+			best = failure
+		}
+	}
+	cause := rootCause(best.Cause)
+	switch {
+	case errors.As(best.Cause, new(sec.ErrPeerIDMismatch)), errors.Is(cause, swarm.ErrDialToSelf):
+		cause = errReplaced
+	case os.IsTimeout(cause), os.IsTimeout(best.Cause):
+		cause = errNoAnswer
+	}
+	return fmt.Errorf("%s: %w", best.Address, cause)
+}

@@ -1,0 +1,158 @@
+package mesh
+
+import (
+	"context"
+	"crypto/hmac"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"io"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/multiformats/go-multiaddr"
+	"github.com/multiformats/go-multistream"
+
+	"github.com/freshet-p2p/freshet/internal/live/wire"
+)
+
+const (
+	// proofTimeout is how long a connection may stay open unproven.
+	proofTimeout = 5 * time.Second
+	// refusalTime is how long a stranger is given to read its refusal.
+	refusalTime = time.Second
+	// maxNote bounds a hello or a referral, which is a card and little more.
+	maxNote = 4096
+
+	proofLabel = "freshet membership 1"
+)
+
+// ErrStranger means that a peer does not share this network's secret.
+var ErrStranger = errors.New("it belongs to another network")
+
+var (
+	errUnproven     = fmt.Errorf("it did not prove its membership within %v", proofTimeout)
+	errOtherVersion = errors.New("it does not speak this version of freshet's protocol")
+)
+
+// hello is what each end says of itself, once the other has proved membership.
+type hello struct {
+	Run  uint64    `cbor:"1,keyasint"`
+	Card wire.Card `cbor:"2,keyasint"`
+}
+
+// proof shows verifier that prover knows the secret. libp2p has authenticated
+// both IDs, so it is of no use to a third peer, nor to the verifier in return.
+func (s Secret) proof(prover, verifier peer.ID) []byte {
+	mac := hmac.New(sha256.New, s[:])
+	mac.Write(wire.AppendFrame(wire.AppendFrame([]byte(proofLabel), []byte(prover)), []byte(verifier)))
+	return mac.Sum(nil)
+}
+
+// handshake proves each end of a new link to the other.
+func (m *Mesh) handshake(l *link) error {
+	timer := time.AfterFunc(proofTimeout, func() { l.close(errUnproven) })
+	defer timer.Stop()
+	side := m.answer
+	if l.outbound() {
+		side = m.greet
+	}
+	err := side(l)
+	switch {
+	case err == nil:
+	case errors.Is(context.Cause(l.ctx), errUnproven):
+		err = errUnproven
+		m.reject(l, err)
+	case errors.Is(err, multistream.ErrNotSupported[string]{}):
+		err = errOtherVersion
+	case !errors.Is(err, ErrStranger) && !errors.Is(err, errMalformed):
+		err = errLost
+	}
+	return err
+}
+
+// greet is the dialler's side.
+func (m *Mesh) greet(l *link) error {
+	s, err := m.open(l.ctx, l, helloProtocol)
+	if err != nil {
+		return err
+	}
+	defer s.raw.Close()
+	if _, err := s.Write(m.secret.proof(m.ID(), l.conn.RemotePeer())); err != nil {
+		return err
+	}
+	if err := m.readProof(l, s); err != nil {
+		return err
+	}
+	if err := m.readHello(l, s); err != nil {
+		return err
+	}
+	_, err = s.Write(m.appendHello(nil))
+	return err
+}
+
+// answer is the listener's side.
+func (m *Mesh) answer(l *link) error {
+	var s *stream
+	select {
+	case s = <-l.greeting:
+	case <-l.ctx.Done():
+		return context.Cause(l.ctx)
+	}
+	defer s.raw.Close()
+	if err := m.readProof(l, s); err != nil {
+		if errors.Is(err, ErrStranger) {
+			refuse(s)
+		}
+		return err
+	}
+	if _, err := s.Write(m.appendHello(m.secret.proof(m.ID(), l.conn.RemotePeer()))); err != nil {
+		return err
+	}
+	return m.readHello(l, s)
+}
+
+// refuse sends a proof of zeros, so that a stranger can tell its user what is
+// wrong, and waits for it to hang up: closing first could discard the bytes.
+func refuse(s *stream) {
+	_ = s.raw.SetDeadline(time.Now().Add(refusalTime))
+	zeros := make([]byte, sha256.Size)
+	if _, err := s.Write(zeros); err == nil {
+		_, _ = s.Read(zeros)
+	}
+}
+
+func (m *Mesh) readProof(l *link, s *stream) error {
+	got := make([]byte, sha256.Size)
+	if _, err := io.ReadFull(s, got); err != nil {
+		return err
+	}
+	if !hmac.Equal(got, m.secret.proof(l.conn.RemotePeer(), m.ID())) {
+		m.reject(l, ErrStranger)
+		return ErrStranger
+	}
+	l.proven.Store(true)
+	return nil
+}
+
+func (m *Mesh) appendHello(dst []byte) []byte {
+	return wire.AppendFrame(dst, wire.Marshal(hello{Run: m.run, Card: wire.Card(m.Self())}))
+}
+
+func (m *Mesh) readHello(l *link, s *stream) error {
+	content, err := m.readFrame(l, s, maxNote)
+	if err != nil {
+		return err
+	}
+	var said hello
+	if wire.Unmarshal(content, &said) != nil || said.Card.ID != l.conn.RemotePeer() {
+		return m.malformed(l, "hello")
+	}
+	addrs := said.Card.Addrs
+	if dialled := l.conn.RemoteMultiaddr(); l.outbound() && !multiaddr.Contains(addrs, dialled) {
+		// Behind a forwarded port, a peer does not know the address that works.
+		addrs = append([]multiaddr.Multiaddr{dialled}, addrs...)
+	}
+	l.run, l.addrs = said.Run, firstFew(dialable(addrs, l.local))
+	return nil
+}

@@ -1,0 +1,108 @@
+package mesh
+
+import (
+	"context"
+	"io"
+
+	"github.com/freshet-p2p/freshet/internal/live/wire"
+	"github.com/freshet-p2p/freshet/internal/overlay"
+)
+
+const (
+	// maxBlock is twice the largest block that freshet itself makes.
+	maxBlock = 2 << 20
+	// smallBlock is the size up to which a copy is cheaper than a second write.
+	smallBlock = 32 << 10
+)
+
+// BlockReply answers a request for a block.
+type BlockReply struct {
+	Found bool
+	Data  []byte // may be empty though Found
+	// Try is a peer to ask instead, if not Found. Its card goes along.
+	Try overlay.Peer
+}
+
+// request is a block's key and then a byte of flags.
+type request [overlay.KeyWeight + 1]byte
+
+const flagInsist = 1
+
+func newRequest(key overlay.Key, insist bool) (r request) {
+	copy(r[:], key[:])
+	if insist {
+		r[len(key)] = flagInsist
+	}
+	return r
+}
+
+func (r request) key() overlay.Key { return overlay.Key(r[:]) }
+
+func (r request) insist() bool { return r[len(r)-1]&flagInsist != 0 }
+
+// A reply is one of these bytes and then a frame.
+const (
+	replyMissing byte = iota // the frame holds a referral
+	replyFound               // the frame holds the block
+)
+
+type referral struct {
+	Try  overlay.Peer `cbor:"1,keyasint,omitempty"`
+	Card *wire.Card   `cbor:"2,keyasint,omitempty"`
+}
+
+// serveBlocks answers a stream's requests one by one.
+func (m *Mesh) serveBlocks(l *link, s *stream) {
+	ctx, cancel := context.WithCancel(l.ctx)
+	defer cancel()
+	// Reading goes on during ServeBlock, to notice an asker that gives up.
+	requests := make(chan request)
+	m.work.Go(func() {
+		defer close(requests)
+		defer cancel()
+		var r request
+		for {
+			if _, err := io.ReadFull(s, r[:]); err != nil {
+				return
+			}
+			select {
+			case requests <- r:
+			case <-ctx.Done():
+				return
+			}
+		}
+	})
+	for r := range requests {
+		reply := m.handler.ServeBlock(ctx, l.peer, r.key(), r.insist())
+		if ctx.Err() != nil || m.writeReply(s, reply) != nil {
+			return
+		}
+	}
+}
+
+func (m *Mesh) writeReply(s *stream, reply BlockReply) error {
+	if len(reply.Data) > maxBlock {
+		m.log.Warn("a block is too large to send", "bytes", len(reply.Data), "limit", maxBlock)
+		reply = BlockReply{}
+	}
+	if !reply.Found {
+		refer := referral{Try: reply.Try}
+		if card, ok := m.dir.card(reply.Try); ok {
+			refer.Card = &card
+		}
+		_, err := s.Write(wire.AppendFrame([]byte{replyMissing}, wire.Marshal(refer)))
+		return err
+	}
+	head, rest := wire.AppendLength([]byte{replyFound}, len(reply.Data)), reply.Data
+	if len(rest) <= smallBlock {
+		head, rest = append(head, rest...), nil
+	}
+	if _, err := s.Write(head); err != nil {
+		return err
+	}
+	if _, err := s.Write(rest); err != nil {
+		return err
+	}
+	m.count.blocksSent.Add(1)
+	return nil
+}

@@ -1,0 +1,135 @@
+package mesh
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/network"
+	"github.com/multiformats/go-multistream"
+
+	"github.com/freshet-p2p/freshet/internal/live/wire"
+)
+
+const (
+	helloProtocol    = "/freshet/1/hello"
+	messagesProtocol = "/freshet/1/messages"
+	blocksProtocol   = "/freshet/1/blocks"
+
+	// A write fails if the peer takes no writePiece of it within writeTimeout.
+	writeTimeout = 30 * time.Second
+	writePiece   = 128 << 10
+)
+
+var errMalformed = errors.New("malformed")
+
+// stream is a libp2p stream whose protocol is chosen and whose bytes are counted.
+type stream struct {
+	raw   network.Stream
+	data  io.ReadWriter
+	count *counters
+}
+
+func (s *stream) Read(p []byte) (int, error) {
+	n, err := s.data.Read(p)
+	s.count.bytesReceived.Add(int64(n))
+	return n, err
+}
+
+func (s *stream) Write(p []byte) (int, error) {
+	written := 0
+	for piece := range slices.Chunk(p, writePiece) {
+		_ = s.raw.SetWriteDeadline(time.Now().Add(writeTimeout))
+		n, err := s.data.Write(piece)
+		s.count.bytesSent.Add(int64(n))
+		written += n
+		if err != nil {
+			return written, err
+		}
+	}
+	return written, nil
+}
+
+// abandon frees the stream, and fails whatever either end is doing on it.
+func (s *stream) abandon() { _ = s.raw.Reset() }
+
+func newProtocols() *multistream.MultistreamMuxer[string] {
+	protocols := multistream.NewMultistreamMuxer[string]()
+	for _, name := range []string{helloProtocol, messagesProtocol, blocksProtocol} {
+		protocols.AddHandler(name, nil) // accept dispatches
+	}
+	return protocols
+}
+
+// open costs no round trip: the protocol's name goes out with the first write.
+func (m *Mesh) open(ctx context.Context, l *link, protocol string) (*stream, error) {
+	raw, err := l.conn.NewStream(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return &stream{raw, multistream.NewMSSelect(raw, protocol), &m.count}, nil
+}
+
+// accept serves a stream that a peer has opened. It is the only way in.
+func (m *Mesh) accept(raw network.Stream) {
+	s := &stream{raw, raw, &m.count}
+	if !m.enter() {
+		s.abandon()
+		return
+	}
+	defer m.work.Done()
+	l := m.linkOf(raw.Conn())
+	// Until it is proven, a peer may open the hello stream and no other.
+	if !l.proven.Load() && l.knocked.Swap(true) {
+		m.expel(l)
+		return
+	}
+
+	_ = raw.SetDeadline(time.Now().Add(writeTimeout))
+	protocol, _, err := m.protocols.Negotiate(raw)
+	_ = raw.SetDeadline(time.Time{})
+
+	switch {
+	case err != nil:
+	case protocol == helloProtocol:
+		select {
+		case l.greeting <- s:
+			return
+		case <-l.ready:
+		case <-l.ctx.Done():
+		}
+	case !l.proven.Load():
+		m.expel(l)
+	case l.await(m.ctx) != nil:
+	case protocol == messagesProtocol:
+		m.receive(l, s)
+	case protocol == blocksProtocol:
+		m.serveBlocks(l, s)
+	}
+	s.abandon()
+}
+
+// expel closes a link whose peer has skipped the handshake.
+func (m *Mesh) expel(l *link) {
+	m.reject(l, ErrStranger)
+	l.close(ErrStranger)
+}
+
+// readFrame is [wire.ReadFrame], with an oversized frame held against its sender.
+func (m *Mesh) readFrame(l *link, r io.Reader, limit int) ([]byte, error) {
+	content, err := wire.ReadFrame(r, limit)
+	if errors.Is(err, wire.ErrTooLarge) {
+		return nil, m.malformed(l, "frame")
+	}
+	return content, err
+}
+
+// malformed counts something that could not be read, and returns the error for it.
+func (m *Mesh) malformed(l *link, what string) error {
+	err := fmt.Errorf("it sent a %w %s", errMalformed, what)
+	m.reject(l, err)
+	return err
+}
