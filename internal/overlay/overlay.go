@@ -28,6 +28,12 @@ type Key [32]byte
 // Point is the key's place in the key space.
 func (k Key) Point() uint64 { return binary.BigEndian.Uint64(k[:]) }
 
+// KeyAt returns a key whose place is point.
+func KeyAt(point uint64) (k Key) {
+	binary.BigEndian.PutUint64(k[:], point)
+	return k
+}
+
 func (k Key) String() string { return hex.EncodeToString(k[:]) }
 
 // Mix scrambles x, so that choices made from it (a colour, a counter) are

@@ -3,6 +3,7 @@ package overlay
 import (
 	"errors"
 	"iter"
+	"math/rand/v2"
 )
 
 // Want is what a query is looking for.
@@ -26,7 +27,7 @@ type Query struct {
 	Key  Key  `cbor:"1,keyasint"`
 	Want Want `cbor:"2,keyasint,omitempty"`
 
-	// The rest concerns names. Routers carry it without reading it.
+	// The rest concerns names.
 
 	// MinVersion is the oldest version that will do.
 	MinVersion uint64 `cbor:"3,keyasint,omitempty"`
@@ -35,6 +36,12 @@ type Query struct {
 	// Rooted is an orphan's search. A copy of just MinVersion will do only from
 	// a peer that the publisher's updates still reach.
 	Rooted bool `cbor:"5,keyasint,omitempty"`
+}
+
+// MetBy reports whether record, which may be nil, is a version that q asks for.
+func (q Query) MetBy(record *Record) bool {
+	return record != nil && record.Name == q.Key && record.Version >= q.MinVersion &&
+		(!q.Exact || record.Version == q.MinVersion)
 }
 
 // Why a search can fail.
@@ -92,7 +99,8 @@ type Router interface {
 
 	// Find starts a search, which ends in a [Result] with this id.
 	Find(now Time, id RequestID, q Query, out *Outbox)
-	// Place makes a version of a name findable, and then gives a [Result].
+	// Place makes a version of a name findable, and then gives a [Result], whose
+	// Has says whether this peer is among those that should hold the record.
 	Place(now Time, id RequestID, record *Record, out *Outbox)
 	// Announce makes this peer findable as a keeper of these blocks, in the
 	// background and for as long as it runs. It replaces the earlier list, and
@@ -117,9 +125,15 @@ type RouterStats struct {
 	CacheUsed    int64
 }
 
-// Keeps reports, from memory, whether this peer keeps a block for good: it
-// published or pinned it. Such blocks are outside the cache and its limit.
-type Keeps func(Key) bool
+// Env is what a driver gives a protocol to live on.
+type Env struct {
+	Self Peer
+	// Rand is the peer's own seeded generator, and its only source of chance.
+	Rand *rand.Rand
+	// Keeps reports, from memory, whether this peer keeps a block for good: it
+	// published or pinned it. Such blocks are outside the cache and its limit.
+	Keeps func(Key) bool
+}
 
 // Names is the freshness layer as a router sees it. A router finds names and
 // carries their records, but holds none itself.

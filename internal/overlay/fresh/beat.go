@@ -1,0 +1,85 @@
+package fresh
+
+import (
+	"slices"
+
+	"github.com/freshet-p2p/freshet/internal/overlay"
+)
+
+// beat is the tree's pulse. It carries no updates: it is how a peer notices a
+// neighbour that has gone quiet, or an update that was lost.
+func (l *Layer) beat(now overlay.Time, out *overlay.Outbox) {
+	if l.beating = len(l.all) > 0; !l.beating {
+		return
+	}
+	out.Wake(now.Add(l.cfg.Beat), beatToken)
+	lapsed := now.Add(-missedBeats * l.cfg.Beat)
+	beats := map[overlay.Peer]*Beat{}
+	for _, e := range l.all {
+		if e.parent != overlay.Nobody && e.parentHeard < lapsed {
+			l.orphan(now, e, overlay.Nobody, out)
+		}
+		e.children = slices.DeleteFunc(e.children, func(c child) bool { return c.heard < lapsed })
+		for _, c := range e.children {
+			if beats[c.peer] == nil {
+				beats[c.peer] = &Beat{}
+				out.Send(c.peer, beats[c.peer])
+			}
+			beats[c.peer].Digest ^= e.digestAsParent()
+		}
+		if (e.published || e.entrusted) && now >= e.placeAfter {
+			l.place(now, e, placing{}, out)
+		}
+	}
+}
+
+func (l *Layer) onBeat(now overlay.Time, parent overlay.Peer, m *Beat, out *overlay.Outbox) {
+	var digest uint64
+	for _, e := range l.all {
+		if e.parent == parent {
+			e.parentHeard = now
+			digest ^= e.digestAsChild()
+		}
+	}
+	if digest == m.Digest {
+		out.Send(parent, &Echo{Agreed: true})
+		return
+	}
+	var marks []Mark
+	for _, e := range l.all {
+		if e.parent == parent {
+			marks = append(marks, Mark{e.name, e.version, e.digestAsChild()})
+		}
+	}
+	if len(marks) <= maxMarks {
+		out.Send(parent, &Echo{Marks: marks, Whole: true})
+		return
+	}
+	for some := range slices.Chunk(marks, maxMarks) {
+		out.Send(parent, &Echo{Marks: some})
+	}
+}
+
+func (l *Layer) onEcho(now overlay.Time, from overlay.Peer, m *Echo, out *overlay.Outbox) {
+	for _, mark := range m.Marks {
+		e := l.entries[mark.Name]
+		if e == nil || e.child(from) == nil || e.digestAsParent() != mark.Digest {
+			l.onAttach(now, from, mark.Name, mark.Version, out)
+		} else {
+			e.child(from).heard = now
+		}
+	}
+	if !m.Agreed && !m.Whole {
+		return
+	}
+	for _, e := range l.all {
+		switch c := e.child(from); {
+		case c == nil:
+		case m.Agreed:
+			c.heard = now
+		case now.Sub(c.heard) > l.cfg.Timeout:
+			// Not listed, and not so new that the child may have yet to hear of it.
+			e.disown(from)
+		}
+	}
+}

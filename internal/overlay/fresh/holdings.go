@@ -1,0 +1,159 @@
+package fresh
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/freshet-p2p/freshet/internal/overlay"
+)
+
+// ErrSuperseded refuses to publish a version below one that this peer knows of.
+var ErrSuperseded = errors.New("a later version exists")
+
+// Publish makes this peer the root of a name's tree and pushes record down it.
+// older are the earlier versions that it still answers for, newest first. The
+// [overlay.Result] comes once the name is findable.
+func (l *Layer) Publish(now overlay.Time, id overlay.RequestID, record *overlay.Record, older []*overlay.Record, out *overlay.Outbox) {
+	defer l.collect(now, len(out.Results), out)
+	e, _ := l.open(now, record, out)
+	if record.Version < e.version {
+		err := fmt.Errorf("%w: version %d was published elsewhere", ErrSuperseded, e.version)
+		out.Finish(overlay.Result{ID: id, Key: e.name, Err: err})
+		return
+	}
+	e.published = true
+	l.learn(now, e, overlay.Nobody, overlay.Copy{Record: record}, true, out)
+	e.older = slices.Clone(older)
+	l.place(now, e, placing{request: id, requested: true}, out)
+}
+
+// Restore gives the layer a record that this peer held before a restart. Readers
+// get it once the peer has tried to catch up.
+func (l *Layer) Restore(now overlay.Time, record *overlay.Record, out *overlay.Outbox) {
+	defer l.collect(now, len(out.Results), out)
+	e, isNew := l.open(now, record, out)
+	e.doubtful = e.doubtful || isNew
+	l.learn(now, e, overlay.Nobody, overlay.Copy{Record: record}, true, out)
+}
+
+// Hold implements [overlay.Names].
+func (l *Layer) Hold(now overlay.Time, record *overlay.Record, entrusted bool, out *overlay.Outbox) {
+	e, _ := l.open(now, record, out)
+	if entrusted && record.Version >= e.version {
+		// Whoever sent this has just republished it, which spares the other holders.
+		e.placeAfter = l.nextPlacing(now)
+		if !e.entrusted && l.entrusted < maxEntrusted {
+			e.entrusted = true
+			l.entrusted++
+		}
+	}
+	l.learn(now, e, overlay.Nobody, overlay.Copy{Record: record}, true, out)
+}
+
+// Follow keeps a name out of reach of eviction, or lets it be evicted again.
+func (l *Layer) Follow(name overlay.Key, follow bool, out *overlay.Outbox) {
+	if follow {
+		l.followed[name] = true
+	} else {
+		delete(l.followed, name)
+	}
+	if e := l.entries[name]; e != nil && e.record != nil {
+		l.shelve(e, out)
+	}
+}
+
+// Touch counts a read of a name that the driver served from [overlay.Change]s.
+func (l *Layer) Touch(name overlay.Key) {
+	if e := l.entries[name]; e != nil {
+		l.data.Request(e)
+	}
+}
+
+// open returns the entry for a record's name. A new one is in no cache yet, so
+// the caller goes on to learn the record.
+func (l *Layer) open(now overlay.Time, record *overlay.Record, out *overlay.Outbox) (e *entry, isNew bool) {
+	if e := l.entries[record.Name]; e != nil {
+		return e, false
+	}
+	e = &entry{name: record.Name, slot: len(l.all), lineage: []overlay.Peer{l.self}}
+	l.entries[e.name] = e
+	l.all = append(l.all, e)
+	if !l.beating {
+		l.beating = true
+		out.Wake(now.Add(l.jitter(l.cfg.Beat)), beatToken)
+	}
+	return e, true
+}
+
+// shelve puts an entry that has a record where it belongs: anchored, or in the
+// data cache, from which others may drop to the path cache.
+func (l *Layer) shelve(e *entry, out *overlay.Outbox) {
+	l.path.Remove(e)
+	if e.published || e.entrusted || l.followed[e.name] {
+		l.data.Remove(e)
+		return
+	}
+	var demoted, dropped []*entry
+	if !l.data.Add(e, 1, &demoted) {
+		demoted = append(demoted, e)
+	}
+	for _, d := range demoted {
+		d.record, d.older, d.doubtful = nil, nil, false
+		out.Changes = append(out.Changes, overlay.Change{Name: d.name})
+		if !l.path.Add(d, 1, &dropped) {
+			dropped = append(dropped, d)
+		}
+	}
+	for _, d := range dropped {
+		l.drop(d, out)
+	}
+}
+
+// drop takes this peer out of a name's tree, and sends its children to its parent.
+func (l *Layer) drop(e *entry, out *overlay.Outbox) {
+	if e.parent != overlay.Nobody {
+		out.Send(e.parent, &Leave{Name: e.name})
+	}
+	for _, c := range e.children {
+		out.Send(c.peer, &Refer{Name: e.name, Try: e.parent})
+	}
+	l.endRepair(e)
+	last := l.all[len(l.all)-1]
+	l.all[e.slot], last.slot = last, e.slot
+	l.all = slices.Delete(l.all, len(l.all)-1, len(l.all))
+	delete(l.entries, e.name)
+}
+
+// placing is a record on its way to the peers that should hold it.
+type placing struct {
+	request   overlay.RequestID
+	requested bool // by the driver; if not, this is republishing
+}
+
+func (l *Layer) place(now overlay.Time, e *entry, p placing, out *overlay.Outbox) {
+	serial := l.nextSerial()
+	l.placings[serial] = p
+	e.placeAfter = l.nextPlacing(now)
+	l.router.Place(now, overlay.RequestID(serial), e.record, out)
+}
+
+func (l *Layer) placed(p placing, r overlay.Result, out *overlay.Outbox) {
+	if p.requested {
+		r.ID = p.request
+		out.Finish(r)
+	} else if e := l.entries[r.Key]; e != nil && e.entrusted && r.Err == nil && !r.Has {
+		e.entrusted = false // closer peers have come, and now have it
+		l.entrusted--
+		l.shelve(e, out)
+	}
+}
+
+func (l *Layer) nextPlacing(now overlay.Time) overlay.Time { return now.Add(l.jitter(republishAfter)) }
+
+// jitter returns between three quarters of d and all of it, so that peers that
+// start together drift apart.
+func (l *Layer) jitter(d time.Duration) time.Duration {
+	return d - time.Duration(l.rng.Int64N(int64(d)/4+1))
+}

@@ -1,0 +1,263 @@
+// Package fresh keeps names fresh, as a layer over any router.
+//
+// Whoever answers a query for a name takes the asker as a child, so the peers that
+// hold a name form a tree under its publisher, and a new version flows down that
+// tree in a network delay. The scheme is from Forsyth, "Providing Freshness for
+// Cached Data in Unstructured Peer-to-Peer Systems" (Waterloo, 2013), chapter 3,
+// with four faults mended:
+//
+//   - A version never falls, in the path cache either: see raise.
+//   - However a peer learns of a version, it tells its children: see learn.
+//   - Each peer knows its ancestors, and takes no descendant as parent: see weigh.
+//   - Every request ends, found or not: see proceed.
+package fresh
+
+import (
+	"iter"
+	"math/rand/v2"
+	"time"
+
+	"github.com/freshet-p2p/freshet/internal/cache"
+	"github.com/freshet-p2p/freshet/internal/overlay"
+)
+
+// Config sets up a layer.
+type Config struct {
+	// DataCache is how many names a peer holds records for, besides those that it
+	// published, follows or was entrusted with.
+	DataCache int
+	// PathCache is how many more it remembers only its place in the tree for, so
+	// that evicting a record does not cut off the peers below.
+	PathCache int
+	// OldVersions is how many superseded records a peer keeps for each name.
+	OldVersions int
+	// MaxChildren bounds the updates that a peer sends for one version.
+	MaxChildren int
+	// Timeout is how long a peer has to answer.
+	Timeout time.Duration
+	// Beat is how often a parent shows its children that it is alive. The peers of
+	// one network must agree on it.
+	Beat time.Duration
+}
+
+// Defaults is what a live node runs.
+func Defaults() Config {
+	return Config{
+		DataCache: 2048, PathCache: 8192, OldVersions: 10, MaxChildren: 32,
+		Timeout: time.Second, Beat: 3 * time.Second,
+	}
+}
+
+const (
+	maxDepth     = 64   // of the update tree
+	maxEntrusted = 4096 // names held for the router's sake; more are merely cached
+	maxWaiters   = 8192 // requests that wait for the network
+	maxMarks     = 1024 // in one Echo
+	askAttempts  = 3
+	missedBeats  = 3 // before a link is given up
+	// republishAfter is how often a record is placed again, by whoever holds it.
+	republishAfter = time.Hour
+)
+
+// ours marks the tokens and request IDs that are the layer's, not the router's or
+// the driver's.
+const ours = 1 << 63
+
+// beatToken is the layer's one periodic timer.
+const beatToken overlay.Token = ours
+
+// Layer is one peer's freshness layer and, under it, the peer's router. It
+// implements [overlay.Machine] for both, and [overlay.Names] for the router.
+type Layer struct {
+	cfg    Config
+	self   overlay.Peer
+	rng    *rand.Rand
+	router overlay.Router
+
+	entries   map[overlay.Key]*entry
+	all       []*entry // the same, in an order that does not depend on the map's
+	data      cache.Policy[*entry]
+	path      cache.Policy[*entry]
+	followed  map[overlay.Key]bool
+	entrusted int
+	beating   bool
+
+	// Work under way has a serial number, which is its timer's token and the ID of
+	// its request to the router.
+	serial   uint64
+	repairs  map[uint64]*entry
+	placings map[uint64]placing
+	errands  errandSet
+}
+
+// New returns a layer over the router that newRouter makes.
+func New(cfg Config, env overlay.Env, newRouter func(overlay.Names) overlay.Router) *Layer {
+	l := &Layer{
+		cfg: cfg, self: env.Self, rng: env.Rand,
+		entries:  map[overlay.Key]*entry{},
+		data:     cache.NewLRU[*entry](int64(cfg.DataCache)),
+		path:     cache.NewLRU[*entry](int64(cfg.PathCache)),
+		followed: map[overlay.Key]bool{},
+		serial:   uint64(env.Rand.Uint32()) << 16, // so that a reply to an earlier run matches nothing
+		repairs:  map[uint64]*entry{},
+		placings: map[uint64]placing{},
+	}
+	l.router = newRouter(l)
+	return l
+}
+
+// Router is the router under the layer, for requests about blocks.
+func (l *Layer) Router() overlay.Router { return l.router }
+
+func (l *Layer) nextSerial() uint64 {
+	l.serial++
+	return l.serial | ours
+}
+
+// Meet implements [overlay.Machine].
+func (l *Layer) Meet(now overlay.Time, peer overlay.Peer, out *overlay.Outbox) {
+	defer l.collect(now, len(out.Results), out)
+	l.router.Meet(now, peer, out)
+	for _, e := range l.all {
+		if e.repair != nil && e.repair.stage == resting && e.publisher == peer {
+			l.beginRound(now, e, peer, out)
+		}
+	}
+}
+
+// Receive implements [overlay.Machine].
+func (l *Layer) Receive(now overlay.Time, in overlay.Inbound, out *overlay.Outbox) {
+	if in.From == l.self || in.From == overlay.Nobody {
+		return
+	}
+	defer l.collect(now, len(out.Results), out)
+	switch m := in.Msg.(type) {
+	case *Attach:
+		l.onAttach(now, in.From, m.Name, m.Version, out)
+	case *Update:
+		l.onUpdate(now, in.From, m, out)
+	case *Refer:
+		l.onRefer(now, in.From, m, out)
+	case *Leave:
+		if e := l.entries[m.Name]; e != nil {
+			e.disown(in.From)
+		}
+	case *Beat:
+		l.onBeat(now, in.From, m, out)
+	case *Echo:
+		l.onEcho(now, in.From, m, out)
+	case *Ask:
+		l.onAsk(in.From, m, out)
+	case *Tell:
+		l.onTell(now, in.From, m, out)
+	default:
+		l.router.Receive(now, in, out)
+	}
+}
+
+// Wake implements [overlay.Machine].
+func (l *Layer) Wake(now overlay.Time, token overlay.Token, out *overlay.Outbox) {
+	defer l.collect(now, len(out.Results), out)
+	if token&ours == 0 {
+		l.router.Wake(now, token, out)
+	} else if token == beatToken {
+		l.beat(now, out)
+	} else if e := l.repairs[uint64(token)]; e != nil {
+		l.repairTimedOut(now, e, out)
+	} else if job := l.errands.bySerial[uint64(token)]; job != nil && now >= job.deadline {
+		l.errandTimedOut(now, job, out)
+	}
+}
+
+// Down implements [overlay.Machine].
+func (l *Layer) Down(now overlay.Time, peer overlay.Peer, out *overlay.Outbox) {
+	if peer == overlay.Nobody {
+		return
+	}
+	defer l.collect(now, len(out.Results), out)
+	l.router.Down(now, peer, out)
+	for _, e := range l.all {
+		e.disown(peer)
+		l.lostOrRefused(now, e, peer, overlay.Nobody, out)
+	}
+	for _, job := range l.errands.asking(peer) {
+		l.errandTimedOut(now, job, out)
+	}
+}
+
+// collect takes the results of the layer's own requests to the router out of the
+// outbox, from index i on, and acts on them. Doing so as a step ends, and not in
+// a callback, means that neither the router nor the layer is ever re-entered.
+func (l *Layer) collect(now overlay.Time, i int, out *overlay.Outbox) {
+	for i < len(out.Results) {
+		r := out.Results[i]
+		if r.ID&ours == 0 {
+			i++
+			continue
+		}
+		out.Results = append(out.Results[:i], out.Results[i+1:]...)
+		serial := uint64(r.ID)
+		if p, ok := l.placings[serial]; ok {
+			delete(l.placings, serial)
+			l.placed(p, r, out)
+		} else if e := l.repairs[serial]; e != nil {
+			l.repairSearched(now, e, r, out)
+		} else if job := l.errands.bySerial[serial]; job != nil {
+			l.errandSearched(now, job, r, out)
+		}
+	}
+}
+
+// Answer implements [overlay.Names].
+func (l *Layer) Answer(now overlay.Time, asker overlay.Peer, q overlay.Query, _ *overlay.Outbox) (overlay.Copy, bool) {
+	e := l.entries[q.Key]
+	if e == nil || e.record == nil {
+		return overlay.Copy{}, false
+	}
+	if q.Exact {
+		record := e.recordOf(q.MinVersion)
+		return overlay.Copy{Record: record}, record != nil
+	}
+	if !q.MetBy(e.record) || q.Rooted && e.version == q.MinVersion && (!e.rooted() || e.descendsFrom(asker)) {
+		return overlay.Copy{}, false
+	}
+	l.data.Request(e)
+	answer := overlay.Copy{Record: e.record}
+	if l.adopt(now, e, asker) {
+		answer.Lineage = e.lineage
+	}
+	return answer, true
+}
+
+// Entrusted implements [overlay.Names].
+func (l *Layer) Entrusted() iter.Seq[*overlay.Record] {
+	return func(yield func(*overlay.Record) bool) {
+		for _, e := range l.all {
+			if (e.published || e.entrusted) && !yield(e.record) {
+				return
+			}
+		}
+	}
+}
+
+// Standing is a peer's place in a name's update tree.
+type Standing struct {
+	Name     overlay.Key
+	Version  uint64
+	Record   *overlay.Record // nil if the name is only in the path cache
+	Parent   overlay.Peer    // Nobody at the publisher, and at an orphan
+	Depth    int
+	Children int
+	Rooted   bool // as far as this peer knows, the publisher's updates reach it
+}
+
+// Standings yields this peer's place in every tree that it is part of.
+func (l *Layer) Standings() iter.Seq[Standing] {
+	return func(yield func(Standing) bool) {
+		for _, e := range l.all {
+			if !yield(Standing{e.name, e.version, e.record, e.parent, len(e.lineage) - 1, len(e.children), e.rooted()}) {
+				return
+			}
+		}
+	}
+}

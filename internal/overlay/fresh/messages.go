@@ -1,0 +1,89 @@
+package fresh
+
+import "github.com/freshet-p2p/freshet/internal/overlay"
+
+// Attach asks to become the receiver's child. The answer is an [Update] or a [Refer].
+type Attach struct {
+	Name    overlay.Key `cbor:"1,keyasint"`
+	Version uint64      `cbor:"2,keyasint"` // what the sender has
+}
+
+// Update carries news along a link of the tree: a record, the sender's lineage, or
+// both. Only a parent, or a peer that offers to be one, sends its lineage.
+type Update struct {
+	Name overlay.Key  `cbor:"1,keyasint"`
+	Copy overlay.Copy `cbor:"2,keyasint"`
+}
+
+// Refer says that the sender will not be the receiver's parent, and who might.
+type Refer struct {
+	Name overlay.Key  `cbor:"1,keyasint"`
+	Try  overlay.Peer `cbor:"2,keyasint,omitempty"`
+}
+
+// Leave says that the sender is not the receiver's child.
+type Leave struct {
+	Name overlay.Key `cbor:"1,keyasint"`
+}
+
+// Beat shows a child that its parent is alive. One serves for all the names that
+// link the two, however many: Digest sums up the parent's side of them.
+type Beat struct {
+	Digest uint64 `cbor:"1,keyasint"`
+}
+
+// Echo answers a [Beat]. If the child's side differs, it lists that side, in as
+// many messages as it takes.
+type Echo struct {
+	Agreed bool   `cbor:"1,keyasint,omitempty"`
+	Marks  []Mark `cbor:"2,keyasint,omitempty"`
+	// Whole says that Marks is the entire list.
+	Whole bool `cbor:"3,keyasint,omitempty"`
+}
+
+// Mark is a child's side of one link.
+type Mark struct {
+	Name    overlay.Key `cbor:"1,keyasint"`
+	Version uint64      `cbor:"2,keyasint"`
+	Digest  uint64      `cbor:"3,keyasint"`
+}
+
+// Ask asks a publisher for its newest record and, if Version is set, for that one.
+type Ask struct {
+	ID      uint64      `cbor:"1,keyasint"`
+	Name    overlay.Key `cbor:"2,keyasint"`
+	Version uint64      `cbor:"3,keyasint,omitempty"`
+}
+
+// Tell answers an [Ask], with whichever of the two records the sender has.
+type Tell struct {
+	ID     uint64          `cbor:"1,keyasint"`
+	Newest *overlay.Record `cbor:"2,keyasint,omitempty"`
+	Old    *overlay.Record `cbor:"3,keyasint,omitempty"`
+}
+
+const namedWeight = overlay.HeaderWeight + overlay.KeyWeight
+
+// Weight implements [overlay.Message].
+func (m *Attach) Weight() int { return namedWeight }
+
+// Weight implements [overlay.Message].
+func (m *Update) Weight() int { return namedWeight + m.Copy.Weight() }
+
+// Weight implements [overlay.Message].
+func (m *Refer) Weight() int { return namedWeight + overlay.ContactWeight }
+
+// Weight implements [overlay.Message].
+func (m *Leave) Weight() int { return namedWeight }
+
+// Weight implements [overlay.Message].
+func (m *Beat) Weight() int { return overlay.HeaderWeight }
+
+// Weight implements [overlay.Message].
+func (m *Echo) Weight() int { return overlay.HeaderWeight + len(m.Marks)*(overlay.KeyWeight+16) }
+
+// Weight implements [overlay.Message].
+func (m *Ask) Weight() int { return namedWeight }
+
+// Weight implements [overlay.Message].
+func (m *Tell) Weight() int { return overlay.HeaderWeight + m.Newest.Weight() + m.Old.Weight() }

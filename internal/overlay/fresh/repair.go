@@ -1,0 +1,144 @@
+package fresh
+
+import (
+	"time"
+
+	"github.com/freshet-p2p/freshet/internal/overlay"
+)
+
+// repair is an orphan's search for a parent. Only the top of a subtree that was
+// cut off searches; the peers below it keep their links and wait.
+//
+// A round tries a suggested peer, then the publisher, following referrals down
+// the tree from each, and then the router. Rounds repeat until one succeeds.
+type repair struct {
+	serial    uint64
+	stage     repairStage
+	asking    overlay.Peer
+	deadline  overlay.Time
+	referrals int
+	// triedPublisher and searched are for this round.
+	triedPublisher, searched bool
+
+	rest        time.Duration // after the last round
+	searchRest  time.Duration
+	searchAfter overlay.Time
+}
+
+type repairStage uint8
+
+const (
+	attaching repairStage = iota
+	aboutToSearch
+	searching
+	resting
+)
+
+// Rests double from the first to the longest, in time-outs. Knocking at the
+// publisher is one message, so it stays frequent. A search is many, and there may
+// be nothing to find for as long as the publisher is away.
+const (
+	longestRest       = 3
+	longestSearchRest = 60
+)
+
+// lostOrRefused handles a peer that is gone or has said no, if it was the parent
+// or was being asked to be.
+func (l *Layer) lostOrRefused(now overlay.Time, e *entry, peer, try overlay.Peer, out *overlay.Outbox) {
+	if e.parent == peer {
+		l.orphan(now, e, try, out)
+	} else if r := e.repair; r != nil && r.stage == attaching && r.asking == peer {
+		l.tryNext(now, e, try, out)
+	}
+}
+
+// orphan starts the search for a parent. The children hear of it only if the
+// first round fails, since it usually takes one exchange.
+func (l *Layer) orphan(now overlay.Time, e *entry, try overlay.Peer, out *overlay.Outbox) {
+	e.parent, e.lineage = overlay.Nobody, []overlay.Peer{l.self}
+	e.repair = &repair{serial: l.nextSerial(), searchAfter: now}
+	l.repairs[e.repair.serial] = e
+	l.beginRound(now, e, try, out)
+}
+
+func (l *Layer) endRepair(e *entry) {
+	if e.repair != nil {
+		delete(l.repairs, e.repair.serial)
+		e.repair = nil
+	}
+}
+
+func (l *Layer) beginRound(now overlay.Time, e *entry, try overlay.Peer, out *overlay.Outbox) {
+	e.repair.referrals, e.repair.triedPublisher, e.repair.searched = 0, false, false
+	l.tryNext(now, e, try, out)
+}
+
+func (l *Layer) tryNext(now overlay.Time, e *entry, try overlay.Peer, out *overlay.Outbox) {
+	r := e.repair
+	usable := func(p overlay.Peer) bool { return p != overlay.Nobody && p != l.self && r.referrals < maxDepth }
+	if !usable(try) && !r.triedPublisher {
+		try = e.publisher
+	}
+	switch {
+	case usable(try):
+		r.referrals++
+		r.triedPublisher = r.triedPublisher || try == e.publisher
+		r.asking = try
+		out.Send(try, &Attach{Name: e.name, Version: e.version})
+		r.wait(attaching, now.Add(l.cfg.Timeout), out)
+	case !r.searched && now >= r.searchAfter:
+		// Through a timer, since the router may be in the middle of a call to Hold.
+		r.searched = true
+		r.wait(aboutToSearch, now, out)
+	default:
+		if r.rest == 0 {
+			l.tellChildren(e, nil, out)
+		}
+		r.rest = min(max(2*r.rest, l.cfg.Timeout/4), longestRest*l.cfg.Timeout)
+		r.wait(resting, now.Add(l.jitter(r.rest)), out)
+		if e.doubtful {
+			l.stopDoubting(now, e, out)
+		}
+	}
+}
+
+func (r *repair) wait(stage repairStage, until overlay.Time, out *overlay.Outbox) {
+	r.stage, r.deadline = stage, until
+	out.Wake(until, overlay.Token(r.serial))
+}
+
+func (l *Layer) repairTimedOut(now overlay.Time, e *entry, out *overlay.Outbox) {
+	r := e.repair
+	if now < r.deadline {
+		return
+	}
+	switch r.stage {
+	case attaching:
+		l.tryNext(now, e, overlay.Nobody, out)
+	case aboutToSearch:
+		r.stage = searching
+		q := overlay.Query{Key: e.name, Want: overlay.WantName, MinVersion: e.version, Rooted: true}
+		l.router.Find(now, overlay.RequestID(r.serial), q, out)
+	case resting:
+		l.beginRound(now, e, overlay.Nobody, out)
+	case searching: // the router has its own time-outs
+	}
+}
+
+func (l *Layer) repairSearched(now overlay.Time, e *entry, found overlay.Result, out *overlay.Outbox) {
+	r := e.repair
+	if found.Replies > 0 { // a search that reached nobody cost nothing and proved nothing
+		r.searchRest = min(max(2*r.searchRest, l.cfg.Timeout), longestSearchRest*l.cfg.Timeout)
+		r.searchAfter = now.Add(r.searchRest)
+	}
+	try := overlay.Nobody
+	if found.Err == nil {
+		if len(found.Copy.Lineage) == 0 {
+			try = found.From
+		}
+		l.learn(now, e, found.From, found.Copy, false, out)
+	}
+	if e.repair == r {
+		l.tryNext(now, e, try, out)
+	}
+}

@@ -1,0 +1,146 @@
+package fresh
+
+import (
+	"slices"
+
+	"github.com/freshet-p2p/freshet/internal/overlay"
+)
+
+// learn is the one way in for news of a name, whether it came as an update, as
+// the answer to a search or from the driver. So whatever raises the version also
+// tells the children. If wanted, the record is kept even if the entry had none.
+func (l *Layer) learn(now overlay.Time, e *entry, from overlay.Peer, news overlay.Copy, wanted bool, out *overlay.Outbox) {
+	record, isNew, before := news.Record, e.version == 0, e.lineage
+	raised := record != nil && e.raise(record, l.cfg.OldVersions)
+	filled := wanted && e.record == nil && record != nil && record.Version == e.version
+	if filled {
+		e.record = record
+		e.describe(record)
+	}
+
+	l.weigh(now, e, from, news.Lineage, isNew, out)
+
+	if moved := !slices.Equal(before, e.lineage); raised {
+		l.tellChildren(e, record, out)
+	} else if moved && e.repair == nil {
+		l.tellChildren(e, nil, out)
+	}
+	// News can enter the tree anywhere, and then has to climb as well.
+	if e.parent != overlay.Nobody {
+		if raised && from != e.parent {
+			out.Send(e.parent, &Update{Name: e.name, Copy: overlay.Copy{Record: record}})
+		} else if from == e.parent && record != nil && e.record != nil && e.record.Supersedes(record) {
+			out.Send(e.parent, &Update{Name: e.name, Copy: overlay.Copy{Record: e.record}})
+		}
+	}
+
+	if e.doubtful && e.repair == nil {
+		l.stopDoubting(now, e, out)
+	} else if (raised || filled) && e.record != nil && !e.doubtful {
+		out.Changes = append(out.Changes, overlay.Change{Name: e.name, Record: e.record})
+	}
+	if wanted && e.record != nil {
+		l.shelve(e, out)
+	}
+}
+
+// weigh considers a peer's offer to be the parent, which is its lineage, and leaves
+// the entry as the root, with a parent, or looking for one.
+func (l *Layer) weigh(now overlay.Time, e *entry, from overlay.Peer, offer []overlay.Peer, isNew bool, out *overlay.Outbox) {
+	if e.isRoot() {
+		l.setParent(now, e, overlay.Nobody, nil, out)
+	}
+	if len(offer) > 0 {
+		// Two peers may attach below each other at once, each on old news. That
+		// cycle ends here too, as soon as a lineage has gone round it.
+		sound := !e.isRoot() && len(offer) < maxDepth && offer[len(offer)-1] == from && !slices.Contains(offer, l.self)
+		better := offer[0] == e.publisher && (!e.rooted() || len(offer)+1 < len(e.lineage))
+		switch {
+		case sound && (from == e.parent || better || isNew):
+			l.setParent(now, e, from, offer, out)
+		case from == e.parent:
+			out.Send(from, &Leave{Name: e.name})
+			l.orphan(now, e, overlay.Nobody, out)
+		default:
+			out.Send(from, &Leave{Name: e.name})
+			l.lostOrRefused(now, e, from, overlay.Nobody, out)
+		}
+	}
+	if !e.isRoot() && e.parent == overlay.Nobody && e.repair == nil {
+		// A peer that answered but had no room will name a child that may.
+		l.orphan(now, e, from, out)
+	}
+}
+
+func (l *Layer) setParent(now overlay.Time, e *entry, parent overlay.Peer, lineage []overlay.Peer, out *overlay.Outbox) {
+	if e.parent != parent && e.parent != overlay.Nobody {
+		out.Send(e.parent, &Leave{Name: e.name})
+	}
+	if !slices.Equal(lineage, e.lineage[:len(e.lineage)-1]) {
+		e.lineage = append(slices.Clip(lineage), l.self)
+	}
+	e.parent, e.parentHeard = parent, now
+	e.disown(parent)
+	l.endRepair(e)
+}
+
+// adopt takes peer as a child if it can, and reports whether it did.
+func (l *Layer) adopt(now overlay.Time, e *entry, peer overlay.Peer) bool {
+	if e.descendsFrom(peer) {
+		return false
+	}
+	if c := e.child(peer); c != nil {
+		c.heard = now
+		return true
+	}
+	if len(e.children) >= l.cfg.MaxChildren || len(e.lineage) >= maxDepth {
+		return false
+	}
+	e.children = append(e.children, child{peer, now})
+	return true
+}
+
+// tellChildren sends the children this peer's lineage, and record unless it is nil.
+func (l *Layer) tellChildren(e *entry, record *overlay.Record, out *overlay.Outbox) {
+	if len(e.children) == 0 {
+		return
+	}
+	update := &Update{Name: e.name, Copy: overlay.Copy{Record: record, Lineage: e.lineage}}
+	for _, c := range e.children {
+		out.Send(c.peer, update)
+	}
+}
+
+func (l *Layer) onUpdate(now overlay.Time, from overlay.Peer, m *Update, out *overlay.Outbox) {
+	if r := m.Copy.Record; r != nil && r.Name != m.Name {
+		return
+	}
+	if e := l.entries[m.Name]; e != nil {
+		l.learn(now, e, from, m.Copy, false, out)
+	} else if len(m.Copy.Lineage) > 0 {
+		out.Send(from, &Leave{Name: m.Name})
+	}
+}
+
+// onAttach answers a peer that wants to be a child, or takes itself for one.
+func (l *Layer) onAttach(now overlay.Time, from overlay.Peer, name overlay.Key, version uint64, out *overlay.Outbox) {
+	e, try := l.entries[name], overlay.Nobody
+	switch {
+	case e == nil:
+	case e.record == nil && version < e.version:
+		e.disown(from) // the path cache has no record to bring it up to date with
+		try = e.parent
+	case l.adopt(now, e, from):
+		out.Send(from, &Update{Name: name, Copy: overlay.Copy{Record: e.record, Lineage: e.lineage}})
+		return
+	case len(e.children) > 0 && !e.descendsFrom(from):
+		try = e.children[l.rng.IntN(len(e.children))].peer
+	}
+	out.Send(from, &Refer{Name: name, Try: try})
+}
+
+func (l *Layer) onRefer(now overlay.Time, from overlay.Peer, m *Refer, out *overlay.Outbox) {
+	if e := l.entries[m.Name]; e != nil {
+		l.lostOrRefused(now, e, from, m.Try, out)
+	}
+}

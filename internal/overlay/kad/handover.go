@@ -1,0 +1,112 @@
+package kad
+
+import (
+	"slices"
+	"time"
+
+	"github.com/freshet-p2p/freshet/internal/overlay"
+)
+
+// handover keeps each value on the K closest peers as peers come and go, long
+// before its owner republishes it. It goes through the directory in batches.
+type handover struct {
+	next, current changes
+	cursor        int // how far the pass for current has got
+	armed         bool
+}
+
+type changes struct{ arrived, departed []overlay.Peer }
+
+func (c changes) none() bool { return len(c.arrived)+len(c.departed) == 0 }
+
+func (n *Node) noteChange(now overlay.Time, list *[]overlay.Peer, peer overlay.Peer, out *overlay.Outbox) {
+	if n.cfg.Upkeep == 0 || len(*list) == maxChanges || slices.Contains(*list, peer) {
+		return
+	}
+	*list = append(*list, peer)
+	if !n.handover.armed {
+		n.handover.armed = true
+		out.Wake(now.Add(handoverPace), handoverTimer.token(0))
+	}
+}
+
+func (n *Node) handOver(now overlay.Time, out *overlay.Outbox) {
+	h := &n.handover
+	var parcels parcels
+	if h.current.none() {
+		h.current, h.next, h.cursor = h.next, changes{}, 0
+		// Records are few and precious, so every holder passes them on.
+		for record := range n.names.Entrusted() {
+			heirs, _ := n.heirs(record.Name.Point())
+			for _, heir := range heirs {
+				store := parcels.to(heir, out)
+				store.Records = append(store.Records, record)
+			}
+		}
+	}
+	listings := n.directory.listings
+	for end := h.cursor + handoverBatch; h.cursor < min(end, len(listings)); h.cursor++ {
+		// Pointers are many, so only the two closest holders do.
+		if heirs, rank := n.heirs(listings[h.cursor].key.Point()); rank < 2 {
+			for _, heir := range heirs {
+				parcels.to(heir, out).addListing(now, listings[h.cursor])
+			}
+		}
+	}
+	if h.cursor >= len(listings) {
+		h.current = changes{}
+	}
+	if h.armed = !h.current.none() || !h.next.none(); h.armed {
+		out.Wake(now.Add(handoverPace), handoverTimer.token(0))
+	}
+	n.announceNext(now, out)
+}
+
+// heirs returns the peers that the current changes have brought among the K
+// closest to point, and how many earlier holders are closer to it than this peer.
+func (n *Node) heirs(point uint64) (heirs []overlay.Peer, rank int) {
+	c := n.handover.current
+	near := n.closest(point).with(n.self, point)
+	vacancies := 0
+	for _, gone := range c.departed {
+		if near.full() && isCloser(gone, near[len(near)-1], point) && !n.table.has(gone) {
+			vacancies++
+		}
+	}
+	for i, peer := range near {
+		switch {
+		case peer == n.self:
+		case i >= len(near)-vacancies || slices.Contains(c.arrived, peer):
+			heirs = append(heirs, peer)
+		case isCloser(peer, n.self, point):
+			rank++
+		}
+	}
+	return heirs, rank
+}
+
+// parcels is the Store messages that one step is filling, by receiver.
+type parcels map[overlay.Peer]*Store
+
+// to returns a message for peer that has room. It is already in the outbox, which
+// the driver reads only after the step.
+func (p *parcels) to(peer overlay.Peer, out *overlay.Outbox) *Store {
+	store := (*p)[peer]
+	if store == nil || len(store.Pointers)+len(store.Records) >= storeBatch {
+		if *p == nil {
+			*p = parcels{}
+		}
+		store = &Store{}
+		(*p)[peer] = store
+		out.Send(peer, store)
+	}
+	return store
+}
+
+func (m *Store) addListing(now overlay.Time, l listing) {
+	for _, k := range l.keepers {
+		if k.lapses > now {
+			m.Pointers = append(m.Pointers, Pointer{l.key, k.peer, uint32(k.lapses.Sub(now) / time.Second)})
+		}
+	}
+}

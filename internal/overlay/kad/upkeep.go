@@ -1,0 +1,130 @@
+package kad
+
+import (
+	"slices"
+	"time"
+
+	"github.com/freshet-p2p/freshet/internal/overlay"
+)
+
+// upkeep is the state of the slow work that keeps the buckets true.
+type upkeep struct {
+	started bool
+	joining bool
+	probes  []probe // oldest first; at most one for each contact
+	lost    []lostPeer
+	turn    int
+}
+
+type probe struct {
+	peer     overlay.Peer
+	deadline overlay.Time
+}
+
+type lostPeer struct {
+	peer  overlay.Peer
+	since overlay.Time
+	tried bool // it missed the first ping, so more than one message was lost
+}
+
+// start sets the clock going, and reports whether it had been still.
+func (u *upkeep) start(now overlay.Time, pace time.Duration, out *overlay.Outbox) bool {
+	if u.started {
+		return false
+	}
+	u.started = true
+	if pace > 0 {
+		out.Wake(now.Add(pace), upkeepTimer.token(0))
+	}
+	return true
+}
+
+// found clears peer of suspicion, and reports whether it had been away for long.
+func (u *upkeep) found(peer overlay.Peer) (wasAway bool) {
+	u.probes = slices.DeleteFunc(u.probes, func(p probe) bool { return p.peer == peer })
+	u.lost = slices.DeleteFunc(u.lost, func(l lostPeer) bool {
+		wasAway = wasAway || l.peer == peer && l.tried
+		return l.peer == peer
+	})
+	return wasAway
+}
+
+// keepUp does a little of each slow job, so that none comes as a burst.
+func (n *Node) keepUp(now overlay.Time, out *overlay.Outbox) {
+	u := &n.upkeep
+	out.Wake(now.Add(n.cfg.Upkeep), upkeepTimer.token(0))
+	u.turn++
+
+	// The last peers that an isolated node knew are its only way back.
+	if n.table.size > 0 {
+		u.lost = slices.DeleteFunc(u.lost, func(l lostPeer) bool { return now.Sub(l.since) > giveUpAfter })
+	}
+	for i := range u.lost {
+		if l := &u.lost[i]; i == u.turn%len(u.lost) || n.table.size == 0 {
+			l.tried = true
+			out.Send(l.peer, &Ping{})
+		}
+	}
+
+	depth := u.turn % len(n.table.buckets)
+	b := &n.table.buckets[depth]
+	if len(b.contacts) > 0 {
+		n.probeIfStale(now, b.weakest(), out)
+	}
+	if now.Sub(b.lookedUp) > refreshAfter {
+		n.refresh(now, depth, out)
+	}
+	n.directory.sweep(now)
+	n.announceNext(now, out)
+}
+
+func (n *Node) probeIfStale(now overlay.Time, c *contact, out *overlay.Outbox) {
+	if n.cfg.Upkeep == 0 || now.Sub(c.heard) < staleAfter ||
+		slices.ContainsFunc(n.upkeep.probes, func(p probe) bool { return p.peer == c.peer }) {
+		return
+	}
+	deadline := now.Add(n.cfg.Timeout)
+	n.upkeep.probes = append(n.upkeep.probes, probe{c.peer, deadline})
+	out.Send(c.peer, &Ping{})
+	out.Wake(deadline, probeTimer.token(0))
+}
+
+func (n *Node) expireProbes(now overlay.Time, out *overlay.Outbox) {
+	for u := &n.upkeep; len(u.probes) > 0 && u.probes[0].deadline <= now; {
+		silent := u.probes[0].peer
+		u.probes = u.probes[1:]
+		n.lose(now, silent, out)
+	}
+}
+
+// join looks up this peer's own ID, which introduces it to its neighbours.
+func (n *Node) join(now overlay.Time, out *overlay.Outbox) {
+	if n.upkeep.joining {
+		return
+	}
+	if l := n.lookups.open(toJoin, overlay.Query{Key: overlay.KeyAt(uint64(n.self))}); l != nil {
+		n.upkeep.joining = true
+		n.start(now, l, out)
+	}
+}
+
+// joined fills the buckets beyond the neighbours that the join has found.
+func (n *Node) joined(now overlay.Time, out *overlay.Outbox) {
+	n.upkeep.joining = false
+	near := n.closest(uint64(n.self))
+	if !near.full() {
+		return // the join has met the whole network
+	}
+	for depth := range n.table.depth(uint64(near[len(near)-1])) + 1 {
+		n.refresh(now, depth, out)
+	}
+}
+
+// refresh looks up a random point in a bucket's range.
+func (n *Node) refresh(now overlay.Time, depth int, out *overlay.Outbox) {
+	const top = 1 << 63
+	point := uint64(n.self) ^ (top|n.rng.Uint64())>>depth
+	if l := n.lookups.open(toRefresh, overlay.Query{Key: overlay.KeyAt(point)}); l != nil {
+		n.start(now, l, out)
+	}
+}
