@@ -1,0 +1,153 @@
+package freshet
+
+import (
+	"errors"
+	"log/slog"
+	"time"
+)
+
+// Options set up a [Node]. A field that is left unset takes the value that was
+// last given for the same home, or else its default, so a restart needs only Home.
+type Options struct {
+	// Home is the folder that holds the node's identity, keys and blocks. It is
+	// made if need be. The default is [DefaultHome].
+	Home string
+	// Listen is the multiaddrs on which to accept peers. The default is every
+	// interface, over TCP and QUIC, on port 4747 if that is free.
+	Listen []string
+	// Join is an invite from a member of the network to join. A new home without
+	// one founds a network of its own.
+	Join string
+	// Router is the routing protocol of a network that this node founds: "kad",
+	// the default. A node that joins takes its network's.
+	Router string
+	// CacheBytes limits the disk taken by blocks that the node has neither
+	// published nor pinned. The default is 1 GiB.
+	CacheBytes int64
+	// Logger gets the node's log. Nil discards it.
+	Logger *slog.Logger
+}
+
+// Freshness is how fresh a name must be. Every field that is set is met, or the
+// request fails and says why. The zero value is the session guarantee: never
+// older than what this node has served, also across restarts.
+type Freshness struct {
+	// Any takes the first copy found.
+	Any bool
+	// Latest needs the publisher to confirm the version after the request began.
+	Latest bool
+	// MaxAge, if positive, needs the publisher to have confirmed it that recently.
+	MaxAge time.Duration
+	// MinVersion is the oldest version that will do.
+	MinVersion uint64
+	// Version, if positive, is the only version that will do.
+	Version uint64
+}
+
+// Progress is told how many bytes of some long work are done, and of how many (0
+// if that is not known). Calls are never concurrent, and should be quick.
+type Progress func(done, total int64)
+
+// ReadOptions tune a read.
+type ReadOptions struct {
+	Freshness
+	Progress Progress `json:"-"`
+}
+
+// PublishOptions tune [Node.Publish].
+type PublishOptions struct {
+	// Label is this node's own word for the name. The first use of a label makes
+	// its key. The default is the last element of the path.
+	Label string
+	// Keep is how many versions stay readable, up to 1,000. The default is the
+	// number last given for the label, or else 10.
+	Keep int
+	// Hidden includes dotfiles.
+	Hidden bool
+	// FollowSymlinks stores what links point to, in place of the links.
+	FollowSymlinks bool
+	Progress       Progress `json:"-"`
+}
+
+// Version is what a reference stood for at some moment. For one that starts with
+// a CID, only CID is set.
+type Version struct {
+	Name    string `json:"name,omitempty"`
+	Version uint64 `json:"version,omitempty"`
+	// CID is that of the file or folder at the reference's path.
+	CID string `json:"cid"`
+	// Time is when the version was signed, by its publisher's clock.
+	Time time.Time `json:"time,omitzero"`
+}
+
+// Published is the outcome of [Node.Publish].
+type Published struct {
+	Version
+	Label string `json:"label"`
+	// Changed is false if the content was the newest version's, so none was made.
+	Changed bool  `json:"changed"`
+	Files   int   `json:"files"`
+	Bytes   int64 `json:"bytes"`
+	// Hidden is how many dotfiles were left out.
+	Hidden int `json:"hidden"`
+}
+
+// Entry is one item of a folder.
+type Entry struct {
+	Name string `json:"name"`
+	// Type is "file", "folder" or "link".
+	Type   string `json:"type"`
+	Size   int64  `json:"size"`
+	CID    string `json:"cid"`
+	Target string `json:"target,omitempty"` // of a link
+}
+
+// Status describes a running node. Counts are since it started.
+type Status struct {
+	Peer    string   `json:"peer"`
+	Router  string   `json:"router"`
+	Listen  []string `json:"listen"`
+	Gateway string   `json:"gateway,omitempty"`
+	// Peers are connected now. Contacts are in the router's tables.
+	Peers    int `json:"peers"`
+	Contacts int `json:"contacts"`
+
+	CacheBytes int64 `json:"cache_bytes"`
+	CacheLimit int64 `json:"cache_limit"`
+	// KeptBytes is what the node has published or pinned.
+	KeptBytes int64 `json:"kept_bytes"`
+
+	BytesSent        int64 `json:"bytes_sent"`
+	BytesReceived    int64 `json:"bytes_received"`
+	BlocksSent       int64 `json:"blocks_sent"`
+	BlocksReceived   int64 `json:"blocks_received"`
+	MessagesSent     int64 `json:"messages_sent"`
+	MessagesReceived int64 `json:"messages_received"`
+	// Rejected counts strangers, malformed messages, forged records and wrong blocks.
+	Rejected int64 `json:"rejected"`
+
+	Names []NameStatus `json:"names"`
+	// Pins are references, in the form that [Node.Unpin] takes.
+	Pins []string `json:"pins"`
+}
+
+// NameStatus is a name that a node holds, and the node's place in its update tree.
+type NameStatus struct {
+	Name    string `json:"name"`
+	Label   string `json:"label,omitempty"` // if this node publishes it
+	Version uint64 `json:"version"`
+	// Depth is how many hops an update takes from the publisher, if Attached.
+	Depth    int `json:"depth"`
+	Children int `json:"children"`
+	// Attached says that, as far as the node knows, updates reach it.
+	Attached bool `json:"attached"`
+}
+
+var (
+	// ErrInvalid is wrapped by errors that are about the caller's own input: a
+	// malformed reference, invite, label, address or option.
+	ErrInvalid = errors.New("invalid input")
+	// ErrChanged is wrapped by an error of [Node.Publish] when a file changed while
+	// it was being read. Nothing was published, and another try may succeed.
+	ErrChanged = errors.New("a file changed while it was being read")
+)
