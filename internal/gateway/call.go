@@ -1,0 +1,181 @@
+package gateway
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"strconv"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/ipfs/go-cid"
+
+	"github.com/freshet-p2p/freshet/internal/content"
+	"github.com/freshet-p2p/freshet/internal/names"
+	"github.com/freshet-p2p/freshet/internal/overlay"
+)
+
+// maxRemembered is how many bytes of its first blocks a request keeps. boxo reads
+// the folders on a path several times, and the node's cache may not admit them.
+const maxRemembered = 2 << 20
+
+// call is one request for content. It reaches the backend in the context.
+type call struct {
+	source   Source
+	request  *http.Request
+	response *response
+
+	// The watchdog cancels the request when no byte has gone out for a timeout.
+	// Watching the output also stops a tree that unfolds without yielding any.
+	timeout  time.Duration
+	watchdog *time.Timer
+	cancel   context.CancelCauseFunc
+
+	version names.Version // zero under a CID
+	getter  content.Getter
+
+	// boxo loses or rewords the errors of blocks, so the first one is kept here.
+	failed atomic.Pointer[failure]
+
+	mu         sync.Mutex
+	remembered map[overlay.Key][]byte
+	room       int
+}
+
+// failure is why a request cannot be answered. It wraps no error, so that boxo
+// cannot mistake a block that is out of reach for a path that is absent.
+type failure struct {
+	status int
+	reason string
+}
+
+func (f *failure) Error() string { return f.reason }
+
+var errTimeout = errors.New("the gateway's time is up")
+
+type callKey struct{}
+
+func callOf(ctx context.Context) *call { return ctx.Value(callKey{}).(*call) }
+
+func startCall(w http.ResponseWriter, r *http.Request, src Source, timeout time.Duration) *call {
+	c := &call{source: src, timeout: timeout, remembered: map[overlay.Key][]byte{}, room: maxRemembered}
+	ctx, cancel := context.WithCancelCause(context.WithValue(r.Context(), callKey{}, c))
+	c.cancel, c.watchdog = cancel, time.AfterFunc(timeout, func() { cancel(errTimeout) })
+	c.response = &response{ResponseWriter: w, call: c}
+
+	c.request = r.Clone(ctx)
+	c.request.Host = strings.ToLower(r.Host)
+	if r.RequestURI == "" { // it did not come through a server
+		c.request.RequestURI = r.URL.RequestURI()
+	}
+	// Dates cannot tell two versions in one second apart, so only ETags validate.
+	c.request.Header.Del("If-Modified-Since")
+	c.request.Header.Del("If-Unmodified-Since")
+	c.request.Header.Del("X-Forwarded-Host")
+	return c
+}
+
+// end stops the reads that are still under way.
+func (c *call) end() {
+	c.watchdog.Stop()
+	c.cancel(nil)
+}
+
+// openName resolves the request's name, once, so that every part of the answer
+// comes from one version.
+func (c *call) openName(id string) *failure {
+	c.response.underName = true
+	c.response.Header().Add("Vary", guaranteeHeaders)
+	name, err := names.ParseName(id)
+	if err != nil {
+		return &failure{http.StatusBadRequest, err.Error()}
+	}
+	guarantee, err := guaranteeOf(c.request)
+	if err != nil {
+		return &failure{http.StatusBadRequest, err.Error()}
+	}
+	if c.version, err = c.source.Resolve(c.request.Context(), name, guarantee); err != nil {
+		return c.unavailable(name.String(), err)
+	}
+	c.response.Header().Set("Freshet-Version", strconv.FormatUint(c.version.Record.Version, 10))
+	c.getter = c.source.Blocks(c.version.Root, c.version.Record.Publisher)
+	return nil
+}
+
+func (c *call) openCID(id string) *failure {
+	root, err := names.ParseCID(id)
+	if err != nil {
+		return &failure{http.StatusBadRequest, err.Error()}
+	}
+	c.getter = c.source.Blocks(root, overlay.Nobody)
+	return nil
+}
+
+// block returns a block's bytes, or notes why they cannot be had.
+func (c *call) block(ctx context.Context, id cid.Cid) ([]byte, error) {
+	if err := context.Cause(ctx); err != nil {
+		return nil, err
+	}
+	data, err := content.Block(ctx, c, id)
+	switch {
+	case errors.Is(err, content.ErrUnsupported):
+		return nil, c.fail(&failure{http.StatusNotImplemented, err.Error()})
+	case err != nil:
+		return nil, c.fail(c.unavailable("block "+id.String(), err))
+	}
+	return data, nil
+}
+
+// Get makes a call a [content.Getter].
+func (c *call) Get(ctx context.Context, key overlay.Key) ([]byte, error) {
+	c.mu.Lock()
+	data, ok := c.remembered[key]
+	c.mu.Unlock()
+	if ok {
+		return data, nil
+	}
+	if c.request.Header.Get("Cache-Control") == "only-if-cached" && !c.source.Has(key) {
+		return nil, errors.New("it is not on this node; try without only-if-cached")
+	}
+	data, err := c.getter.Get(ctx, key)
+	if err != nil {
+		return nil, err
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if size := len(key) + len(data); size <= c.room {
+		c.remembered[key], c.room = data, c.room-size
+	}
+	return data, nil
+}
+
+func (c *call) timedOut() bool { return errors.Is(context.Cause(c.request.Context()), errTimeout) }
+
+func (c *call) unavailable(what string, err error) *failure {
+	reason := fmt.Sprintf("cannot get %s: %v", what, err)
+	if c.timedOut() {
+		reason = fmt.Sprintf("cannot get %s within %v", what, c.timeout)
+		if errors.Unwrap(err) == nil && (errors.Is(err, context.Canceled) || errors.Is(err, errTimeout)) {
+			err = errors.New("no peer sent it; try again when its publisher is running")
+		}
+		reason += ": " + err.Error()
+	}
+	return &failure{http.StatusGatewayTimeout, reason}
+}
+
+// fail notes f if it is the request's first failure, and returns it.
+func (c *call) fail(f *failure) error {
+	c.failed.CompareAndSwap(nil, f)
+	return f
+}
+
+// failure returns what went wrong with the request's reads, or nil.
+func (c *call) failure() *failure {
+	if f := c.failed.Load(); f != nil || !c.timedOut() {
+		return f
+	}
+	return c.unavailable("the content", errTimeout)
+}

@@ -1,0 +1,155 @@
+// Package gateway serves names and content over HTTP, as the IPFS path,
+// subdomain and trustless gateway specifications say.
+//
+// The specifications are boxo's work. Around it, this package resolves the name
+// under the reader's guarantee, bounds every wait, and holds the answer back until
+// it is known to be a true one.
+package gateway
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"math"
+	"net/http"
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+
+	boxo "github.com/ipfs/boxo/gateway"
+	"github.com/ipfs/go-cid"
+	"github.com/prometheus/client_golang/prometheus"
+	"golang.org/x/sync/semaphore"
+
+	"github.com/freshet-p2p/freshet/internal/content"
+	"github.com/freshet-p2p/freshet/internal/names"
+	"github.com/freshet-p2p/freshet/internal/overlay"
+)
+
+const (
+	// maxRequests is how many requests may be under way. More are refused at once.
+	maxRequests = 1024
+	// maxPath is the most bytes in a path, unescaped.
+	maxPath = 4096
+)
+
+const help = `This is a freshet gateway. It serves:
+
+  /ipns/NAME/path                    a name's current version
+  /ipfs/CID/path                     fixed content
+  http://NAME.ipns.localhost:PORT/   a name as a site with an origin of its own
+
+Under a name, add ?fresh=latest, ?max-age=30s, ?min-version=N or ?version=N to
+say how fresh the answer must be. "freshet publish PATH" makes a name.
+`
+
+// subdomainHost matches the hosts that hold a name or a CID.
+var subdomainHost = regexp.MustCompile(`^.+\.ip[fn]s\.localhost(:\d+)?$`)
+
+// Source is the node behind a gateway. What waits must stop when its context ends.
+type Source interface {
+	// Resolve returns a version that meets g. Any error is a 504 with its text.
+	Resolve(ctx context.Context, name names.Name, g overlay.Guarantee) (names.Version, error)
+	// Blocks returns a getter for one request's reads under root. The publisher
+	// is [overlay.Nobody] for /ipfs/ paths. The getter's errors are 504s too.
+	Blocks(root cid.Cid, publisher overlay.Peer) content.Getter
+	// Has reports whether a block is on this node, and asks no peer.
+	Has(key overlay.Key) bool
+}
+
+type gateway struct {
+	source  Source
+	timeout time.Duration
+	slots   *semaphore.Weighted // one for each request under way
+	// Both lead to boxo's handler, through serveContent.
+	byPath, byHost http.Handler
+}
+
+// New returns a gateway to src. The timeout bounds the wait for a name and the
+// first byte together, and then each later wait; not a whole download.
+//
+// A failure in the middle of a body panics with [http.ErrAbortHandler], which is
+// how a handler makes its server break the connection.
+func New(src Source, timeout time.Duration) http.Handler {
+	config := boxo.Config{
+		DeserializedResponses: true,
+		NoDNSLink:             true,
+		DisableHTMLErrors:     true,
+		MaxRequestDuration:    math.MaxInt64,
+		MetricsRegistry:       prometheus.NewRegistry(),
+		PublicGateways: map[string]*boxo.PublicGateway{
+			"localhost": {Paths: []string{"/ipfs", "/ipns"}, UseSubdomains: true, NoDNSLink: true, DeserializedResponses: true},
+		},
+	}
+	backend := newBackend()
+	specs := boxo.NewHandler(config, backend)
+	g := &gateway{source: src, timeout: timeout, slots: semaphore.NewWeighted(maxRequests)}
+	g.byPath = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { g.serveContent(w, r, specs) })
+	g.byHost = boxo.NewHostnameHandler(config, backend, g.byPath)
+	return g
+}
+
+func (g *gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	subdomain := subdomainHost.MatchString(strings.ToLower(r.Host))
+	switch {
+	case r.Method != http.MethodGet && r.Method != http.MethodHead:
+		w.Header().Set("Allow", "GET, HEAD, OPTIONS")
+		if r.Method != http.MethodOptions {
+			http.Error(w, `the gateway is read-only; try "freshet publish"`, http.StatusMethodNotAllowed)
+		}
+	case len(r.URL.Path) > maxPath:
+		http.Error(w, fmt.Sprintf("the path is over %d bytes long; try the CID of a folder on the way", maxPath), http.StatusRequestURITooLong)
+	case slices.Contains(strings.Split(r.URL.Path, "/"), ".."):
+		// It could lead out of one root, and so put another's pages in its origin.
+		http.Error(w, `the path has ".." in it; try it without`, http.StatusBadRequest)
+	case subdomain:
+		g.serve(w, r, g.byHost)
+	case strings.HasPrefix(r.URL.Path, "/ipfs/") || strings.HasPrefix(r.URL.Path, "/ipns/"):
+		// Not byHost, which would redirect localhost to a subdomain.
+		g.serve(w, r, g.byPath)
+	case r.URL.Path == "/":
+		w.Header().Set("Content-Type", "text/plain; charset=utf-8")
+		_, _ = io.WriteString(w, help)
+	default:
+		http.Error(w, "nothing is here; try /ipns/NAME/path or /ipfs/CID/path", http.StatusNotFound)
+	}
+}
+
+// serve runs a request for content from start to end. It stays outside boxo's
+// handlers, which would swallow the panic that breaks a connection.
+func (g *gateway) serve(w http.ResponseWriter, r *http.Request, next http.Handler) {
+	if !g.slots.TryAcquire(1) {
+		w.Header().Set("Retry-After", "1")
+		http.Error(w, fmt.Sprintf("%d requests are under way; try again in a moment", maxRequests), http.StatusTooManyRequests)
+		return
+	}
+	defer g.slots.Release(1)
+
+	c := startCall(w, r, g.source, g.timeout)
+	defer c.end()
+	next.ServeHTTP(c.response, c.request)
+	c.response.finish()
+}
+
+// serveContent finds the root of a request in path form, and hands it to specs.
+func (g *gateway) serveContent(w http.ResponseWriter, r *http.Request, specs http.Handler) {
+	c := callOf(r.Context())
+	namespace, rest, _ := strings.Cut(r.URL.Path[1:], "/")
+	id, _, _ := strings.Cut(rest, "/")
+	w.Header().Add("Vary", "Accept")
+
+	var refusal *failure
+	switch {
+	case id == "" && r.URL.Query().Get("uri") != "": // a browser's ipfs:// handler, to be redirected
+	case namespace == "ipns":
+		refusal = c.openName(id)
+	default:
+		refusal = c.openCID(id)
+	}
+	if refusal != nil {
+		http.Error(w, c.fail(refusal).Error(), refusal.status)
+		return
+	}
+	specs.ServeHTTP(w, r)
+}

@@ -1,0 +1,166 @@
+package gateway
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/url"
+	"regexp"
+	"strconv"
+	"strings"
+	"time"
+)
+
+const (
+	// maxHeld is how much of a body is held back, so that an early failure can still
+	// be a 504. It covers the preamble of a CAR or TAR, which needs no block.
+	maxHeld = 4 << 10
+	// sendTimeout is how long a client may take no bytes before it loses its slot.
+	sendTimeout = 2 * time.Minute
+)
+
+// banner matches the links to outside hosts at the top of boxo's listings.
+var banner = regexp.MustCompile(`<a href="https://(docs\.)?ipfs\.tech.*?</a>`)
+
+var errBroken = errors.New("the response has already failed")
+
+// response stands between boxo and the client. boxo sends a status before it
+// reads a body, and ends a broken body as it does a whole one.
+type response struct {
+	http.ResponseWriter
+	call *call
+
+	underName bool
+	fileType  string // the Content-Type, if the body is a file
+
+	status  int
+	held    []byte
+	sent    bool  // the status has gone out
+	written int64 // by boxo, sent or not
+}
+
+func (w *response) WriteHeader(status int) { w.status = cmp.Or(w.status, status) }
+
+func (w *response) Write(p []byte) (int, error) {
+	w.WriteHeader(http.StatusOK)
+	if w.streamError() != "" {
+		return 0, errBroken
+	}
+	n := len(p)
+	w.written += int64(n)
+	if w.isListing() {
+		p = banner.ReplaceAll(p, nil)
+	}
+	if !w.sent {
+		if len(w.held)+len(p) <= maxHeld || w.isError() {
+			w.held = append(w.held, p...)
+			return n, nil
+		}
+		if err := w.release(); err != nil {
+			return 0, err
+		}
+	}
+	if err := w.send(p); err != nil {
+		return 0, err
+	}
+	return n, nil
+}
+
+// finish ends the response in the way that tells the truth about it.
+func (w *response) finish() {
+	w.WriteHeader(http.StatusOK)
+	broken := w.streamError() != "" || w.isShort()
+	if w.sent {
+		if broken {
+			panic(http.ErrAbortHandler)
+		}
+		return
+	}
+	// A failure with a whole body was only in reading ahead, and does not count.
+	switch f := w.call.failure(); {
+	case f != nil && (broken || w.isError()):
+		w.replace(f)
+	case broken:
+		w.replace(&failure{http.StatusInternalServerError, cmp.Or(w.streamError(), "the content is shorter than it says")})
+	}
+	_ = w.release() // nobody is left to tell
+}
+
+// span returns the part of a file that boxo has promised to the client, which is
+// all of it until there is a status.
+func (w *response) span(size int64) (from, to int64) {
+	if w.status != http.StatusPartialContent {
+		return 0, size
+	}
+	_, _ = fmt.Sscanf(w.Header().Get("Content-Range"), "bytes %d-%d", &from, &to) // boxo wrote it
+	return from, to + 1
+}
+
+// streamError is how boxo reports a CAR or TAR that broke off.
+func (w *response) streamError() string { return w.Header().Get("X-Stream-Error") }
+
+func (w *response) isShort() bool {
+	length, _ := strconv.ParseInt(w.Header().Get("Content-Length"), 10, 64)
+	return w.written < length && w.call.request.Method != http.MethodHead
+}
+
+// isError reports whether the body is boxo's wording of an error that a missing
+// block could have caused. A site's own error page is a file, and has a length.
+func (w *response) isError() bool {
+	return (w.status == http.StatusNotFound || w.status >= http.StatusInternalServerError) && w.Header().Get("Content-Length") == ""
+}
+
+func (w *response) isListing() bool { return strings.HasPrefix(w.Header().Get("Etag"), `"DirIndex-`) }
+
+// replace turns the answer that is being held into an error.
+func (w *response) replace(f *failure) {
+	h := w.Header()
+	for _, key := range []string{"Accept-Ranges", "Content-Disposition", "Content-Length", "Content-Location", "Content-Range", "X-Stream-Error"} {
+		h.Del(key)
+	}
+	h.Set("Content-Type", "text/plain; charset=utf-8")
+	h.Set("X-Content-Type-Options", "nosniff")
+	w.status, w.held = f.status, []byte(f.reason+"\n")
+}
+
+// release sends the status, the headers and what was held of the body.
+func (w *response) release() error {
+	w.mendHeaders()
+	w.ResponseWriter.WriteHeader(w.status)
+	w.sent = true
+	if len(w.held) == 0 {
+		return nil
+	}
+	return w.send(w.held)
+}
+
+func (w *response) mendHeaders() {
+	h := w.Header()
+	h.Del("Last-Modified")
+	if w.underName || w.status >= http.StatusBadRequest {
+		h.Set("Cache-Control", "no-cache")
+	}
+	switch {
+	case w.status >= http.StatusBadRequest:
+		h.Del("Etag")
+	case w.status < http.StatusMultipleChoices && w.fileType != "":
+		h.Set("Content-Type", w.fileType)
+	case w.status == http.StatusMovedPermanently:
+		// In adding a folder's slash, boxo escapes the query a second time.
+		query := w.call.request.URL.RawQuery
+		if folder, ok := strings.CutSuffix(h.Get("Location"), "/?"+url.PathEscape(query)); ok {
+			h.Set("Location", folder+"/?"+query)
+		}
+	}
+}
+
+// send writes to the client. Its pace is not the network's fault, so the
+// watchdog rests meanwhile.
+func (w *response) send(p []byte) error {
+	w.call.watchdog.Stop()
+	defer w.call.watchdog.Reset(w.call.timeout)
+	_ = http.NewResponseController(w.ResponseWriter).SetWriteDeadline(time.Now().Add(sendTimeout)) // not every writer has one
+	_, err := w.ResponseWriter.Write(p)
+	return err
+}
