@@ -1,6 +1,7 @@
 package mesh
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -46,7 +47,8 @@ func (m *Mesh) reach(ctx context.Context, p overlay.Peer) (*link, error) {
 			}
 		}
 		if err = l.await(ctx); err == nil {
-			return l, nil
+			// A crossing dial may have been proven first, and is then the one to use.
+			return cmp.Or(m.current(p), l), nil
 		}
 		if !errors.Is(err, errLost) || dials == maxDials {
 			return nil, err
@@ -72,6 +74,9 @@ func (m *Mesh) dial(ctx context.Context, p overlay.Peer) (*link, error) {
 		return m.linkOf(conn), nil
 	case ctx.Err() != nil:
 		return nil, context.Cause(ctx)
+	}
+	if l := m.current(p); l != nil { // it has dialled us meanwhile
+		return l, nil
 	}
 	return nil, briefly(err)
 }
