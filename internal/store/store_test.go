@@ -1,0 +1,322 @@
+package store
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"io/fs"
+	"maps"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/freshet-p2p/freshet/internal/overlay"
+)
+
+// failer is what *testing.T and *rapid.T have in common.
+type failer interface {
+	Helper()
+	Fatalf(format string, args ...any)
+}
+
+type block struct {
+	key  overlay.Key
+	data []byte
+}
+
+func newBlock(seed, size int) block {
+	data := make([]byte, size)
+	_, _ = rand.NewChaCha8(sha256.Sum256(fmt.Append(nil, seed))).Read(data)
+	return block{sha256.Sum256(data), data}
+}
+
+func newBlocks(n, size int) []block {
+	blocks := make([]block, n)
+	for i := range blocks {
+		blocks[i] = newBlock(i, size)
+	}
+	return blocks
+}
+
+func check(t failer, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatalf("%v", err)
+	}
+}
+
+func open(t testing.TB, dir string) *Store {
+	t.Helper()
+	s, err := Open(dir)
+	check(t, err)
+	t.Cleanup(func() { s.Close() })
+	return s
+}
+
+// reopen is as good as a kill and a restart, since Close writes nothing.
+func reopen(t testing.TB, s *Store) *Store {
+	t.Helper()
+	check(t, s.Close())
+	return open(t, s.dir)
+}
+
+func put(t failer, b *Batch, blocks ...block) {
+	t.Helper()
+	for _, block := range blocks {
+		check(t, b.Put(block.key, block.data))
+	}
+}
+
+func keep(t failer, s *Store, blocks ...block) {
+	t.Helper()
+	b := s.Begin()
+	defer b.Close()
+	put(t, b, blocks...)
+	check(t, b.Commit())
+}
+
+func only(blocks ...block) func(func(overlay.Key)) error {
+	return func(keep func(overlay.Key)) error {
+		for _, b := range blocks {
+			keep(b.key)
+		}
+		return nil
+	}
+}
+
+// wantKept checks that s keeps these blocks and no other.
+func wantKept(t failer, s *Store, blocks ...block) {
+	t.Helper()
+	var total int64
+	for _, b := range blocks {
+		if data, err := s.Get(b.key); err != nil || !bytes.Equal(data, b.data) || !s.Keeps(b.key) {
+			t.Fatalf("block %s: got %d bytes of %d, error %v, kept %t", b.key, len(data), len(b.data), err, s.Keeps(b.key))
+		}
+		total += int64(len(b.data))
+	}
+	if s.KeptBytes() != total || len(s.places) != len(blocks) {
+		t.Fatalf("keeps %d bytes in %d blocks, want %d in %d", s.KeptBytes(), len(s.places), total, len(blocks))
+	}
+}
+
+func wantPacks(t *testing.T, s *Store, count int, bytes int64) {
+	t.Helper()
+	paths, _ := filepath.Glob(keptPath(s, "*.pack"))
+	var total int64
+	for _, path := range paths {
+		total += fileSize(t, path)
+	}
+	if len(paths) != count || total != bytes {
+		t.Fatalf("got %d bytes in %d packs, want %d in %d", total, len(paths), bytes, count)
+	}
+}
+
+func keptPath(s *Store, name string) string { return filepath.Join(s.dir, "kept", name) }
+
+func fileSize(t *testing.T, path string) int64 {
+	t.Helper()
+	info, err := os.Stat(path)
+	check(t, err)
+	return info.Size()
+}
+
+func flipBit(t *testing.T, path string, at int) {
+	t.Helper()
+	data, err := os.ReadFile(path)
+	check(t, err)
+	data[at] ^= 1
+	check(t, os.WriteFile(path, data, fileMode))
+}
+
+func TestSmallBatchesShareOnePack(t *testing.T) {
+	s, blocks := open(t, t.TempDir()), append(newBlocks(4, 100), newBlock(0, 0))
+	for i := range blocks {
+		keep(t, s, blocks[:i+1]...)
+		s = reopen(t, s)
+	}
+	wantKept(t, s, blocks...)
+	wantPacks(t, s, 1, 400)
+}
+
+func TestUncommittedBlocksGiveBackTheirSpace(t *testing.T) {
+	s, blocks := open(t, t.TempDir()), newBlocks(10, 100)
+	s.packs.limit = 300
+	keep(t, s, blocks[0])
+
+	b := s.Begin()
+	put(t, b, blocks[1:]...)
+	wantPacks(t, s, 4, 1000)
+	b.Close()
+	wantPacks(t, s, 1, 100)
+	if err := b.Commit(); !errors.Is(err, errBatchClosed) {
+		t.Errorf("a late Commit gave %v", err)
+	}
+
+	put(t, s.Begin(), blocks[1:]...)
+	s = reopen(t, s)
+	wantPacks(t, s, 1, 100)
+	wantKept(t, s, blocks[0])
+}
+
+func TestTornIndex(t *testing.T) {
+	blocks := newBlocks(4, 100)
+	for _, length := range []int{recordSize, recordSize + 1, 2*recordSize - 1, 2 * recordSize, 3*recordSize - 1} {
+		s := open(t, t.TempDir())
+		keep(t, s, blocks[0])
+		keep(t, s, blocks[1:3]...)
+		check(t, os.Truncate(keptPath(s, indexName), int64(length)))
+
+		s = reopen(t, s)
+		keep(t, s, blocks[3])
+		wantKept(t, reopen(t, s), append([]block{blocks[3]}, blocks[:length/recordSize]...)...)
+	}
+}
+
+func TestDamagedRecordCostsOneBlock(t *testing.T) {
+	s, blocks := open(t, t.TempDir()), newBlocks(3, 100)
+	keep(t, s, blocks...)
+	flipBit(t, keptPath(s, indexName), recordSize+40)
+	wantKept(t, reopen(t, s), blocks[0], blocks[2])
+}
+
+func TestMissingIndexDestroysNothing(t *testing.T) {
+	s := open(t, t.TempDir())
+	keep(t, s, newBlock(0, 100))
+	check(t, s.Close())
+	check(t, os.Remove(keptPath(s, indexName)))
+	if _, err := Open(s.dir); err == nil || !strings.Contains(err.Error(), "index is missing") {
+		t.Errorf("got %v", err)
+	}
+	wantPacks(t, s, 1, 100)
+}
+
+func TestRotIsNeverServed(t *testing.T) {
+	s, blocks := open(t, t.TempDir()), newBlocks(5, 100)
+	sound, flipped, healed, cut, cached := blocks[0], blocks[1], blocks[2], blocks[3], blocks[4]
+	keep(t, s, sound, flipped, healed, cut)
+	check(t, s.Cache(cached.key, cached.data))
+	flipBit(t, keptPath(s, packName(1)), 150)
+	flipBit(t, keptPath(s, packName(1)), 250)
+	check(t, os.Truncate(keptPath(s, packName(1)), 350))
+	flipBit(t, filepath.Join(s.dir, "cached", cachedName(cached.key)), 0)
+
+	for _, b := range []block{flipped, cut, cached} {
+		if data, err := s.Get(b.key); data != nil || !errors.Is(err, ErrCorrupt) || !errors.Is(err, ErrNotFound) {
+			t.Errorf("the first read gave %d bytes and %v", len(data), err)
+		}
+		if _, err := s.Get(b.key); errors.Is(err, ErrCorrupt) || !errors.Is(err, ErrNotFound) {
+			t.Errorf("the second read gave %v", err)
+		}
+	}
+	keep(t, s, healed)
+	wantKept(t, reopen(t, s), sound, healed)
+}
+
+func TestFailedWriteLosesNothing(t *testing.T) {
+	s, blocks := open(t, t.TempDir()), newBlocks(2, 100)
+	keep(t, s, blocks[0])
+	s.packs.file.Close()
+	b := s.Begin()
+	if err := b.Put(blocks[1].key, blocks[1].data); err == nil {
+		t.Fatal("the write did not fail")
+	}
+	b.Close()
+	keep(t, s, blocks[1])
+	wantKept(t, reopen(t, s), blocks...)
+	wantPacks(t, s, 1, 200)
+
+	if err := s.explain("keep a block", syscall.ENOSPC); !strings.Contains(err.Error(), "free some space") {
+		t.Errorf("a full disk reads %q", err)
+	}
+}
+
+func TestFailedSyncFailsEveryBatchInThePack(t *testing.T) {
+	s, blocks := open(t, t.TempDir()), newBlocks(3, 100)
+	keep(t, s, blocks[0])
+	first, second := s.Begin(), s.Begin()
+	put(t, first, blocks[1])
+	put(t, second, blocks[2])
+	s.packs.file.Close()
+	for _, b := range []*Batch{first, second} {
+		if b.Commit() == nil {
+			t.Error("committed blocks that may not be on disk")
+		}
+		b.Close()
+	}
+	wantKept(t, s, blocks[0])
+	keep(t, s, blocks...)
+	wantKept(t, reopen(t, s), blocks...)
+}
+
+func TestCache(t *testing.T) {
+	s := open(t, t.TempDir())
+	empty, small, evicted := newBlock(0, 0), newBlock(1, 100), newBlock(2, 100)
+	for _, b := range []block{empty, small, small, evicted} {
+		check(t, s.Cache(b.key, b.data))
+	}
+	check(t, s.Uncache(evicted.key))
+	check(t, s.Uncache(evicted.key))
+	partial := filepath.Join(s.dir, "cached", partialFolder, "left")
+	check(t, os.WriteFile(partial, nil, fileMode))
+
+	s = reopen(t, s)
+	if got, want := maps.Collect(s.Cached()), (map[overlay.Key]int64{empty.key: 0, small.key: 100}); !maps.Equal(got, want) {
+		t.Errorf("got %v, want %v", got, want)
+	}
+	if _, err := os.Stat(partial); err == nil {
+		t.Error("a half-written block was left")
+	}
+	for length, want := range map[int64]int64{0: 4096, 4096: 4096, 4097: 8192} {
+		if got := Footprint(length); got != want {
+			t.Errorf("Footprint(%d) = %d, want %d", length, got, want)
+		}
+	}
+}
+
+func TestOnlyTheOwnerHasAccess(t *testing.T) {
+	s, b := open(t, t.TempDir()+"/with space"), newBlock(0, 1)
+	keep(t, s, b)
+	check(t, s.Cache(b.key, b.data))
+	check(t, filepath.Walk(s.dir, func(path string, info fs.FileInfo, err error) error {
+		if err == nil && info.Mode().Perm()&0o077 != 0 {
+			t.Errorf("%s is %s", path, info.Mode())
+		}
+		return err
+	}))
+}
+
+func BenchmarkKeep(b *testing.B) {
+	for _, load := range []struct{ n, size int }{{512, 1 << 20}, {5000, 16 << 10}, {1, 1 << 10}} {
+		b.Run(fmt.Sprintf("%dx%dKiB", load.n, load.size>>10), func(b *testing.B) {
+			s, blocks := open(b, b.TempDir()), newBlocks(load.n, load.size)
+			b.SetBytes(int64(load.n * load.size))
+			for b.Loop() {
+				keep(b, s, blocks...)
+				b.StopTimer()
+				check(b, s.Collect(only()))
+				b.StartTimer()
+			}
+		})
+	}
+}
+
+func BenchmarkGet(b *testing.B) {
+	s, block := open(b, b.TempDir()), newBlock(0, 4<<10)
+	keep(b, s, block)
+	for b.Loop() {
+		_, err := s.Get(block.key)
+		check(b, err)
+	}
+}
+
+func BenchmarkOpen(b *testing.B) {
+	s := open(b, b.TempDir())
+	keep(b, s, newBlocks(100_000, 16)...)
+	for b.Loop() {
+		s = reopen(b, s)
+	}
+}
