@@ -15,9 +15,9 @@ const (
 	// WantCached is met only by a peer that has the block. The asker knows a
 	// keeper already, so the router tries the likely caches and gives up early.
 	WantCached
-	// WantKeepers is met only by peers that keep the block for good, and so
-	// keep everything under it.
-	WantKeepers
+	// WantSources is a reader's last resort. It gathers as Keepers all the peers
+	// that it can find that have the block, cached or kept.
+	WantSources
 	// WantName is met by a peer whose [Names] can answer.
 	WantName
 )
@@ -87,7 +87,7 @@ type Arrival struct {
 	Key Key
 	// Size is what the block would take of the cache, in the cache's own unit.
 	Size int64
-	// Pulled is set if the router asked for the block, not a local reader.
+	// Pulled is set unless the block came for a local read that is yet to be counted.
 	Pulled bool
 	Needy  Peer
 }

@@ -235,3 +235,10 @@ func (s *Store) explain(doing string, err error) error {
 	}
 	return fmt.Errorf("%s in %q: %w%s", doing, s.dir, err, mend)
 }
+
+// KeptLength is the length of a block, if it is kept. Like [Store.Keeps], it does
+// not touch the disk.
+func (s *Store) KeptLength(key overlay.Key) (length int64, kept bool) {
+	p := s.find(key)
+	return int64(p.length), p != nowhere
+}

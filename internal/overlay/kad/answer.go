@@ -31,9 +31,9 @@ func (n *Node) supplyValue(now overlay.Time, asker overlay.Peer, m *Find, reply 
 			reply.Needed = reply.Popular
 		}
 		return enough
-	case overlay.WantKeepers:
+	case overlay.WantSources:
 		reply.Keepers = n.directory.keepers(now, key, n.self)
-		if n.keeps(key) {
+		if n.has(key) {
 			reply.Keepers = append(reply.Keepers, n.self)
 		}
 		return false

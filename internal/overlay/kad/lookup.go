@@ -52,7 +52,7 @@ type lookup struct {
 	candidates  []candidate // closest first
 	outstanding int
 	replies     int
-	keepers     []overlay.Peer // gathered so far, for WantKeepers
+	keepers     []overlay.Peer // gathered so far, for WantSources
 	side        sideSteps
 }
 

@@ -10,7 +10,7 @@ import (
 func (n *Node) Find(now overlay.Time, id overlay.RequestID, q overlay.Query, out *overlay.Outbox) {
 	var keepers []overlay.Peer
 	if q.Want != overlay.WantName {
-		has := q.Want != overlay.WantKeepers && n.has(q.Key)
+		has := q.Want != overlay.WantSources && n.has(q.Key)
 		if has {
 			n.cache.Request(q.Key)
 		} else if q.Want != overlay.WantCached {
@@ -125,8 +125,8 @@ func (n *Node) accept(l *lookup, asked candidate, m *Found, out *overlay.Outbox)
 		l.done = m.Has || len(l.keepers) > 0
 	case overlay.WantCached:
 		l.done = m.Has
-	case overlay.WantKeepers:
-		// This is a reader's last resort, so it hears every list.
+	case overlay.WantSources:
+		// It hears every peer out.
 	case overlay.WantName:
 		l.done = l.query.MetBy(m.Copy.Record)
 	}
@@ -156,7 +156,7 @@ func (n *Node) conclude(now overlay.Time, l *lookup, out *overlay.Outbox) {
 	case toFind:
 		r := l.result()
 		switch {
-		case l.query.Want == overlay.WantKeepers && len(r.Keepers) > 0:
+		case l.query.Want == overlay.WantSources && len(r.Keepers) > 0:
 			r.Source = overlay.SourceRoute
 		case l.replies == 0 && l.query.Want != overlay.WantCached:
 			r.Err = overlay.ErrAlone

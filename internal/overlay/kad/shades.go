@@ -23,7 +23,7 @@ func (c candidate) source() overlay.Source {
 }
 
 func (n *Node) planSideSteps(l *lookup) {
-	if l.query.Want == overlay.WantKeepers || l.query.Rooted || n.cfg.SideSteps == 0 {
+	if l.query.Want == overlay.WantSources || l.query.Rooted || n.cfg.SideSteps == 0 {
 		return
 	}
 	l.side.allowed = n.cfg.SideSteps

@@ -81,11 +81,11 @@ func TestPointersAreRepublishedOnlyWhileTheKeeperLives(t *testing.T) {
 	w.Run(72 * time.Hour)
 	keeper.Kill()
 	reader := w.Peers[1]
-	if r := reader.Find(keys[0], overlay.WantKeepers); !slices.Equal(r.Keepers, []overlay.Peer{keeper.Peer}) {
+	if r := reader.Find(keys[0], overlay.WantSources); !slices.Equal(r.Keepers, []overlay.Peer{keeper.Peer}) {
 		t.Errorf("after three days: %+v", r)
 	}
 	w.Run(37 * time.Hour)
-	if r := reader.Find(keys[0], overlay.WantKeepers); !errors.Is(r.Err, overlay.ErrNotFound) {
+	if r := reader.Find(keys[0], overlay.WantSources); !errors.Is(r.Err, overlay.ErrNotFound) {
 		t.Errorf("long after the keeper went: %+v", r)
 	}
 }

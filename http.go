@@ -1,0 +1,136 @@
+package freshet
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"strconv"
+	"sync"
+	"time"
+
+	"github.com/ipfs/go-cid"
+
+	"github.com/freshet-p2p/freshet/internal/content"
+	"github.com/freshet-p2p/freshet/internal/home"
+	"github.com/freshet-p2p/freshet/internal/names"
+	"github.com/freshet-p2p/freshet/internal/overlay"
+)
+
+const (
+	defaultGateway = "127.0.0.1:8080"
+	maxHeaderBytes = 32 << 10
+	idleTimeout    = 2 * time.Minute
+)
+
+// Handler is the node's read-only HTTP gateway. It serves /ipns/NAME/path and
+// /ipfs/CID/path, and the same under NAME.ipns.localhost and CID.ipfs.localhost.
+func (n *Node) Handler() http.Handler { return n.handler }
+
+// gatewayServer is the server that ServeGateway started, if it did.
+type gatewayServer struct {
+	mu     sync.Mutex
+	server *http.Server
+	url    string
+}
+
+func (g *gatewayServer) address() string {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	return g.url
+}
+
+func (g *gatewayServer) close() {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if g.server != nil {
+		_ = g.server.Close() // it can only fail to close a listener that is of no more use
+	}
+}
+
+// ServeGateway serves [Node.Handler] at HOST:PORT until the node closes, and
+// returns its URL. An empty addr means the one last given for this home, or else
+// loopback, on port 8080 if that is free. Port 0 picks a free one. A port that the
+// node picked is picked again after a restart, if it can be.
+func (n *Node) ServeGateway(addr string) (url string, err error) {
+	_, end, err := n.begin(context.Background())
+	if err != nil {
+		return "", err
+	}
+	defer end()
+	g := &n.gateway
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if g.server != nil {
+		return "", fmt.Errorf("the gateway is at %s already; serve Handler yourself for another", g.url)
+	}
+	s, err := n.home.Settings()
+	if err != nil {
+		return "", err
+	}
+	addr = cmp.Or(addr, s.Gateway)
+	listener, err := listenHTTP(addr, s.GatewayBound)
+	if err != nil {
+		return "", err
+	}
+	bound := listener.Addr().(*net.TCPAddr)
+	if err := n.home.ChangeSettings(func(s *home.Settings) { s.Gateway, s.GatewayBound = addr, bound.String() }); err != nil {
+		return "", errors.Join(err, listener.Close())
+	}
+
+	reachable := *bound
+	if bound.IP.IsUnspecified() {
+		reachable.IP = net.IPv4(127, 0, 0, 1)
+	}
+	server := &http.Server{
+		Handler: n.handler, ReadHeaderTimeout: patience, IdleTimeout: idleTimeout, MaxHeaderBytes: maxHeaderBytes,
+		ErrorLog: slog.NewLogLogger(n.log.Handler(), slog.LevelDebug),
+	}
+	g.server, g.url = server, "http://"+reachable.String()
+	n.work.Go(func() {
+		defer context.AfterFunc(n.ctx, g.close)()
+		if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
+			n.log.Error("the gateway stopped", "err", err)
+		}
+	})
+	return g.url, nil
+}
+
+// listenHTTP listens at addr. Where the port is ours to choose, it prefers that of
+// previous.
+func listenHTTP(addr, previous string) (listener net.Listener, err error) {
+	host, port, err := net.SplitHostPort(cmp.Or(addr, defaultGateway))
+	if _, portErr := strconv.ParseUint(port, 10, 16); err != nil || portErr != nil {
+		return nil, invalidf("the gateway's address %q is not HOST:PORT; write it like %s", addr, defaultGateway)
+	}
+	ports := []string{port}
+	if addr == "" || port == "0" {
+		ports = append(ports, "0")
+		if _, last, err := net.SplitHostPort(previous); err == nil {
+			ports = append([]string{last}, ports...)
+		}
+	}
+	for _, port := range ports {
+		if listener, err = net.Listen("tcp", net.JoinHostPort(host, port)); err == nil {
+			return listener, nil
+		}
+	}
+	return nil, fmt.Errorf("start the gateway: %w; choose another address with --gateway, or port 0 for any free one", err)
+}
+
+// source is the node as the gateway sees it.
+type source struct{ node *Node }
+
+func (s source) Resolve(ctx context.Context, name names.Name, need overlay.Guarantee) (names.Version, error) {
+	return s.node.version(ctx, name, need)
+}
+
+func (s source) Blocks(root cid.Cid, publisher overlay.Peer) content.Getter {
+	key, _ := content.KeyOf(root) // only a hint; reading reports a bad one
+	return s.node.driver.Reader(key, publisher, false)
+}
+
+func (s source) Has(key overlay.Key) bool { return s.node.driver.Has(key) }

@@ -1,0 +1,151 @@
+// Package home is a node's folder: everything that it remembers between runs,
+// apart from blocks. Each change is one transaction, on disk when it returns.
+package home
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"time"
+
+	"go.etcd.io/bbolt"
+	bolterrors "go.etcd.io/bbolt/errors"
+)
+
+// Format is the version of the home's layout, as docs/formats.md describes it.
+const Format = 1
+
+const (
+	formatFile = "format"
+	stateFile  = "state.db"
+	blocksDir  = "blocks"
+)
+
+// The buckets of the state file.
+var (
+	nodeBucket     = []byte("node")
+	labelsBucket   = []byte("labels")
+	versionsBucket = []byte("versions")
+	servedBucket   = []byte("served")
+	pinsBucket     = []byte("pins")
+)
+
+// Home is an open home, which no other process can open meanwhile.
+type Home struct {
+	dir string
+	db  *bbolt.DB
+}
+
+// Open opens the home in dir, and makes it if there is none.
+func Open(dir string) (*Home, error) {
+	dir, err := filepath.Abs(dir)
+	if err == nil {
+		err = os.MkdirAll(dir, 0o700)
+	}
+	if err != nil {
+		return nil, unusable(dir, err)
+	}
+	if err := checkFormat(dir); err != nil {
+		return nil, err
+	}
+	db, err := bbolt.Open(filepath.Join(dir, stateFile), 0o600, &bbolt.Options{Timeout: 500 * time.Millisecond})
+	if errors.Is(err, bolterrors.ErrTimeout) {
+		return nil, fmt.Errorf("another node is running in the home %q; stop it, or give this one its own with --home", dir)
+	} else if err != nil {
+		return nil, unusable(dir, err)
+	}
+	err = db.Update(func(tx *bbolt.Tx) error {
+		for _, name := range [][]byte{nodeBucket, labelsBucket, versionsBucket, servedBucket, pinsBucket} {
+			if _, err := tx.CreateBucketIfNotExists(name); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	if err != nil {
+		return nil, errors.Join(unusable(dir, err), db.Close())
+	}
+	return &Home{dir, db}, nil
+}
+
+func unusable(dir string, err error) error {
+	return fmt.Errorf("cannot use %q as a home: %w; choose a folder that you can write to with --home", dir, err)
+}
+
+// checkFormat refuses a layout that this version does not know, before anything
+// in it is touched, and marks a new home with its own.
+func checkFormat(dir string) error {
+	path := filepath.Join(dir, formatFile)
+	text, err := os.ReadFile(path)
+	if errors.Is(err, fs.ErrNotExist) || err == nil && len(text) == 0 {
+		return mark(dir)
+	} else if err != nil {
+		return unusable(dir, err)
+	}
+	number, ours := strings.CutPrefix(strings.TrimSpace(string(text)), "freshet home ")
+	switch format, err := strconv.Atoi(number); {
+	case !ours || err != nil:
+		return fmt.Errorf("%q is not a freshet home, and its file %q is in the way; choose another folder with --home", dir, formatFile)
+	case format != Format:
+		return fmt.Errorf("the home %q has format %d, and this freshet knows only format %d; upgrade freshet", dir, format, Format)
+	}
+	return nil
+}
+
+func mark(dir string) error {
+	for _, name := range []string{stateFile, blocksDir} {
+		if _, err := os.Lstat(filepath.Join(dir, name)); err == nil {
+			return fmt.Errorf("%q is not a freshet home, and its %q is in the way; choose another folder with --home", dir, name)
+		}
+	}
+	f, err := os.OpenFile(filepath.Join(dir, formatFile), os.O_WRONLY|os.O_CREATE, 0o600)
+	if err != nil {
+		return unusable(dir, err)
+	}
+	_, err = fmt.Fprintf(f, "freshet home %d\n", Format)
+	if err = errors.Join(err, f.Sync(), f.Close()); err != nil {
+		return unusable(dir, err)
+	}
+	return nil
+}
+
+// Close releases the home.
+func (h *Home) Close() error { return h.db.Close() }
+
+// Dir is the home's absolute path.
+func (h *Home) Dir() string { return h.dir }
+
+// BlocksDir is where the block store belongs.
+func (h *Home) BlocksDir() string { return filepath.Join(h.dir, blocksDir) }
+
+func (h *Home) update(change func(*bbolt.Tx) error) error {
+	if err := h.db.Update(change); err != nil {
+		return fmt.Errorf("write to the home %q: %w", h.dir, err)
+	}
+	return nil
+}
+
+// load reads a JSON value. It leaves into alone if there is none.
+func load[T any](b *bbolt.Bucket, key string, into *T) error {
+	text := b.Get([]byte(key))
+	if text == nil {
+		return nil
+	}
+	if err := json.Unmarshal(text, into); err != nil {
+		return fmt.Errorf("the home's entry %q is damaged: %w; restore %s from a backup", key, err, stateFile)
+	}
+	return nil
+}
+
+func save[T any](b *bbolt.Bucket, key string, value T) error {
+	text, err := json.Marshal(value)
+	if err != nil {
+		return err
+	}
+	return b.Put([]byte(key), text)
+}

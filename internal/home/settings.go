@@ -1,0 +1,44 @@
+package home
+
+import (
+	"github.com/libp2p/go-libp2p/core/peer"
+	"go.etcd.io/bbolt"
+)
+
+// Settings is who a node is, what network it belongs to, and how it was last told
+// to run.
+type Settings struct {
+	Identity []byte `json:"identity"` // a libp2p private key
+	Secret   []byte `json:"secret"`
+	Router   string `json:"router"`
+	// Peers are members to contact after a restart, the most recently seen first.
+	Peers []peer.AddrInfo `json:"peers,omitempty"`
+
+	CacheBytes int64 `json:"cache_bytes,omitempty"`
+	// Listen and Gateway are as they were asked for. Bound and GatewayBound are what
+	// came of that, so that a port that the node chose is chosen again.
+	Listen       []string `json:"listen,omitempty"`
+	Bound        []string `json:"bound,omitempty"`
+	Gateway      string   `json:"gateway,omitempty"`
+	GatewayBound string   `json:"gateway_bound,omitempty"`
+}
+
+const settingsKey = "settings"
+
+// Settings returns the settings, which are all unset in a new home.
+func (h *Home) Settings() (s Settings, err error) {
+	err = h.db.View(func(tx *bbolt.Tx) error { return load(tx.Bucket(nodeBucket), settingsKey, &s) })
+	return s, err
+}
+
+// ChangeSettings edits the settings.
+func (h *Home) ChangeSettings(edit func(*Settings)) error {
+	return h.update(func(tx *bbolt.Tx) error {
+		var s Settings
+		if err := load(tx.Bucket(nodeBucket), settingsKey, &s); err != nil {
+			return err
+		}
+		edit(&s)
+		return save(tx.Bucket(nodeBucket), settingsKey, s)
+	})
+}

@@ -1,0 +1,156 @@
+package live
+
+import (
+	"context"
+	"errors"
+	"math/bits"
+	"sync"
+
+	"github.com/freshet-p2p/freshet/internal/overlay"
+	"github.com/freshet-p2p/freshet/internal/store"
+)
+
+// maxUnwritten is how many blocks can wait for the disk before fetching does.
+const maxUnwritten = 8
+
+// diskCache carries out the router's decisions about the cache, in the order in
+// which it made them, so that the disk never holds more than the router counts.
+type diskCache struct {
+	mu        sync.Mutex
+	chores    []chore
+	wake      chan struct{}
+	unwritten chan struct{} // a semaphore
+}
+
+type chore struct {
+	key   overlay.Key
+	data  []byte
+	evict bool
+}
+
+func newDiskCache() diskCache {
+	return diskCache{wake: make(chan struct{}, 1), unwritten: make(chan struct{}, maxUnwritten)}
+}
+
+func (c *diskCache) add(job chore) {
+	c.mu.Lock()
+	c.chores = append(c.chores, job)
+	c.mu.Unlock()
+	select {
+	case c.wake <- struct{}{}:
+	default:
+	}
+}
+
+func (c *diskCache) take() []chore {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	chores := c.chores
+	c.chores = nil
+	return chores
+}
+
+func (d *Driver) evict(out *overlay.Outbox) {
+	for _, key := range out.Evictions {
+		d.cache.add(chore{key: key, evict: true})
+	}
+	out.Evictions = out.Evictions[:0]
+}
+
+// reloadCache offers the router what an earlier run left on disk. If the limit
+// has shrunk, the rest goes.
+func (d *Driver) reloadCache() {
+	out := &d.loop.out
+	for key, length := range d.store.Cached() {
+		if !d.loop.router.Arrived(0, overlay.Arrival{Key: key, Size: store.Footprint(length), Pulled: true}, out) {
+			out.Evictions = append(out.Evictions, key)
+		}
+	}
+}
+
+// offer puts a block that has just been fetched to the router's cache.
+func (d *Driver) offer(ctx context.Context, block overlay.Arrival, data []byte) {
+	select {
+	case d.cache.unwritten <- struct{}{}:
+	case <-ctx.Done():
+		return
+	case <-d.ctx.Done():
+		return
+	}
+	block.Size = store.Footprint(int64(len(data)))
+	d.post(func(now overlay.Time, out *overlay.Outbox) {
+		admitted := d.loop.router.Arrived(now, block, out)
+		if d.evict(out); admitted {
+			d.cache.add(chore{key: block.Key, data: data})
+		} else {
+			<-d.cache.unwritten
+		}
+	})
+}
+
+// forget tells the router that a block which it may count as cached cannot be read.
+func (d *Driver) forget(key overlay.Key) {
+	d.post(func(_ overlay.Time, out *overlay.Outbox) {
+		d.loop.router.Forget(key)
+		out.Evictions = append(out.Evictions, key)
+	})
+}
+
+func (d *Driver) writeCache() {
+	failing := false // so that a full disk is reported once, not for each block
+	for running := true; running; {
+		select {
+		case <-d.cache.wake:
+		case <-d.ctx.Done():
+			running = false
+		}
+		for _, job := range d.cache.take() {
+			var err error
+			if job.evict {
+				err = d.store.Uncache(job.key)
+			} else {
+				if err = d.store.Cache(job.key, job.data); err != nil {
+					d.post(func(overlay.Time, *overlay.Outbox) { d.loop.router.Forget(job.key) })
+				}
+				<-d.cache.unwritten
+			}
+			if err != nil && !failing {
+				d.log.Warn("cannot update the cache", "err", err)
+			}
+			failing = err != nil
+		}
+	}
+}
+
+// local returns a block if this peer has it, in memory or on disk.
+func (d *Driver) local(key overlay.Key) (data []byte, ok bool) {
+	if block, ok := d.recent.get(key); ok {
+		return block.data, true
+	}
+	data, err := d.store.Get(key)
+	if err != nil && (errors.Is(err, store.ErrCorrupt) || !errors.Is(err, store.ErrNotFound)) {
+		d.log.Warn("cannot read a block", "err", err)
+		d.forget(key)
+	}
+	return data, err == nil
+}
+
+// read is local for this peer's own readers, whose demand the cache should know.
+func (d *Driver) read(ctx context.Context, key overlay.Key) (data []byte, ok bool) {
+	if data, ok = d.local(key); !ok || d.store.Keeps(key) {
+		return data, ok
+	}
+	d.touch(&d.touches.blocks, key)
+	// The cache may have refused the block when it was new. It gets another chance
+	// each time that the reads from memory double.
+	if block, ok := d.recent.get(key); ok && bits.OnesCount64(block.rereads.Add(1)) == 1 {
+		d.offer(ctx, overlay.Arrival{Key: key, Pulled: true}, data)
+	}
+	return data, true
+}
+
+// Has reports whether this peer has a block.
+func (d *Driver) Has(key overlay.Key) bool {
+	_, ok := d.local(key)
+	return ok
+}

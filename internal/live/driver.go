@@ -1,0 +1,136 @@
+// Package live runs the protocols on a real network, disk and clock.
+//
+// One goroutine, the loop, owns the protocols' state and does no I/O. Bytes are
+// moved, verified and stored on other goroutines, so a slow disk or peer never
+// stalls it, and a warm read does not enter it.
+package live
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"math/rand/v2"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/freshet-p2p/freshet/internal/live/mesh"
+	"github.com/freshet-p2p/freshet/internal/names"
+	"github.com/freshet-p2p/freshet/internal/overlay"
+	"github.com/freshet-p2p/freshet/internal/overlay/fresh"
+	"github.com/freshet-p2p/freshet/internal/store"
+)
+
+// ErrClosed is the error of a request to a driver that has stopped.
+var ErrClosed = errors.New("the node has stopped")
+
+// Config sets up a driver.
+type Config struct {
+	// Mesh lacks its Kinds and Handler, which the driver supplies.
+	Mesh       mesh.Config
+	Router     string // one of [Routers]
+	CacheBytes int64
+	Store      *store.Store
+}
+
+// Driver is a running peer.
+type Driver struct {
+	Mesh *mesh.Mesh
+
+	self  overlay.Peer
+	store *store.Store
+	log   *slog.Logger
+
+	ctx     context.Context
+	stop    context.CancelFunc
+	workers sync.WaitGroup
+
+	steps chan step
+	loop  loop
+
+	serving serving
+	touches touches
+	cache   diskCache
+	recent  recentBlocks
+	flights flights
+	crowd   crowd
+	shunned shunned
+	pulls   chan overlay.Pull
+}
+
+// Start begins to listen and to run the protocols. The peer knows no other yet.
+func Start(cfg Config) (*Driver, error) {
+	id, err := peer.IDFromPrivateKey(cfg.Mesh.Identity)
+	if err != nil {
+		return nil, err
+	}
+	d := &Driver{
+		self: names.PeerOf(id), store: cfg.Store, log: cfg.Mesh.Log,
+		steps: make(chan step, inboxSize), pulls: make(chan overlay.Pull, maxQueuedPulls),
+		serving: newServing(), cache: newDiskCache(), recent: newRecentBlocks(),
+		crowd: newCrowd(), shunned: newShunned(),
+	}
+	d.ctx, d.stop = context.WithCancel(context.Background())
+
+	env := overlay.Env{Self: d.self, Rand: rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())), Keeps: cfg.Store.Keeps}
+	layer := fresh.New(fresh.Defaults(), env, func(names overlay.Names) overlay.Router {
+		return routers[cfg.Router](cfg.CacheBytes, env, names)
+	})
+	d.loop = loop{layer: layer, router: layer.Router(), epoch: time.Now(), waiting: map[overlay.RequestID]chan<- overlay.Result{}}
+	d.reloadCache()
+
+	cfg.Mesh.Kinds, cfg.Mesh.Handler = kinds, handler{d}
+	if d.Mesh, err = mesh.Start(cfg.Mesh); err != nil {
+		d.stop()
+		return nil, err
+	}
+	d.workers.Go(d.run)
+	d.workers.Go(d.writeCache)
+	for range pullWorkers {
+		d.workers.Go(d.pull)
+	}
+	return d, nil
+}
+
+// Close stops the peer. Requests under way fail with [ErrClosed].
+func (d *Driver) Close() error {
+	d.stop()
+	err := d.Mesh.Close()
+	d.workers.Wait()
+	return err
+}
+
+// Stats describes the router's tables, and the peer's place in each update tree.
+func (d *Driver) Stats(ctx context.Context) (overlay.RouterStats, []fresh.Standing, error) {
+	type stats struct {
+		router    overlay.RouterStats
+		standings []fresh.Standing
+	}
+	answer := make(chan stats, 1)
+	d.post(func(overlay.Time, *overlay.Outbox) {
+		answer <- stats{d.loop.router.Stats(), slices.Collect(d.loop.layer.Standings())}
+	})
+	s, err := receive(ctx, d, answer)
+	return s.router, s.standings, err
+}
+
+// handler is the driver as the mesh sees it.
+type handler struct{ *Driver }
+
+func (h handler) Up(peer overlay.Peer) {
+	h.shunned.pardon(peer)
+	h.post(func(now overlay.Time, out *overlay.Outbox) { h.loop.layer.Meet(now, peer, out) })
+}
+
+func (h handler) Down(peer overlay.Peer) {
+	h.post(func(now overlay.Time, out *overlay.Outbox) { h.loop.layer.Down(now, peer, out) })
+}
+
+func (h handler) Receive(from overlay.Peer, msg overlay.Message) {
+	h.post(func(now overlay.Time, out *overlay.Outbox) {
+		congested := 4*len(h.steps) >= 3*cap(h.steps)
+		h.loop.layer.Receive(now, overlay.Inbound{From: from, Msg: msg, Congested: congested}, out)
+	})
+}

@@ -1,0 +1,86 @@
+package live
+
+import (
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/freshet-p2p/freshet/internal/cache"
+	"github.com/freshet-p2p/freshet/internal/overlay"
+)
+
+// memory is a map of bounded size that forgets what was used least recently. It is
+// safe for concurrent use.
+type memory[K comparable, V any] struct {
+	mu     sync.Mutex
+	order  *cache.Queue[K]
+	values map[K]V
+}
+
+func newMemory[K comparable, V any](capacity int64) *memory[K, V] {
+	return &memory[K, V]{order: cache.NewLRU[K](capacity), values: map[K]V{}}
+}
+
+func (m *memory[K, V]) get(key K) (value V, ok bool) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.values[key], m.order.Request(key)
+}
+
+// swap stores a value, and returns the one that it replaced.
+func (m *memory[K, V]) swap(key K, value V, size int64) (old V) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	old = m.values[key]
+	var evicted []K
+	if m.order.Request(key) || m.order.Add(key, size, &evicted) {
+		m.values[key] = value
+	}
+	for _, k := range evicted {
+		delete(m.values, k)
+	}
+	return old
+}
+
+// recentBytes bounds the blocks just fetched that are kept in memory. They serve the
+// rest of a crowd, and the caches that were offered them, whether or not this
+// peer's own cache admits them.
+const recentBytes = 32 << 20
+
+type recentBlocks struct {
+	*memory[overlay.Key, *recentBlock]
+}
+
+type recentBlock struct {
+	data    []byte
+	rereads atomic.Uint64
+}
+
+func newRecentBlocks() recentBlocks {
+	return recentBlocks{newMemory[overlay.Key, *recentBlock](recentBytes)}
+}
+
+func (r recentBlocks) put(key overlay.Key, data []byte) {
+	const overhead = 256
+	r.swap(key, &recentBlock{data: data}, int64(cap(data))+overhead)
+}
+
+const (
+	maxShunned = 1024
+	shunFor    = 30 * time.Second
+)
+
+// shunned is the peers that lately failed to deliver a block, or sent a wrong one.
+type shunned struct {
+	*memory[overlay.Peer, time.Time]
+}
+
+func newShunned() shunned { return shunned{newMemory[overlay.Peer, time.Time](maxShunned)} }
+
+func (s shunned) add(peer overlay.Peer)    { s.swap(peer, time.Now().Add(shunFor), 1) }
+func (s shunned) pardon(peer overlay.Peer) { s.swap(peer, time.Time{}, 1) }
+
+func (s shunned) has(peer overlay.Peer) bool {
+	until, _ := s.get(peer)
+	return time.Now().Before(until)
+}

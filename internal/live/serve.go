@@ -1,0 +1,86 @@
+package live
+
+import (
+	"context"
+	"time"
+
+	"github.com/freshet-p2p/freshet/internal/live/mesh"
+	"github.com/freshet-p2p/freshet/internal/overlay"
+)
+
+const (
+	// A keeper that was asked for a block within crowdWindow sends the next asker to
+	// the previous one, so a crowd costs it about one copy.
+	crowdWindow = 5 * time.Second
+	// leastReferred is the smallest block that is worth the extra round trip.
+	leastReferred  = 4 << 10
+	maxCrowdBlocks = 16384
+	// inFlightWait is how long a peer that was referred here waits for a block that
+	// is still on its way. It is less than the mesh allows a silent peer.
+	inFlightWait = 3 * time.Second
+)
+
+// crowd remembers who last asked for each kept block.
+type crowd struct{ *memory[overlay.Key, visit] }
+
+type visit struct {
+	peer overlay.Peer
+	at   time.Time
+}
+
+func newCrowd() crowd { return crowd{newMemory[overlay.Key, visit](maxCrowdBlocks)} }
+
+// ahead notes that peer wants a block, and returns the peer just before it in the
+// crowd, or Nobody. Each asker so waits only for an earlier one.
+func (c crowd) ahead(key overlay.Key, peer overlay.Peer) overlay.Peer {
+	if last := c.swap(key, visit{peer, time.Now()}, 1); last.peer != peer && time.Since(last.at) < crowdWindow {
+		return last.peer
+	}
+	return overlay.Nobody
+}
+
+// ServeBlock implements [mesh.Handler].
+func (h handler) ServeBlock(ctx context.Context, from overlay.Peer, key overlay.Key, insist bool) mesh.BlockReply {
+	if length, kept := h.store.KeptLength(key); kept && length >= leastReferred && !insist {
+		if peer := h.crowd.ahead(key, from); peer != overlay.Nobody {
+			return mesh.BlockReply{Try: peer}
+		}
+	}
+	// In this order, since a flight ends only after its block can be found.
+	f := h.flights.find(key)
+	if data, ok := h.local(key); ok {
+		return mesh.BlockReply{Found: true, Data: data}
+	}
+	if f == nil {
+		h.forget(key)
+		return mesh.BlockReply{}
+	}
+	if !insist {
+		return mesh.BlockReply{} // only a peer that was referred here has reason to wait
+	}
+	ctx, cancel := context.WithTimeout(ctx, inFlightWait)
+	defer cancel()
+	if _, err := receive(ctx, h.Driver, f.landed); err != nil || f.err != nil {
+		return mesh.BlockReply{}
+	}
+	return mesh.BlockReply{Found: true, Data: f.data}
+}
+
+// everyKeeper is a key that every peer which keeps anything announces. It leads to a
+// block that has not been announced yet, or that is inside a file and never will be.
+var everyKeeper = overlay.Key{}
+
+// Announce makes this peer findable as the keeper of these blocks, in place of the
+// earlier list.
+func (d *Driver) Announce(keys []overlay.Key) {
+	d.post(func(now overlay.Time, out *overlay.Outbox) {
+		if len(keys) > 0 || d.loop.announced {
+			d.announce(now, keys, out)
+		}
+	})
+}
+
+func (d *Driver) announce(now overlay.Time, keys []overlay.Key, out *overlay.Outbox) {
+	d.loop.announced = true
+	d.loop.router.Announce(now, append(keys, everyKeeper), out)
+}

@@ -1,0 +1,248 @@
+package freshet
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/crypto"
+	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/multiformats/go-multiaddr"
+
+	"github.com/freshet-p2p/freshet/internal/home"
+	"github.com/freshet-p2p/freshet/internal/live"
+	"github.com/freshet-p2p/freshet/internal/live/mesh"
+)
+
+const (
+	defaultCacheBytes = 1 << 30
+	// maxKnownPeers is how many members a home remembers.
+	maxKnownPeers = 64
+	// rejoinWait is how long a restart waits for a remembered peer before it goes on alone.
+	rejoinWait = 2 * time.Second
+	// A node notes new members at touchPace, and calls on known ones at redialPace
+	// while it is alone.
+	touchPace  = 250 * time.Millisecond
+	redialPace = 3 * time.Second
+)
+
+// check finds what is wrong with the options before anything is touched. It returns
+// the invite, if there is one.
+func (o Options) check() (*mesh.Invite, error) {
+	if _, err := parseAddrs(o.Listen); err != nil {
+		return nil, err
+	}
+	if o.CacheBytes < 0 {
+		return nil, invalidf("the cache's size, %d, is negative; give one such as 64MiB", o.CacheBytes)
+	}
+	if o.Router != "" && !slices.Contains(live.Routers(), o.Router) {
+		return nil, invalidf("there is no router %q; choose one of: %s", o.Router, strings.Join(live.Routers(), ", "))
+	}
+	if o.Join == "" {
+		return nil, nil
+	}
+	invite, err := mesh.ParseInvite(o.Join)
+	if err != nil {
+		return nil, invalid(err)
+	}
+	return &invite, nil
+}
+
+func parseAddrs(texts []string) (addrs []multiaddr.Multiaddr, err error) {
+	for _, text := range texts {
+		addr, err := multiaddr.NewMultiaddr(strings.TrimSpace(text))
+		if err != nil {
+			return nil, invalidf("cannot listen on %q, which is not a multiaddr; write it like /ip4/0.0.0.0/tcp/4747 or /ip4/0.0.0.0/udp/4747/quic-v1", text)
+		}
+		addrs = append(addrs, addr)
+	}
+	return addrs, nil
+}
+
+func addrTexts(addrs []multiaddr.Multiaddr) (texts []string) {
+	for _, addr := range addrs {
+		texts = append(texts, addr.String())
+	}
+	return texts
+}
+
+// settle merges this run's options and invite into what the home remembers.
+func settle(s *home.Settings, opts Options, invite *mesh.Invite) error {
+	if s.Identity == nil {
+		key, _, err := crypto.GenerateEd25519Key(nil)
+		if err != nil {
+			return err
+		}
+		if s.Identity, err = crypto.MarshalPrivateKey(key); err != nil {
+			return err
+		}
+	}
+	if invite != nil && !slices.Equal(s.Secret, invite.Secret[:]) {
+		if len(s.Peers) > 0 {
+			return errors.New("this home belongs to another network than the invite's; join with a new --home, so that it keeps its place there")
+		}
+		s.Secret, s.Router = invite.Secret[:], invite.Router
+	}
+	if s.Secret == nil {
+		secret := mesh.NewSecret()
+		s.Secret, s.Router = secret[:], cmp.Or(opts.Router, live.DefaultRouter)
+	}
+	switch {
+	case len(s.Secret) != len(mesh.Secret{}):
+		return errors.New("the network's secret in the home is damaged; join again with a new --home")
+	case !slices.Contains(live.Routers(), s.Router):
+		return fmt.Errorf("the network runs the router %q, which this freshet lacks; upgrade freshet", s.Router)
+	case opts.Router != "" && opts.Router != s.Router:
+		return invalidf("the network runs the router %q, not %q; leave out --router, or found another network in a new --home", s.Router, opts.Router)
+	}
+	if len(opts.Listen) > 0 {
+		s.Listen = opts.Listen
+	}
+	s.CacheBytes = cmp.Or(opts.CacheBytes, s.CacheBytes)
+	return nil
+}
+
+// join starts the driver and meets the network. The home changes only if that
+// works, so a mistaken flag or invite leaves nothing behind.
+func (n *Node) join(ctx context.Context, opts Options, invite *mesh.Invite) error {
+	s, err := n.home.Settings()
+	if err != nil {
+		return err
+	}
+	if err := settle(&s, opts, invite); err != nil {
+		return err
+	}
+	if err := n.startDriver(s); err != nil {
+		return err
+	}
+	if invite != nil {
+		// A member that restarts with the same command does not depend on its inviter.
+		if err := n.callOn(ctx, invite.Peers, patience); err != nil && len(s.Peers) == 0 && !n.issued(invite) {
+			return fmt.Errorf("cannot join: %w; check that the inviting node is running and reachable, or get a new invite with `freshet invite`", err)
+		}
+	}
+	if err := n.callOn(ctx, s.Peers, rejoinWait); err != nil {
+		n.log.Warn("no known peer answers; serving alone until one does", "err", err)
+	}
+	if ctx.Err() != nil {
+		return context.Cause(ctx)
+	}
+	s.Bound, s.Peers = addrTexts(n.driver.Mesh.ListenAddrs()), mergePeers(n.driver.Mesh.Members(), s.Peers)
+	return n.home.ChangeSettings(func(saved *home.Settings) { *saved = s })
+}
+
+func (n *Node) startDriver(s home.Settings) error {
+	identity, err := crypto.UnmarshalPrivateKey(s.Identity)
+	if err != nil {
+		return fmt.Errorf("the identity in the home is damaged: %w; restore the home from a backup", err)
+	}
+	listen, err := parseAddrs(s.Listen)
+	if err != nil {
+		return err
+	}
+	previous, _ := parseAddrs(s.Bound) // only a preference
+	n.secret, n.router, n.cacheBytes = mesh.Secret(s.Secret), s.Router, cmp.Or(s.CacheBytes, defaultCacheBytes)
+	n.driver, err = live.Start(live.Config{
+		Mesh:   mesh.Config{Identity: identity, Secret: n.secret, Listen: listen, Previous: previous, Log: n.log},
+		Router: n.router, CacheBytes: n.cacheBytes, Store: n.store,
+	})
+	return err
+}
+
+func (n *Node) issued(invite *mesh.Invite) bool {
+	return slices.ContainsFunc(invite.Peers, func(p peer.AddrInfo) bool { return p.ID == n.driver.Mesh.ID() })
+}
+
+// callOn dials peers, and returns once one answers, all fail or the wait is over.
+// The other dials go on.
+func (n *Node) callOn(ctx context.Context, peers []peer.AddrInfo, wait time.Duration) (err error) {
+	outcomes := make(chan error, len(peers))
+	for _, p := range peers {
+		n.driver.Mesh.Remember(p)
+		n.work.Go(func() {
+			ctx, cancel := context.WithTimeout(n.ctx, patience)
+			defer cancel()
+			outcomes <- n.driver.Mesh.Connect(ctx, p)
+		})
+	}
+	timeout := time.After(wait)
+	for range peers {
+		select {
+		case err = <-outcomes:
+			if err == nil {
+				return nil
+			}
+		case <-timeout:
+			return fmt.Errorf("no answer in %v", wait)
+		case <-ctx.Done():
+			return context.Cause(ctx)
+		}
+	}
+	return err
+}
+
+// mergePeers puts the members before the other known peers, as far as there is room.
+func mergePeers(members, known []peer.AddrInfo) []peer.AddrInfo {
+	merged := slices.Clone(members)
+	for _, p := range known {
+		if !slices.ContainsFunc(members, func(m peer.AddrInfo) bool { return m.ID == p.ID }) {
+			merged = append(merged, p)
+		}
+	}
+	return merged[:min(len(merged), maxKnownPeers)]
+}
+
+// keepInTouch keeps the home's list of peers current, and calls on them when the
+// node is alone.
+func (n *Node) keepInTouch() {
+	s, err := n.home.Settings()
+	if err != nil {
+		n.log.Error("cannot read the known peers", "err", err)
+		return
+	}
+	known, called, saved := s.Peers, time.Now(), time.Time{}
+	for running := true; running; {
+		running = pause(n.ctx, touchPace)
+		members := n.driver.Mesh.Members()
+		if len(members) == 0 && running && time.Since(called) > redialPace {
+			_ = n.callOn(n.ctx, known, rejoinWait) // the next round tries again
+			called = time.Now()
+		}
+		// A full list is worth rewriting only now and then.
+		if !anyUnknown(members, known) || len(known) == maxKnownPeers && time.Since(saved) < time.Hour {
+			continue
+		}
+		known, saved = mergePeers(members, known), time.Now()
+		if err := n.home.ChangeSettings(func(s *home.Settings) { s.Peers = known }); err != nil {
+			n.log.Warn("cannot save the known peers", "err", err)
+		}
+	}
+}
+
+func anyUnknown(members, known []peer.AddrInfo) bool {
+	return slices.ContainsFunc(members, func(m peer.AddrInfo) bool {
+		return !slices.ContainsFunc(known, func(k peer.AddrInfo) bool {
+			return k.ID == m.ID && slices.EqualFunc(k.Addrs, m.Addrs, multiaddr.Multiaddr.Equal)
+		})
+	})
+}
+
+// pause waits for d, and reports whether ctx outlasted it.
+func pause(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-time.After(d):
+		return true
+	case <-ctx.Done():
+		return false
+	}
+}
+
+// Invite lets another node join this one's network, as [Options.Join]. It holds the
+// network's secret: whoever has it can read everything published there.
+func (n *Node) Invite() string {
+	return mesh.Invite{Secret: n.secret, Router: n.router, Peers: []peer.AddrInfo{n.driver.Mesh.Self()}}.String()
+}

@@ -1,0 +1,201 @@
+package freshet
+
+import (
+	"context"
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/freshet-p2p/freshet/internal/content"
+	"github.com/freshet-p2p/freshet/internal/home"
+	"github.com/freshet-p2p/freshet/internal/names"
+	"github.com/freshet-p2p/freshet/internal/overlay"
+)
+
+// A pinned name's new version that cannot be fetched is tried again after a pause
+// that doubles between these two.
+const (
+	firstPinRetry   = time.Second
+	longestPinRetry = time.Minute
+)
+
+// pins is the pinned names that are being followed.
+type pins struct {
+	// mu is held while the home's pins change, so that a follower cannot put back
+	// a pin that was just removed.
+	mu        sync.Mutex
+	followers map[string]context.CancelFunc // by the pin's Ref
+}
+
+// Pin keeps a file or folder on this node for good, and returns once all of it is
+// on disk. A pinned name is followed: each new version is fetched, and then takes
+// the old one's place. An exact version is pinned by its CID, and so stays.
+func (n *Node) Pin(ctx context.Context, ref string, opts ReadOptions) (Version, error) {
+	ctx, end, err := n.begin(ctx)
+	if err != nil {
+		return Version{}, err
+	}
+	defer end()
+	t, err := n.openTree(ctx, ref, opts.Freshness)
+	if err != nil {
+		return Version{}, err
+	}
+	pin, err := n.pin(ctx, t, opts.Progress)
+	if err != nil {
+		return Version{}, explainRead(err)
+	}
+	return t.describe(pin.Root), nil
+}
+
+// pinRef is how a pin is known: by its name if it follows one, and else by CID.
+func (t tree) pinRef() names.Ref {
+	if t.ref.IsName() && t.ref.Fresh.Version == 0 {
+		return names.Ref{Name: t.ref.Name, Path: t.ref.Path}
+	}
+	return names.Ref{CID: t.version.Root, Path: t.ref.Path}
+}
+
+func (n *Node) pin(ctx context.Context, t tree, progress Progress) (pin home.Pin, err error) {
+	batch := n.store.Begin()
+	defer batch.Close()
+	blocks, ref := n.reader(t, true), t.pinRef()
+
+	// The folders on the way are kept too, or the pin could not be served alone.
+	var mu sync.Mutex
+	pin.Root, err = t.locate(ctx, getterFunc(func(ctx context.Context, key overlay.Key) ([]byte, error) {
+		data, err := blocks.Get(ctx, key)
+		if err != nil {
+			return nil, err
+		}
+		mu.Lock()
+		defer mu.Unlock()
+		pin.Via = append(pin.Via, key[:])
+		return data, batch.Put(key, data)
+	}))
+	if err != nil {
+		return pin, err
+	}
+	var done int64
+	err = content.Walk(ctx, blocks, pin.Root, true, func(key overlay.Key, data []byte, _ bool) error {
+		if progress != nil {
+			mu.Lock()
+			done += int64(len(data))
+			progress(done, 0)
+			mu.Unlock()
+		}
+		return batch.Put(key, data)
+	})
+	if err == nil {
+		err = batch.Commit()
+	}
+	if err != nil {
+		return pin, err
+	}
+
+	if pin.Ref = ref.String(); ref.IsName() {
+		pin.Version = t.version.Record.Version
+	}
+	n.pins.mu.Lock()
+	defer n.pins.mu.Unlock()
+	if ctx.Err() != nil {
+		return pin, context.Cause(ctx)
+	}
+	if err := n.home.SavePin(pin); err != nil {
+		return pin, err
+	}
+	n.noteUntidy()
+	n.startFollowing(ref, pin.Version)
+	return pin, nil
+}
+
+// Unpin ends a pin. The space is freed shortly after.
+func (n *Node) Unpin(ctx context.Context, ref string) error {
+	ctx, end, err := n.begin(ctx)
+	if err != nil {
+		return err
+	}
+	defer end()
+	parsed, err := n.parseRef(ref)
+	if err != nil {
+		return err
+	}
+	t := tree{parsed, names.Version{Root: parsed.CID}}
+	if parsed.IsName() && parsed.Fresh.Version > 0 {
+		if t, err = n.treeOf(ctx, parsed, parsed.Fresh); err != nil {
+			return err
+		}
+	}
+	key := t.pinRef().String()
+
+	n.pins.mu.Lock()
+	defer n.pins.mu.Unlock()
+	if existed, err := n.home.DeletePin(key); err != nil {
+		return err
+	} else if !existed {
+		return fmt.Errorf("%q is not pinned; see the pins with `freshet status`", key)
+	}
+	if stop := n.pins.followers[key]; stop != nil {
+		stop()
+		delete(n.pins.followers, key)
+	}
+	n.noteUntidy()
+	return nil
+}
+
+func (n *Node) resumePins() error {
+	all, err := n.home.Pins()
+	if err != nil {
+		return err
+	}
+	n.pins.mu.Lock()
+	defer n.pins.mu.Unlock()
+	n.pins.followers = map[string]context.CancelFunc{}
+	for _, pin := range all {
+		ref, err := names.ParseRef(pin.Ref)
+		if err != nil {
+			return fmt.Errorf("read a pin from the home: %w", err)
+		}
+		n.startFollowing(ref, pin.Version)
+	}
+	return nil
+}
+
+// startFollowing gives a pinned name its follower, unless it has one. The caller
+// holds pins.mu.
+func (n *Node) startFollowing(ref names.Ref, pinned uint64) {
+	if !ref.IsName() || n.pins.followers[ref.String()] != nil {
+		return
+	}
+	ctx, stop := context.WithCancel(n.ctx)
+	n.pins.followers[ref.String()] = stop
+	n.work.Go(func() { n.follow(ctx, ref, pinned) })
+}
+
+func (n *Node) follow(ctx context.Context, ref names.Ref, pinned uint64) {
+	defer n.driver.Follow(ref.Name.Key())()
+	for retry := firstPinRetry; ctx.Err() == nil; {
+		changed := n.driver.Changed()
+		t, err := n.treeOf(ctx, ref, overlay.Guarantee{})
+		if err == nil && t.version.Record.Version > pinned {
+			if _, err = n.pin(ctx, t, nil); err == nil {
+				pinned = t.version.Record.Version
+			}
+		}
+		if err != nil && ctx.Err() == nil {
+			n.log.Warn("cannot pin the newest version; the old one stays", "ref", ref.String(), "err", err)
+			pause(ctx, retry)
+			retry = min(2*retry, longestPinRetry)
+			continue
+		}
+		retry = firstPinRetry
+		select {
+		case <-changed:
+		case <-ctx.Done():
+		}
+	}
+}
+
+// getterFunc is a function as a [content.Getter].
+type getterFunc func(context.Context, overlay.Key) ([]byte, error)
+
+func (f getterFunc) Get(ctx context.Context, key overlay.Key) ([]byte, error) { return f(ctx, key) }

@@ -1,0 +1,224 @@
+package freshet
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"sync"
+	"time"
+
+	"github.com/ipfs/go-cid"
+
+	"github.com/freshet-p2p/freshet/internal/content"
+	"github.com/freshet-p2p/freshet/internal/names"
+	"github.com/freshet-p2p/freshet/internal/overlay"
+)
+
+const (
+	// patience is how long a request waits for a name, a block or a peer.
+	patience = 10 * time.Second
+	// secondLook is the pause before a search that found nothing is run once more.
+	// It covers a record, or a connection, that is still on its way.
+	secondLook = 200 * time.Millisecond
+	// maxSessionNames bounds the served versions that are also kept in memory.
+	maxSessionNames = 16384
+)
+
+var errTimeout = fmt.Errorf("no answer in %v", patience)
+
+// session is the newest version of each name that this node has served.
+type session struct {
+	mu     sync.RWMutex
+	served map[names.Name]names.Version
+	saving sync.Mutex // orders the home's reads and writes with changes to served
+}
+
+func (s *session) get(name names.Name) (names.Version, bool) {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	v, ok := s.served[name]
+	return v, ok
+}
+
+func (s *session) set(name names.Name, v names.Version) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.served == nil || len(s.served) == maxSessionNames {
+		s.served = map[names.Name]names.Version{}
+	}
+	s.served[name] = v
+}
+
+// served raises a name's floor to record, unless that is nil or older, and returns
+// the floor. Its Record is nil if nothing was ever served. A version is on disk
+// before any reader sees it, which carries the session guarantee over a crash.
+func (n *Node) served(name names.Name, record *overlay.Record) (floor names.Version, err error) {
+	raises := func() bool { return record != nil && record.Supersedes(floor.Record) }
+	floor, known := n.session.get(name)
+	if known && !raises() {
+		return floor, nil
+	}
+	n.session.saving.Lock()
+	defer n.session.saving.Unlock()
+	if floor, known = n.session.get(name); !known {
+		if floor, err = n.home.Served(name); err != nil {
+			return floor, err
+		}
+	}
+	if raises() {
+		if floor, err = names.Verify(name, record.Signed); err != nil {
+			return floor, err
+		}
+		if err := n.home.SaveServed(floor); err != nil {
+			return floor, err
+		}
+	}
+	if floor.Record != nil {
+		n.session.set(name, floor)
+	}
+	return floor, nil
+}
+
+// version returns the version of a name that meets a guarantee.
+func (n *Node) version(ctx context.Context, name names.Name, need overlay.Guarantee) (names.Version, error) {
+	floor, err := n.served(name, nil)
+	if err != nil {
+		return names.Version{}, err
+	}
+	if floor.Record != nil && !need.Any && need.Version == 0 {
+		need.MinVersion = max(need.MinVersion, floor.Record.Version)
+	}
+	record := n.driver.Serving(name.Key())
+	query := overlay.Query{Key: name.Key(), MinVersion: cmp.Or(need.Version, need.MinVersion), Exact: need.Version > 0}
+	if need.NeedsPublisher() || !query.MetBy(record) {
+		if record, err = n.search(ctx, name, need, floor.Record); err != nil {
+			return names.Version{}, err
+		}
+	}
+	if floor, err = n.served(name, record); err != nil {
+		return names.Version{}, err
+	}
+	if need.Version == 0 || bytes.Equal(floor.Record.Signed, record.Signed) {
+		return floor, nil
+	}
+	return names.Verify(name, record.Signed)
+}
+
+func (n *Node) search(ctx context.Context, name names.Name, need overlay.Guarantee, stored *overlay.Record) (*overlay.Record, error) {
+	ctx, cancel := context.WithTimeoutCause(ctx, patience, errTimeout)
+	defer cancel()
+	record, err := n.driver.Resolve(ctx, name.Key(), need, stored)
+	if (errors.Is(err, overlay.ErrNotFound) || errors.Is(err, overlay.ErrAlone)) && pause(ctx, secondLook) {
+		return n.driver.Resolve(ctx, name.Key(), need, stored)
+	}
+	return record, err
+}
+
+// parseRef reads a reference, and puts the name in place of a label.
+func (n *Node) parseRef(text string) (names.Ref, error) {
+	ref, err := names.ParseRef(text)
+	if err != nil {
+		return ref, invalid(err)
+	}
+	if ref.Label != "" {
+		p, ok := n.publications.get(ref.Label)
+		if !ok {
+			return ref, fmt.Errorf("this node publishes nothing under the label %q; use the name itself (/ipns/k51…), or see the labels with `freshet status`", ref.Label)
+		}
+		ref.Name, ref.Label = p.Name, ""
+	}
+	return ref, nil
+}
+
+// guarantee joins what a caller asked for with what came in a pasted URL.
+func guarantee(f Freshness, ref names.Ref) (overlay.Guarantee, error) {
+	g, url := overlay.Guarantee(f), ref.Fresh
+	if g.Version > 0 && url.Version > 0 && g.Version != url.Version {
+		return g, invalidf("the URL asks for version %d, not %d; give only one of them", url.Version, g.Version)
+	}
+	g.Any, g.Latest = g.Any || url.Any, g.Latest || url.Latest
+	g.MinVersion, g.Version = max(g.MinVersion, url.MinVersion), max(g.Version, url.Version)
+	if url.MaxAge > 0 && (g.MaxAge == 0 || url.MaxAge < g.MaxAge) {
+		g.MaxAge = url.MaxAge
+	}
+	switch {
+	case g.MaxAge < 0:
+		return g, invalidf("the maximum age, %v, is negative; give one such as 30s", g.MaxAge)
+	case g.Version > 0 && (g.NeedsPublisher() || g.Version < g.MinVersion):
+		return g, invalidf("exactly version %d contradicts the other freshness options; ask for one or the other", g.Version)
+	case !ref.IsName() && (g.Version > 0 || g.MinVersion > 0):
+		return g, invalidf("a CID has no versions; use a name (/ipns/k51…), or leave out the version")
+	}
+	return g, nil
+}
+
+// tree is one version of what a reference starts with.
+type tree struct {
+	ref     names.Ref
+	version names.Version // only Root is set under a CID
+}
+
+func (n *Node) openTree(ctx context.Context, text string, f Freshness) (tree, error) {
+	ref, err := n.parseRef(text)
+	if err != nil {
+		return tree{}, err
+	}
+	need, err := guarantee(f, ref)
+	if err != nil {
+		return tree{}, err
+	}
+	return n.treeOf(ctx, ref, need)
+}
+
+func (n *Node) treeOf(ctx context.Context, ref names.Ref, need overlay.Guarantee) (tree, error) {
+	ref.Fresh = need
+	if !ref.IsName() {
+		return tree{ref, names.Version{Root: ref.CID}}, nil
+	}
+	v, err := n.version(ctx, ref.Name, need)
+	switch {
+	case errors.Is(err, overlay.ErrNotFound), errors.Is(err, overlay.ErrAlone):
+		err = fmt.Errorf("resolve %s: %w; check the name, and that its publisher is in this node's network", ref.Name, err)
+	case err != nil && need.NeedsPublisher():
+		err = fmt.Errorf("resolve %s: %w; try again, or accept an unconfirmed version with --fresh session", ref.Name, err)
+	case err != nil:
+		err = fmt.Errorf("resolve %s: %w", ref.Name, err)
+	}
+	return tree{ref, v}, err
+}
+
+// reader returns a source of t's blocks. keeping says that they will be pinned.
+func (n *Node) reader(t tree, keeping bool) content.Getter {
+	publisher := overlay.Nobody
+	if t.version.Record != nil {
+		publisher = t.version.Record.Publisher
+	}
+	root, _ := content.KeyOf(t.version.Root) // only a hint; reading reports a bad one
+	return n.driver.Reader(root, publisher, keeping)
+}
+
+// locate walks the reference's path.
+func (t tree) locate(ctx context.Context, blocks content.Getter) (cid.Cid, error) {
+	c, err := content.Lookup(ctx, blocks, t.version.Root, t.version.Path)
+	if err == nil {
+		c, err = content.Lookup(ctx, blocks, c, t.ref.Path)
+	}
+	if errors.Is(err, fs.ErrNotExist) {
+		return c, fmt.Errorf("%w; see what is there with `freshet ls`", err)
+	}
+	return c, err
+}
+
+func (t tree) describe(c cid.Cid) Version {
+	var v Version
+	if c.Defined() {
+		v.CID = c.String()
+	}
+	if t.ref.IsName() {
+		v.Name, v.Version, v.Time = t.ref.Name.String(), t.version.Record.Version, t.version.Time
+	}
+	return v
+}
