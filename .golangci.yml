@@ -56,7 +56,7 @@ linters:
     presets: [std-error-handling]
     rules:
       - linters: [forbidigo]
-        path-except: ^internal/(overlay|cache|sim)/
+        path-except: ^internal/(overlay/|cache/|sim/[^/]*$)
 
 formatters:
   enable: [gofmt]

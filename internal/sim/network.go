@@ -156,8 +156,8 @@ func (n *Network) openOutbox() *overlay.Outbox {
 // closeOutbox carries out the effects of node's step.
 func (n *Network) closeOutbox(node *Node, out *overlay.Outbox) {
 	// A simulated block has no bytes, so it arrives with the message that offers it.
-	for i := 0; i < len(out.Pulls); i++ {
-		node.router.Arrived(n.now, overlay.Arrival{Key: out.Pulls[i].Key, Size: 1, Pulled: true}, out)
+	for _, p := range out.Pulls {
+		node.router.Arrived(n.now, overlay.Arrival{Key: p.Key, Size: 1, Pulled: true}, out)
 	}
 	for _, s := range out.Sends {
 		n.send(node, s)
