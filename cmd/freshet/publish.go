@@ -1,0 +1,62 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"io"
+
+	"github.com/spf13/cobra"
+
+	"github.com/freshet-p2p/freshet"
+	"github.com/freshet-p2p/freshet/internal/control"
+	"github.com/freshet-p2p/freshet/internal/term"
+)
+
+func (a *app) publishCommand() *cobra.Command {
+	var opts freshet.PublishOptions
+	cmd := &cobra.Command{
+		Use:   "publish PATH",
+		Short: "Publish a file or folder as the next version of a name",
+		Long: `Publish a file or folder as the next version of a name, and push that version to
+the peers that hold the name. The first use of a label makes its name. Unchanged
+content makes no new version.`,
+		Example: `  freshet publish ./site
+  freshet publish ./build --name docs --keep 30`,
+		Args: onePath,
+		RunE: a.withNode(func(ctx context.Context, node control.Client, args []string) error {
+			// First, so that nothing can fail once the version is out.
+			status, err := node.Status(ctx)
+			if err != nil {
+				return err
+			}
+			bar := term.NewBar("Publishing")
+			opts.Progress = bar.Update
+			published, err := node.Publish(ctx, args[0], opts)
+			bar.Clear()
+			if err != nil {
+				return err
+			}
+			result := struct {
+				freshet.Published
+				URL string `json:"url"`
+			}{published, pathURL(status.Gateway, published.Name)}
+			return a.print(result, func(w io.Writer) { describePublished(w, published, status.Gateway) })
+		}),
+	}
+	cmd.Flags().AddFlagSet(publishFlags(&opts))
+	return cmd
+}
+
+func describePublished(w io.Writer, p freshet.Published, gateway string) {
+	headline := "Published %s as version %d: %s, %s.\n"
+	if !p.Changed {
+		headline = "No change: %s is still version %d: %s, %s.\n"
+	}
+	fmt.Fprintf(w, headline, term.Escape(p.Label), p.Version.Version, count(p.Files, "file"), size(p.Bytes))
+	if p.Hidden > 0 {
+		fmt.Fprintf(w, "Left out %s; --hidden includes dotfiles.\n", count(p.Hidden, "dotfile"))
+	}
+	fmt.Fprintf(w, "  Browser\t%s\n", browserURL(gateway, p.Name))
+	fmt.Fprintf(w, "  URL\t%s\n", pathURL(gateway, p.Name))
+	fmt.Fprintf(w, "  CID\t%s\n", p.CID)
+}

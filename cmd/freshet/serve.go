@@ -1,0 +1,188 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"log/slog"
+	"os"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/freshet-p2p/freshet"
+	"github.com/freshet-p2p/freshet/internal/control"
+	"github.com/freshet-p2p/freshet/internal/term"
+	"github.com/freshet-p2p/freshet/internal/watch"
+)
+
+// serveOptions are the flags and the argument of serve.
+type serveOptions struct {
+	node    freshet.Options
+	gateway string
+	path    string // empty if there is nothing to publish
+	publish freshet.PublishOptions
+}
+
+// ready is what serve prints once it has joined and is serving.
+type ready struct {
+	Peer    string `json:"peer"`
+	Invite  string `json:"invite"`
+	Gateway string `json:"gateway"`
+	Name    string `json:"name,omitempty"`
+	URL     string `json:"url,omitempty"`
+}
+
+func (a *app) serveCommand() *cobra.Command {
+	var opts serveOptions
+	pathFlags := publishFlags(&opts.publish)
+	cmd := &cobra.Command{
+		Use:   "serve [PATH]",
+		Short: "Run a node and its HTTP gateway",
+		Long: `Run a node and its HTTP gateway until interrupted. With PATH, publish that file or
+folder too, and again on every change.
+
+A new home founds a private network, unless --join gives it an invite to one. The
+home remembers --join, --listen, --gateway, --router and --cache, so a restart
+needs none of them.`,
+		Example: `  freshet serve ./site
+  freshet serve --join INVITE
+  freshet serve --join INVITE --home other   # a second node on one machine
+  freshet serve --gateway 0.0.0.0:8080 --cache 20GiB`,
+		Args: func(cmd *cobra.Command, args []string) (err error) {
+			if len(args) > 0 {
+				opts.path = args[0]
+				return onePath(cmd, args)
+			}
+			pathFlags.VisitAll(func(flag *pflag.Flag) {
+				if flag.Changed {
+					err = misusef("--%s is about what to publish; give a PATH too, or leave it out", flag.Name)
+				}
+			})
+			return err
+		},
+		RunE: func(cmd *cobra.Command, _ []string) (err error) {
+			if opts.node.Home, err = a.findHome(); err != nil {
+				return err
+			}
+			opts.node.Join = cmp.Or(opts.node.Join, os.Getenv("FRESHET_JOIN"))
+			opts.node.Logger = slog.New(slog.NewTextHandler(os.Stderr, nil))
+			return a.serve(cmd.Context(), opts)
+		},
+	}
+	flags := cmd.Flags()
+	flags.SortFlags = false
+	flags.StringVar(&opts.node.Join, "join", "", "join the network of this `INVITE` (default $FRESHET_JOIN)")
+	flags.StringArrayVar(&opts.node.Listen, "listen", nil, "accept peers on this `MULTIADDR`; repeats (default: every interface, port 4747 if free)")
+	flags.Var(parsed(&opts.gateway, parseHostPort), "gateway", "serve HTTP on `HOST:PORT`; port 0 picks one (default 127.0.0.1:8080 if free)")
+	flags.StringVar(&opts.node.Router, "router", "", "the `ROUTER` of a new network; joiners inherit it (default kad)")
+	flags.Var(parsed(&opts.node.CacheBytes, parseSize), "cache", "the `SIZE` of the cache on disk (default 1GiB)")
+	flags.AddFlagSet(pathFlags)
+	return cmd
+}
+
+func (a *app) serve(ctx context.Context, opts serveOptions) (err error) {
+	node, err := freshet.Open(ctx, opts.node)
+	if err != nil {
+		return unlessStopped(ctx, err)
+	}
+	defer func() { err = errors.Join(unlessStopped(ctx, err), node.Close()) }()
+
+	gateway, err := node.ServeGateway(opts.gateway)
+	if err != nil {
+		return err
+	}
+	commands, err := control.Serve(opts.node.Home, node)
+	if err != nil {
+		return err
+	}
+	defer commands.Close()
+
+	status, err := node.Status(ctx)
+	if err != nil {
+		return err
+	}
+	r := ready{Peer: status.Peer, Invite: node.Invite(), Gateway: gateway}
+	if opts.path != "" {
+		return a.servePath(ctx, node, opts, r)
+	}
+	if err := a.print(r, r.describe); err != nil {
+		return err
+	}
+	<-ctx.Done()
+	return nil
+}
+
+// servePath publishes the path, says that the node is ready, and follows changes.
+func (a *app) servePath(ctx context.Context, node *freshet.Node, opts serveOptions, r ready) error {
+	log := opts.node.Logger
+	watcher := watch.New(opts.path, watch.Options{
+		Hidden:         opts.publish.Hidden,
+		FollowSymlinks: opts.publish.FollowSymlinks,
+		Ignore:         ownFiles(opts.node.Home),
+		Logger:         log,
+	})
+	defer watcher.Close()
+
+	var first freshet.Published
+	err := watcher.Publish(ctx, func() (err error) {
+		bar, withBar := term.NewBar("Publishing"), opts.publish
+		defer bar.Clear()
+		withBar.Progress = bar.Update
+		first, err = node.Publish(ctx, opts.path, withBar)
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	r.Name, r.URL = first.Name, pathURL(r.Gateway, first.Name)
+	err = a.print(r, func(w io.Writer) {
+		describePublished(w, first, r.Gateway)
+		fmt.Fprintf(w, "Every change to %s is published.\n\n", term.Escape(opts.path))
+		r.describe(w)
+	})
+	if err != nil {
+		return err
+	}
+
+	watcher.Follow(ctx, func() error {
+		p, err := node.Publish(ctx, opts.path, opts.publish)
+		if err == nil && p.Changed {
+			log.Info("published", "label", p.Label, "version", p.Version.Version, "cid", p.CID)
+		}
+		return err
+	})
+	return nil
+}
+
+func (r ready) describe(w io.Writer) {
+	fmt.Fprintf(w, "Serving on %s as peer %s.\n", r.Gateway, r.Peer)
+	fmt.Fprintf(w, "To add a peer, run this (on this machine, with --home DIR). Keep the invite secret.\n\n")
+	fmt.Fprintf(w, "  freshet serve --join %s\n\n", r.Invite)
+}
+
+// ownFiles is what a node writes to. Were these watched, the log line about one
+// version would make the next.
+func ownFiles(home string) []fs.FileInfo {
+	var own []fs.FileInfo
+	if info, err := os.Stat(home); err == nil {
+		own = append(own, info)
+	}
+	for _, stream := range []*os.File{os.Stdout, os.Stderr} {
+		if info, err := stream.Stat(); err == nil {
+			own = append(own, info)
+		}
+	}
+	return own
+}
+
+// unlessStopped is for commands that run until a signal, which is then no failure.
+func unlessStopped(ctx context.Context, err error) error {
+	if ctx.Err() != nil {
+		return nil
+	}
+	return err
+}

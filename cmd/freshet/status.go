@@ -1,0 +1,76 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"io"
+
+	"github.com/spf13/cobra"
+
+	"github.com/freshet-p2p/freshet"
+	"github.com/freshet-p2p/freshet/internal/control"
+	"github.com/freshet-p2p/freshet/internal/term"
+)
+
+func (a *app) statusCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "status",
+		Short: "Show the node's peers, disk, traffic, names and pins",
+		Example: `  freshet status
+  freshet status --home other --json`,
+		Args: noArgs,
+		RunE: a.withNode(func(ctx context.Context, node control.Client, _ []string) error {
+			s, err := node.Status(ctx)
+			if err != nil {
+				return err
+			}
+			s.Listen, s.Names, s.Pins = orEmpty(s.Listen), orEmpty(s.Names), orEmpty(s.Pins)
+			return a.print(s, func(w io.Writer) { describeStatus(w, s) })
+		}),
+	}
+}
+
+func describeStatus(w io.Writer, s freshet.Status) {
+	fmt.Fprintf(w, "Peer\t%s\nRouter\t%s\nGateway\t%s\n", s.Peer, term.Escape(s.Router), s.Gateway)
+	for _, addr := range s.Listen {
+		fmt.Fprintf(w, "Listen\t%s\n", addr)
+	}
+	fmt.Fprintf(w, "Peers\t%d connected, %s\n", s.Peers, count(s.Contacts, "contact"))
+	fmt.Fprintf(w, "Cache\t%s of %s\n", size(s.CacheBytes), size(s.CacheLimit))
+	fmt.Fprintf(w, "Kept\t%s\n", size(s.KeptBytes))
+	fmt.Fprintf(w, "Sent\t%s: %s, %s\n", size(s.BytesSent), count(s.BlocksSent, "block"), count(s.MessagesSent, "message"))
+	fmt.Fprintf(w, "Received\t%s: %s, %s\n", size(s.BytesReceived), count(s.BlocksReceived, "block"), count(s.MessagesReceived, "message"))
+	fmt.Fprintf(w, "Rejected\t%d\n", s.Rejected)
+	for _, pin := range s.Pins {
+		fmt.Fprintf(w, "Pin\t%s\n", term.Escape(pin))
+	}
+	if len(s.Names) > 0 {
+		fmt.Fprint(w, "\nNAME\tLABEL\tVERSION\tDEPTH\tCHILDREN\n")
+	}
+	for _, n := range s.Names {
+		depth := "detached"
+		if n.Attached {
+			depth = fmt.Sprint(n.Depth)
+		}
+		fmt.Fprintf(w, "%s\t%s\t%d\t%s\t%d\n", n.Name, term.Escape(cmp.Or(n.Label, "-")), n.Version, depth, n.Children)
+	}
+}
+
+func (a *app) inviteCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "invite",
+		Short: "Print an invite to this node's network",
+		Long: `Print an invite to this node's network. It holds the network's secret: whoever has
+it can join, read and publish.`,
+		Example: `  freshet serve --home other --join "$(freshet invite)"`,
+		Args:    noArgs,
+		RunE: a.withNode(func(ctx context.Context, node control.Client, _ []string) error {
+			invite, err := node.Invite(ctx)
+			if err != nil {
+				return err
+			}
+			return a.print(map[string]string{"invite": invite}, func(w io.Writer) { fmt.Fprintln(w, invite) })
+		}),
+	}
+}

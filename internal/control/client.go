@@ -1,0 +1,188 @@
+package control
+
+import (
+	"bufio"
+	"context"
+	"encoding/gob"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"runtime"
+	"strings"
+
+	"github.com/freshet-p2p/freshet"
+)
+
+// readBuffer is the most that the client takes from the socket at once.
+const readBuffer = 256 << 10
+
+var errStopped = errors.New("the node stopped before the command was done; start it again with `freshet serve`")
+
+// Client calls the node that runs in a home. Its methods do what those of
+// [freshet.Node] do, with paths taken from this process's working folder.
+type Client struct {
+	Home string
+}
+
+// Publish calls [freshet.Node.Publish].
+func (c Client) Publish(ctx context.Context, path string, opts freshet.PublishOptions) (freshet.Published, error) {
+	path, err := absolute(path)
+	if err != nil {
+		return freshet.Published{}, err
+	}
+	return publishMethod.call(ctx, c, publishArgs{path, opts}, sinks{progress: opts.Progress})
+}
+
+// Resolve calls [freshet.Node.Resolve].
+func (c Client) Resolve(ctx context.Context, ref string, f freshet.Freshness) (freshet.Version, error) {
+	return resolveMethod.call(ctx, c, readArgs{Ref: ref, Freshness: f}, sinks{})
+}
+
+// List calls [freshet.Node.List].
+func (c Client) List(ctx context.Context, ref string, f freshet.Freshness) ([]freshet.Entry, error) {
+	return listMethod.call(ctx, c, readArgs{Ref: ref, Freshness: f}, sinks{})
+}
+
+// Copy calls [freshet.Node.Copy].
+func (c Client) Copy(ctx context.Context, ref string, w io.Writer, opts freshet.ReadOptions) (freshet.Version, error) {
+	return copyMethod.call(ctx, c, readArgs{Ref: ref, Freshness: opts.Freshness}, sinks{progress: opts.Progress, bytes: w})
+}
+
+// Export calls [freshet.Node.Export]. The node writes the files itself.
+func (c Client) Export(ctx context.Context, ref, target string, opts freshet.ReadOptions) (freshet.Version, error) {
+	target, err := absolute(target)
+	if err != nil {
+		return freshet.Version{}, err
+	}
+	return exportMethod.call(ctx, c, readArgs{ref, opts.Freshness, target}, sinks{progress: opts.Progress})
+}
+
+// Pin calls [freshet.Node.Pin].
+func (c Client) Pin(ctx context.Context, ref string, opts freshet.ReadOptions) (freshet.Version, error) {
+	return pinMethod.call(ctx, c, readArgs{Ref: ref, Freshness: opts.Freshness}, sinks{progress: opts.Progress})
+}
+
+// Unpin calls [freshet.Node.Unpin].
+func (c Client) Unpin(ctx context.Context, ref string) error {
+	_, err := unpinMethod.call(ctx, c, ref, sinks{})
+	return err
+}
+
+// Watch hands each version from [freshet.Node.Watch] to see. It returns why it
+// ended, which is never nil: ctx, the node stopping, or an error of see.
+func (c Client) Watch(ctx context.Context, ref string, see func(freshet.Version) error) error {
+	_, err := watchMethod.call(ctx, c, ref, sinks{update: see})
+	return err
+}
+
+// History calls [freshet.Node.History].
+func (c Client) History(ctx context.Context, ref string) ([]freshet.Version, error) {
+	return historyMethod.call(ctx, c, ref, sinks{})
+}
+
+// Status calls [freshet.Node.Status].
+func (c Client) Status(ctx context.Context) (freshet.Status, error) {
+	return statusMethod.call(ctx, c, none{}, sinks{})
+}
+
+// Invite calls [freshet.Node.Invite].
+func (c Client) Invite(ctx context.Context) (string, error) {
+	return inviteMethod.call(ctx, c, none{}, sinks{})
+}
+
+// sinks take what a call streams ahead of its result.
+type sinks struct {
+	progress freshet.Progress // may be nil
+	bytes    io.Writer
+	update   func(freshet.Version) error
+}
+
+func (m method[A, R]) call(ctx context.Context, c Client, args A, to sinks) (result R, err error) {
+	defer func() {
+		if err != nil && ctx.Err() != nil {
+			err = context.Cause(ctx)
+		}
+	}()
+	conn, err := dial(ctx, c.Home)
+	if err != nil {
+		return result, c.unreachable(err)
+	}
+	defer conn.Close()
+	defer context.AfterFunc(ctx, func() { conn.Close() })()
+
+	// If sending fails, the answer says why: a refusal, or none.
+	enc := gob.NewEncoder(conn)
+	_ = enc.Encode(request{version, string(m)})
+	_ = enc.Encode(args)
+
+	// Given a buffered reader, gob reads no further than each value.
+	in := bufio.NewReaderSize(conn, readBuffer)
+	dec := gob.NewDecoder(in)
+	for err == nil {
+		var f frame
+		if dec.Decode(&f) != nil {
+			return result, errStopped
+		}
+		switch f.Kind {
+		case progressFrame:
+			if to.progress != nil {
+				to.progress(f.Done, f.Total)
+			}
+		case bytesFrame:
+			err = forward(to.bytes, in, f.Length)
+		case updateFrame:
+			err = to.update(f.Update)
+		case failureFrame:
+			err = f.Failure
+		case resultFrame:
+			if dec.Decode(&result) != nil {
+				return result, errStopped
+			}
+			return result, nil
+		}
+	}
+	return result, err
+}
+
+// forward moves n bytes from the node to w, and tells the failures of the two apart.
+func forward(w io.Writer, in *bufio.Reader, n int64) error {
+	for n > 0 {
+		chunk, err := in.Peek(int(min(n, readBuffer)))
+		if err != nil {
+			return errStopped
+		}
+		if _, err := w.Write(chunk); err != nil {
+			return err
+		}
+		_, _ = in.Discard(len(chunk)) // cannot fail after Peek
+		n -= int64(len(chunk))
+	}
+	return nil
+}
+
+func (c Client) unreachable(err error) error {
+	var call *os.SyscallError
+	switch {
+	case errors.Is(err, fs.ErrPermission):
+		return fmt.Errorf("the node in %q belongs to another user; run this as that user, or choose another --home", c.Home)
+	case errors.As(err, &call) && call.Syscall != "socket": // no socket, or a stale one
+		return fmt.Errorf("no node is running in %q; start one with `freshet serve`, or choose another --home", c.Home)
+	}
+	return fmt.Errorf("reach the node in %q: %w", c.Home, err)
+}
+
+// absolute makes a path mean the same to the node as it does here.
+func absolute(path string) (string, error) {
+	if runtime.GOOS == "windows" || !strings.Contains(path, "..") {
+		return filepath.Abs(path)
+	}
+	// Abs would cancel a ".." against a link before it.
+	if filepath.IsAbs(path) {
+		return path, nil
+	}
+	here, err := os.Getwd()
+	return here + "/" + path, err
+}

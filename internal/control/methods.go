@@ -1,0 +1,99 @@
+package control
+
+import (
+	"context"
+	"encoding/gob"
+	"fmt"
+
+	"github.com/freshet-p2p/freshet"
+)
+
+// method names a call that takes an A and gives an R, so that the compiler holds
+// client and server to the same types.
+type method[A, R any] string
+
+// handler reads a call's arguments, and returns the work that answers it.
+type handler func(*gob.Decoder) (work, error)
+
+type work func(context.Context, *session)
+
+var handlers = map[string]handler{}
+
+func define[A, R any](name string, run func(context.Context, *session, A) (R, error)) method[A, R] {
+	handlers[name] = func(dec *gob.Decoder) (work, error) {
+		var args A
+		if err := dec.Decode(&args); err != nil {
+			return nil, fmt.Errorf("read the arguments of %s: %w", name, err)
+		}
+		return func(ctx context.Context, s *session) {
+			result, err := run(ctx, s, args)
+			if err != nil {
+				s.fail(err)
+			} else {
+				// If this fails, the client has gone.
+				_ = s.send(frame{Kind: resultFrame}, func() error { return s.enc.Encode(result) })
+			}
+		}, nil
+	}
+	return method[A, R](name)
+}
+
+type (
+	none struct{}
+
+	publishArgs struct {
+		Path    string
+		Options freshet.PublishOptions
+	}
+
+	readArgs struct {
+		Ref       string
+		Freshness freshet.Freshness
+		Target    string // of an export
+	}
+)
+
+var (
+	publishMethod = define("publish", func(ctx context.Context, s *session, a publishArgs) (freshet.Published, error) {
+		a.Options.Progress = s.progress
+		return s.node.Publish(ctx, a.Path, a.Options)
+	})
+	resolveMethod = define("resolve", func(ctx context.Context, s *session, a readArgs) (freshet.Version, error) {
+		return s.node.Resolve(ctx, a.Ref, a.Freshness)
+	})
+	listMethod = define("list", func(ctx context.Context, s *session, a readArgs) ([]freshet.Entry, error) {
+		return s.node.List(ctx, a.Ref, a.Freshness)
+	})
+	copyMethod = define("copy", func(ctx context.Context, s *session, a readArgs) (freshet.Version, error) {
+		return s.node.Copy(ctx, a.Ref, s, s.readOptions(a))
+	})
+	exportMethod = define("export", func(ctx context.Context, s *session, a readArgs) (freshet.Version, error) {
+		return s.node.Export(ctx, a.Ref, a.Target, s.readOptions(a))
+	})
+	pinMethod = define("pin", func(ctx context.Context, s *session, a readArgs) (freshet.Version, error) {
+		return s.node.Pin(ctx, a.Ref, s.readOptions(a))
+	})
+	unpinMethod = define("unpin", func(ctx context.Context, s *session, ref string) (none, error) {
+		return none{}, s.node.Unpin(ctx, ref)
+	})
+	watchMethod = define("watch", func(ctx context.Context, s *session, ref string) (none, error) {
+		for v, err := range s.node.Watch(ctx, ref) {
+			if err == nil {
+				err = s.send(frame{Kind: updateFrame, Update: v}, nil)
+			}
+			if err != nil {
+				return none{}, err
+			}
+		}
+		return none{}, errStopped
+	})
+	historyMethod = define("history", func(ctx context.Context, s *session, ref string) ([]freshet.Version, error) {
+		return s.node.History(ctx, ref)
+	})
+	statusMethod = define("status", func(ctx context.Context, s *session, _ none) (freshet.Status, error) {
+		return s.node.Status(ctx)
+	})
+	inviteMethod = define("invite", func(_ context.Context, s *session, _ none) (string, error) {
+		return s.node.Invite(), nil
+	})
+)

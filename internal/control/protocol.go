@@ -1,0 +1,67 @@
+// Package control lets commands reach a running node, through a socket in its
+// home that only the owner can open.
+//
+// A connection carries one call, in gob, which unlike JSON keeps paths that are
+// not UTF-8. The client sends a request and the method's arguments. The server
+// sends frames, the last of which is a result or a failure. A client that hangs
+// up cancels its call.
+package control
+
+import (
+	"context"
+	"io"
+	"iter"
+
+	"github.com/freshet-p2p/freshet"
+)
+
+// version changes whenever an older client or server would misread a call.
+const version = 1
+
+// Node is the part of [freshet.Node] that commands reach.
+type Node interface {
+	Publish(ctx context.Context, path string, opts freshet.PublishOptions) (freshet.Published, error)
+	Resolve(ctx context.Context, ref string, f freshet.Freshness) (freshet.Version, error)
+	List(ctx context.Context, ref string, f freshet.Freshness) ([]freshet.Entry, error)
+	Copy(ctx context.Context, ref string, w io.Writer, opts freshet.ReadOptions) (freshet.Version, error)
+	Export(ctx context.Context, ref, target string, opts freshet.ReadOptions) (freshet.Version, error)
+	Pin(ctx context.Context, ref string, opts freshet.ReadOptions) (freshet.Version, error)
+	Unpin(ctx context.Context, ref string) error
+	Watch(ctx context.Context, ref string) iter.Seq2[freshet.Version, error]
+	History(ctx context.Context, ref string) ([]freshet.Version, error)
+	Status(ctx context.Context) (freshet.Status, error)
+	Invite() string
+}
+
+type request struct {
+	Version int
+	Method  string
+}
+
+type frameKind uint8
+
+const (
+	progressFrame frameKind = iota + 1 // has Done and Total
+	bytesFrame                         // is followed by Length raw bytes
+	updateFrame                        // has Update
+	resultFrame                        // is followed by the method's result
+	failureFrame                       // has Failure
+)
+
+type frame struct {
+	Kind        frameKind
+	Done, Total int64
+	Length      int64
+	Update      freshet.Version
+	Failure     failure
+}
+
+// failure is an error of the node, as it reaches the client.
+type failure struct {
+	Text    string
+	Invalid bool
+}
+
+func (f failure) Error() string { return f.Text }
+
+func (f failure) Is(target error) bool { return f.Invalid && target == freshet.ErrInvalid }

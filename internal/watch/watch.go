@@ -1,0 +1,122 @@
+// Package watch publishes a folder or a file again whenever it changes.
+//
+// Every round sets up its watches anew and only then publishes. So a change is
+// either read by that publish or noticed afterwards, and no record has to be kept
+// of which folders were made, moved or removed.
+package watch
+
+import (
+	"context"
+	"errors"
+	"io/fs"
+	"log/slog"
+	"time"
+
+	"github.com/fsnotify/fsnotify"
+
+	"github.com/freshet-p2p/freshet"
+)
+
+const (
+	// quiet is how long after a change to wait for more, since one save is often several.
+	quiet = 50 * time.Millisecond
+	// maxDelay ends that wait under writes that never pause.
+	maxDelay = 400 * time.Millisecond
+	// pollInterval is the pause between looks at whatever sends no events.
+	pollInterval = 250 * time.Millisecond
+	// maxTries is how often in a row a publish may meet a changing file before that is reported.
+	maxTries = 10
+)
+
+// Options say which changes count.
+type Options struct {
+	// Hidden and FollowSymlinks are as in [freshet.PublishOptions].
+	Hidden, FollowSymlinks bool
+	// Ignore is files and folders that publishing itself may change, such as the
+	// node's home and its log.
+	Ignore []fs.FileInfo
+	Logger *slog.Logger
+}
+
+// Watcher notices changes to one path. Its methods must not be called concurrently.
+type Watcher struct {
+	path string
+	opts Options
+
+	newNotifier func() (*fsnotify.Watcher, error)
+	polling     bool          // the system gives no more watches
+	changed     chan struct{} // holds a token if there was a change in this round
+	endRound    func()
+}
+
+// New returns a watcher of path. Watching starts with [Watcher.Publish].
+func New(path string, opts Options) *Watcher {
+	return &Watcher{
+		path: path, opts: opts,
+		newNotifier: fsnotify.NewWatcher,
+		changed:     make(chan struct{}, 1),
+		endRound:    func() {},
+	}
+}
+
+// Close stops watching.
+func (w *Watcher) Close() { w.endRound() }
+
+// Publish calls publish, and again if that meets a changing file, a few times.
+// Any change that it does not read is left for [Watcher.Follow].
+func (w *Watcher) Publish(ctx context.Context, publish func() error) error {
+	for try := 1; ; try++ {
+		w.beginRound()
+		err := publish()
+		if !errors.Is(err, freshet.ErrChanged) || try == maxTries || !w.settle(ctx) {
+			return err
+		}
+	}
+}
+
+// Follow calls publish after every change since [Watcher.Publish], until ctx ends.
+// A failure is logged, and the next change brings another try.
+func (w *Watcher) Follow(ctx context.Context, publish func() error) {
+	var logged string // the failure that stands
+	for {
+		select {
+		case <-w.changed:
+		case <-ctx.Done():
+		}
+		if !w.settle(ctx) {
+			return
+		}
+		err := w.Publish(ctx, publish)
+		if errors.Is(err, freshet.ErrChanged) {
+			w.notice()
+		}
+		switch {
+		case err == nil || ctx.Err() != nil:
+			logged = ""
+		case err.Error() != logged:
+			logged = err.Error()
+			w.opts.Logger.Warn("cannot publish the change, so the last version stays", "err", err)
+		}
+	}
+}
+
+// settle waits for a pause in the changes, and reports whether ctx is still live.
+func (w *Watcher) settle(ctx context.Context) bool {
+	for limit := time.After(maxDelay); ; {
+		select {
+		case <-w.changed:
+			continue
+		case <-time.After(quiet):
+		case <-limit:
+		case <-ctx.Done():
+		}
+		return ctx.Err() == nil
+	}
+}
+
+func (w *Watcher) notice() {
+	select {
+	case w.changed <- struct{}{}:
+	default:
+	}
+}
