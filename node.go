@@ -113,6 +113,7 @@ func Open(ctx context.Context, opts Options) (_ *Node, err error) {
 	}
 	n.noteUntidy()
 	n.work.Go(n.keepTidy)
+	n.work.Go(n.keepWarm)
 	n.work.Go(n.keepInTouch)
 	return n, nil
 }

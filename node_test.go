@@ -59,16 +59,15 @@ func TestAnEditCostsOnlyTheChangedBlocks(t *testing.T) {
 	dir, files := newSite(t)
 	name := nodes[0].publish(dir, freshet.PublishOptions{}).Name
 	fetchAll := func(f freshet.Freshness) int64 {
-		before := nodes[1].status().BlocksReceived
 		_, err := nodes[1].Export(t.Context(), name, t.TempDir(), freshet.ReadOptions{Freshness: f})
 		check(t, err)
-		return nodes[1].status().BlocksReceived - before
+		return nodes[1].status().BlocksReceived
 	}
-	fetchAll(session)
+	before := fetchAll(session)
 	files["data/big.bin"][2<<20]++
 	write(t, dir, "data/big.bin", files["data/big.bin"])
 	nodes[0].publish(dir, freshet.PublishOptions{})
-	if got := fetchAll(freshet.Freshness{Latest: true}); got != 4 {
+	if got := fetchAll(freshet.Freshness{Latest: true}) - before; got != 4 {
 		t.Errorf("fetched %d blocks, want a chunk, its file and two folders", got)
 	}
 }
@@ -93,6 +92,23 @@ func TestWithoutThePublisher(t *testing.T) {
 	if w, _ := nodes[1].get("/ipns/" + name + "/absent"); w.Code != http.StatusNotFound {
 		t.Errorf("an absent path gave %d", w.Code)
 	}
+}
+
+func TestWarmPeerSurvivesAnEditJustBeforeThePublisherGoes(t *testing.T) {
+	nodes := chain(t, 2, freshet.Options{})
+	dir, files := newSite(t)
+	name := nodes[0].publish(dir, freshet.PublishOptions{}).Name
+	nodes[1].wantFile(name+"/index.html", session, files["index.html"])
+	nodes[1].wantFile(name+"/data/note.txt", session, files["data/note.txt"])
+	before := nodes[1].status().BlocksReceived
+
+	write(t, dir, "data/note.txt", []byte("edited"))
+	write(t, dir, "data/big.bin", []byte("never read, so not fetched"))
+	nodes[0].publish(dir, freshet.PublishOptions{})
+	eventually(t, "two folders and a file", func() bool { return nodes[1].status().BlocksReceived == before+3 })
+	check(t, nodes[0].Close())
+	nodes[1].wantFile(name+"/index.html", session, files["index.html"])
+	nodes[1].wantFile(name+"/data/note.txt", session, []byte("edited"))
 }
 
 func TestRestartsNeedNoOptionsAndLoseNothing(t *testing.T) {
@@ -150,6 +166,9 @@ func TestVersionsAreKeptListedAndFreed(t *testing.T) {
 	history, err := nodes[1].History(t.Context(), name)
 	if check(t, err); len(history) != 3 || history[0].Version != 5 || history[2].Version != 3 {
 		t.Errorf("the history is %+v", history)
+	}
+	if _, err := nodes[1].History(t.Context(), "ipns://"+name+"?min-version=6"); err == nil {
+		t.Error("a guarantee in a link was ignored")
 	}
 	nodes[1].wantFile(name+"/file", freshet.Freshness{Version: 3}, noise(3, 100_000))
 	nodes[1].wantFile(name+"/file", session, noise(5, 100_000))

@@ -56,8 +56,8 @@ func (t tree) pinRef() names.Ref {
 }
 
 func (n *Node) pin(ctx context.Context, t tree, progress Progress) (pin home.Pin, err error) {
-	batch := n.store.Begin()
-	defer batch.Close()
+	batch, release := n.beginKeeping()
+	defer release()
 	blocks, ref := n.reader(t, true), t.pinRef()
 
 	// The folders on the way are kept too, or the pin could not be served alone.
@@ -103,7 +103,6 @@ func (n *Node) pin(ctx context.Context, t tree, progress Progress) (pin home.Pin
 	if err := n.home.SavePin(pin); err != nil {
 		return pin, err
 	}
-	n.noteUntidy()
 	n.startFollowing(ref, pin.Version)
 	return pin, nil
 }
@@ -183,11 +182,27 @@ func (n *Node) follow(ctx context.Context, ref names.Ref, pinned uint64) {
 		}
 		if err != nil && ctx.Err() == nil {
 			n.log.Warn("cannot pin the newest version; the old one stays", "ref", ref.String(), "err", err)
-			pause(ctx, retry)
+			n.awaitNewer(ctx, ref.Name, t.version.Record, retry)
 			retry = min(2*retry, longestPinRetry)
 			continue
 		}
 		retry = firstPinRetry
+		select {
+		case <-changed:
+		case <-ctx.Done():
+		}
+	}
+}
+
+// awaitNewer waits for a record that supersedes the given one, but no longer than limit.
+func (n *Node) awaitNewer(ctx context.Context, name names.Name, than *overlay.Record, limit time.Duration) {
+	ctx, cancel := context.WithTimeout(ctx, limit)
+	defer cancel()
+	for ctx.Err() == nil {
+		changed := n.driver.Changed()
+		if record := n.driver.Serving(name.Key()); than != nil && record != nil && record.Supersedes(than) {
+			return
+		}
 		select {
 		case <-changed:
 		case <-ctx.Done():

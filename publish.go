@@ -72,8 +72,8 @@ func (n *Node) Publish(ctx context.Context, path string, opts PublishOptions) (P
 		return Published{}, err
 	}
 
-	batch := n.store.Begin()
-	defer batch.Close()
+	batch, release := n.beginKeeping()
+	defer release()
 	imported, err := content.Import(ctx, path, batch, content.ImportOptions{
 		Hidden: opts.Hidden, FollowSymlinks: opts.FollowSymlinks, Exclude: n.home.Dir(), Progress: opts.Progress,
 	})
@@ -143,7 +143,7 @@ func (n *Node) sign(opts PublishOptions, root cid.Cid) (p home.Publication, chan
 		latest, changed = p.Versions[0].Record.Version, p.Versions[0].Root != root
 	}
 	// A home restored from a backup is behind what the network has seen.
-	if seen := n.driver.Serving(p.Name.Key()); seen != nil && seen.Version > latest {
+	if seen := n.driver.Serving(p.Name.Key()); seen != nil && exists && seen.Supersedes(p.Versions[0].Record) {
 		latest, changed = seen.Version, true
 	}
 	if !changed && keep == p.Keep {
@@ -166,7 +166,6 @@ func (n *Node) sign(opts PublishOptions, root cid.Cid) (p home.Publication, chan
 		return p, false, err
 	}
 	n.publications.set(p)
-	n.noteUntidy()
 	return p, changed, nil
 }
 

@@ -18,7 +18,7 @@ import (
 )
 
 const (
-	// patience is how long a request waits for a name, a block or a peer.
+	// patience is how long a request waits for a name or a peer, and the gateway for a block.
 	patience = 10 * time.Second
 	// secondLook is the pause before a search that found nothing is run once more.
 	// It covers a record, or a connection, that is still on its way.

@@ -12,11 +12,22 @@ import (
 
 	"github.com/freshet-p2p/freshet/internal/content"
 	"github.com/freshet-p2p/freshet/internal/overlay"
+	"github.com/freshet-p2p/freshet/internal/store"
 )
 
 // tidyShare is how many times as long as a tidying took the node rests after it, so
 // that a burst of versions is not held up by one tidying for each.
 const tidyShare = 4
+
+// beginKeeping opens a batch of blocks to keep. Tidying spares them until release, by
+// when the caller has recorded their root or given up.
+func (n *Node) beginKeeping() (batch *store.Batch, release func()) {
+	batch = n.store.Begin()
+	return batch, func() {
+		batch.Close()
+		n.noteUntidy()
+	}
+}
 
 func (n *Node) noteUntidy() {
 	select {

@@ -35,6 +35,7 @@ func (n *Node) watch(ctx context.Context, text string, yield func(Version) bool)
 		if err != nil {
 			return err
 		}
+		ref.Fresh = overlay.Guarantee{} // it was about where to start
 		for i := range news {
 			v := news[len(news)-1-i]
 			if last = v.Version; !yield(v) {
@@ -77,7 +78,7 @@ func (n *Node) versionsAfter(ctx context.Context, ref names.Ref, after uint64, n
 		return nil, err
 	}
 	defer end()
-	t, err := n.treeOf(ctx, ref, overlay.Guarantee{})
+	t, err := n.treeOf(ctx, ref, ref.Fresh)
 	if err != nil {
 		return nil, err
 	}

@@ -78,7 +78,7 @@ func Start(cfg Config) (*Driver, error) {
 	layer := fresh.New(fresh.Defaults(), env, func(names overlay.Names) overlay.Router {
 		return routers[cfg.Router](cfg.CacheBytes, env, names)
 	})
-	d.loop = loop{layer: layer, router: layer.Router(), epoch: time.Now(), waiting: map[overlay.RequestID]chan<- overlay.Result{}}
+	d.loop = loop{layer: layer, router: layer.Router(), read: time.Now(), waiting: map[overlay.RequestID]chan<- overlay.Result{}}
 	d.reloadCache()
 
 	cfg.Mesh.Kinds, cfg.Mesh.Handler = kinds, handler{d}

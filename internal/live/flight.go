@@ -14,6 +14,7 @@ type flights struct {
 }
 
 type flight struct {
+	root   overlay.Key // of the tree that the block was wanted for
 	landed chan struct{}
 	data   []byte
 	err    error
@@ -26,7 +27,7 @@ func (fs *flights) find(key overlay.Key) *flight {
 }
 
 // board returns the flight for a block. If it is new, the caller must land it.
-func (fs *flights) board(key overlay.Key) (f *flight, isNew bool) {
+func (fs *flights) board(key, root overlay.Key) (f *flight, isNew bool) {
 	fs.mu.Lock()
 	defer fs.mu.Unlock()
 	if f := fs.byKey[key]; f != nil {
@@ -35,7 +36,7 @@ func (fs *flights) board(key overlay.Key) (f *flight, isNew bool) {
 	if fs.byKey == nil {
 		fs.byKey = map[overlay.Key]*flight{}
 	}
-	f = &flight{landed: make(chan struct{})}
+	f = &flight{root: root, landed: make(chan struct{})}
 	fs.byKey[key] = f
 	return f, true
 }
@@ -65,7 +66,7 @@ func (d *Driver) pull() {
 		if d.shunned.has(p.From) {
 			continue
 		}
-		f, isNew := d.flights.board(p.Key)
+		f, isNew := d.flights.board(p.Key, p.Key)
 		if !isNew {
 			continue // a reader here is fetching it, and will offer it too
 		}

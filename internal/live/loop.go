@@ -22,7 +22,8 @@ type loop struct {
 	router overlay.Router
 	out    overlay.Outbox
 
-	epoch  time.Time
+	read   time.Time // when the clock was last read
+	clock  overlay.Time
 	timers timers
 
 	requests overlay.RequestID
@@ -31,7 +32,17 @@ type loop struct {
 	announced bool
 }
 
-func (l *loop) now() overlay.Time { return overlay.Time(time.Since(l.epoch)) }
+// now never goes back, and counts time spent suspended, which the monotonic clock
+// alone does not: a confirmation from before a night's sleep is not a recent one.
+func (l *loop) now() overlay.Time {
+	t := time.Now()
+	passed := t.Sub(l.read)
+	if byWall := t.Round(0).Sub(l.read.Round(0)); byWall > passed+time.Second {
+		passed = byWall
+	}
+	l.read, l.clock = t, l.clock.Add(passed)
+	return l.clock
+}
 
 func (d *Driver) run() {
 	l := &d.loop

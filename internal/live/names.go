@@ -13,13 +13,26 @@ type serving struct {
 	mu      sync.RWMutex
 	records map[overlay.Key]*overlay.Record
 	changed chan struct{} // closed and replaced at each change
+	pushes  chan Push
 
 	followers map[overlay.Key]int // the loop's alone
 }
 
 func newServing() serving {
-	return serving{records: map[overlay.Key]*overlay.Record{}, changed: make(chan struct{}), followers: map[overlay.Key]int{}}
+	return serving{
+		records: map[overlay.Key]*overlay.Record{}, followers: map[overlay.Key]int{},
+		changed: make(chan struct{}), pushes: make(chan Push, maxQueuedPushes),
+	}
 }
+
+// Push is a record that has replaced another.
+type Push struct{ Old, New *overlay.Record }
+
+const maxQueuedPushes = 256
+
+// Pushes reports records as they are replaced, in order. Some are left out if it is
+// not read for long.
+func (d *Driver) Pushes() <-chan Push { return d.serving.pushes }
 
 func (s *serving) apply(changes []overlay.Change) {
 	if len(changes) == 0 {
@@ -30,9 +43,15 @@ func (s *serving) apply(changes []overlay.Change) {
 	for _, c := range changes {
 		if c.Record == nil {
 			delete(s.records, c.Name)
-		} else {
-			s.records[c.Name] = c.Record
+			continue
 		}
+		if old := s.records[c.Name]; old != nil {
+			select {
+			case s.pushes <- Push{old, c.Record}:
+			default:
+			}
+		}
+		s.records[c.Name] = c.Record
 	}
 	close(s.changed)
 	s.changed = make(chan struct{})

@@ -56,17 +56,17 @@ func (r *Reader) Get(ctx context.Context, key overlay.Key) ([]byte, error) {
 		return data, nil
 	}
 	for {
-		f, isNew := d.flights.board(key)
+		f, isNew := d.flights.board(key, r.root)
 		if isNew {
 			return r.fly(ctx, key, f)
 		}
 		if _, err := receive(ctx, d, f.landed); err != nil {
 			return nil, err
 		}
-		if f.err == nil {
-			return f.data, nil
+		if f.err == nil || errors.Is(f.err, ErrUnavailable) && f.root == r.root {
+			return f.data, f.err
 		}
-		// That reader may have given up, or known less than this one does.
+		// That reader gave up, or had other leads than this one.
 	}
 }
 

@@ -15,7 +15,7 @@ type directory struct {
 
 type listing struct {
 	key     overlay.Key
-	keepers []keeper // the latest to lapse first
+	keepers []keeper // in order of first listing
 }
 
 type keeper struct {
@@ -23,7 +23,7 @@ type keeper struct {
 	lapses overlay.Time
 }
 
-func (d *directory) put(key overlay.Key, k keeper) {
+func (d *directory) put(now overlay.Time, key overlay.Key, k keeper) {
 	i, listed := d.index[key]
 	if !listed {
 		if len(d.listings) == maxListings {
@@ -36,17 +36,22 @@ func (d *directory) put(key overlay.Key, k keeper) {
 		d.index[key] = i
 		d.listings = append(d.listings, listing{key: key})
 	}
-	keepers := d.listings[i].keepers
-	if old := slices.IndexFunc(keepers, func(old keeper) bool { return old.peer == k.peer }); old >= 0 {
-		k.lapses = max(k.lapses, keepers[old].lapses)
-		keepers = slices.Delete(keepers, old, old+1)
+	l := &d.listings[i]
+	l.prune(now)
+	if old := slices.IndexFunc(l.keepers, func(old keeper) bool { return old.peer == k.peer }); old >= 0 {
+		l.keepers[old].lapses = max(k.lapses, l.keepers[old].lapses)
+		return
 	}
-	at := 0
-	for at < len(keepers) && keepers[at].lapses > k.lapses {
-		at++
+	// Half the room is for those of longest standing, so that a stream of
+	// short-lived keepers cannot push a publisher out.
+	if len(l.keepers) == maxKeepers {
+		l.keepers = slices.Delete(l.keepers, maxKeepers/2, maxKeepers/2+1)
 	}
-	keepers = slices.Insert(keepers, at, k)
-	d.listings[i].keepers = keepers[:min(len(keepers), maxKeepers)]
+	l.keepers = append(l.keepers, k)
+}
+
+func (l *listing) prune(now overlay.Time) {
+	l.keepers = slices.DeleteFunc(l.keepers, func(k keeper) bool { return k.lapses <= now })
 }
 
 // keepers lists who keeps key, leaving out self: what this peer keeps it knows
@@ -68,7 +73,8 @@ func (d *directory) keepers(now overlay.Time, key overlay.Key, self overlay.Peer
 func (d *directory) sweep(now overlay.Time) {
 	for range min(len(d.listings), storeBatch) {
 		d.swept = (d.swept + 1) % len(d.listings)
-		if gone := d.listings[d.swept]; gone.keepers[0].lapses <= now {
+		d.listings[d.swept].prune(now)
+		if gone := d.listings[d.swept]; len(gone.keepers) == 0 {
 			last := d.listings[len(d.listings)-1]
 			d.listings[d.swept], d.index[last.key] = last, int32(d.swept)
 			d.listings = d.listings[:len(d.listings)-1]

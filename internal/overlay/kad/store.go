@@ -12,7 +12,7 @@ import (
 func (n *Node) onStore(now overlay.Time, m *Store, out *overlay.Outbox) {
 	for _, p := range m.Pointers {
 		if life := min(time.Duration(p.Seconds)*time.Second, pointerLife); p.Keeper != overlay.Nobody {
-			n.directory.put(p.Key, keeper{p.Keeper, now.Add(life)})
+			n.directory.put(now, p.Key, keeper{p.Keeper, now.Add(life)})
 		}
 	}
 	for _, record := range m.Records {

@@ -90,6 +90,23 @@ func TestPointersAreRepublishedOnlyWhileTheKeeperLives(t *testing.T) {
 	}
 }
 
+func TestShortLivedKeepersDoNotPushOutTheFirst(t *testing.T) {
+	w, keys := newWorld(t, kad.Defaults(100)), blocks(10)
+	first := w.Grow(20)[0]
+	first.Keep(keys...)
+	for range 40 {
+		p := w.Join(first)
+		p.Keep(keys...)
+		w.Run(10 * time.Second)
+		p.Kill()
+	}
+	for _, key := range keys {
+		if r := w.Peers[3].Find(key, overlay.WantSources); !slices.Contains(r.Keepers, first.Peer) {
+			t.Fatalf("got %+v", r)
+		}
+	}
+}
+
 func TestLookupsGetPastDeadPeersAndLoss(t *testing.T) {
 	w, keys := newWorld(t, kad.Defaults(100)), blocks(200)
 	keeper := w.Grow(200)[0]

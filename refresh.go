@@ -1,0 +1,41 @@
+package freshet
+
+import (
+	"context"
+	"errors"
+
+	"github.com/freshet-p2p/freshet/internal/content"
+	"github.com/freshet-p2p/freshet/internal/live"
+	"github.com/freshet-p2p/freshet/internal/names"
+)
+
+// keepWarm fetches, as each new version of a served name is pushed, the blocks that
+// replace cached ones. Without that, the record alone would hide a whole cached site
+// behind a root that only the publisher has.
+func (n *Node) keepWarm() {
+	for {
+		select {
+		case push := <-n.driver.Pushes():
+			if err := n.refresh(push); err != nil {
+				n.log.Debug("cannot refresh the cache", "name", names.Name(push.New.Name), "err", err)
+			}
+		case <-n.ctx.Done():
+			return
+		}
+	}
+}
+
+func (n *Node) refresh(push live.Push) error {
+	name := names.Name(push.New.Name)
+	if _, served := n.session.get(name); !served {
+		return nil
+	}
+	prev, prevErr := names.Verify(name, push.Old.Signed)
+	next, err := names.Verify(name, push.New.Signed)
+	if err = errors.Join(prevErr, err); err != nil {
+		return err
+	}
+	ctx, cancel := context.WithTimeout(n.ctx, patience)
+	defer cancel()
+	return content.Refresh(ctx, n.reader(tree{version: next}, false), n.driver.Has, prev.Root, next.Root)
+}
