@@ -1,0 +1,45 @@
+// Package workload makes the streams of requests that experiments replay: Zipf or
+// uniform, by a file of popularity weights, with or without a flash crowd, or from
+// a trace.
+package workload
+
+import (
+	"errors"
+	"fmt"
+)
+
+// Params is embedded in an experiment's parameters. Its zero value is a uniform
+// workload.
+type Params struct {
+	Zipf float64 `flag:"zipf" min:"0" max:"100" help:"exponent of the keys' popularity (0 is uniform)"`
+
+	Flash     float64 `flag:"flash" min:"0" max:"1" help:"share of requests that a flash crowd makes for one key, at its peak"`
+	FlashAt   float64 `flag:"flash-at" min:"0" max:"1" help:"share of all requests, warm-up too, before the crowd comes (0 means 0.6)"`
+	FlashFade float64 `flag:"flash-fade" min:"0" max:"100" help:"share of all requests in which the crowd falls to half (0 means 0.1)"`
+
+	Weights string `flag:"weights" help:"draw keys by the popularity weights in this file"`
+	Trace   string `flag:"trace" help:"replay the requests in this file"`
+
+	Format       string `flag:"format" help:"the file's format: keys, csv, tsv, clf, wikibench or i32be (default: detected)"`
+	KeyColumn    string `flag:"key-column" help:"a table's column of keys: its name, or its number from 1"`
+	WeightColumn string `flag:"weight-column" help:"a table's column of weights"`
+	SizeColumn   string `flag:"size-column" help:"a table's column of sizes in bytes"`
+	TimeColumn   string `flag:"time-column" help:"a table's column of times"`
+	OpColumn     string `flag:"op-column" help:"a table's column that tells reads from writes"`
+	WriteOps     string `flag:"write-ops" help:"the operations that are writes, such as set,delete (default: the usual names)"`
+}
+
+// Check refuses parameters that do not go together.
+func (p Params) Check() error {
+	switch {
+	case !(p.Zipf >= 0):
+		return fmt.Errorf("--zipf %v is not an exponent; try 0 (uniform) or more", p.Zipf)
+	case !(p.Flash >= 0 && p.Flash <= 1):
+		return fmt.Errorf("--flash %v is not a share; try a number from 0 to 1", p.Flash)
+	case p.Trace != "" && p.Weights != "":
+		return errors.New("--trace and --weights are two workloads; give one of them")
+	case p.Trace != "" && p.Flash > 0:
+		return errors.New("a trace is replayed as it is; leave out --flash or --trace")
+	}
+	return nil
+}
