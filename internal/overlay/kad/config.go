@@ -51,6 +51,7 @@ const (
 	maxRounds     = 10   // a lookup is given up after this many time-outs' time
 	maxListings   = 500_000
 	maxKeepers    = 16  // listed for one key
+	maxSources    = 64  // gathered by one lookup
 	maxLost       = 16  // silent peers that are still tried now and then
 	maxChanges    = 64  // arrivals and departures that wait for a handover
 	storeBatch    = 512 // pointers or records in one message

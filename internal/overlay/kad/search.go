@@ -116,7 +116,7 @@ func (n *Node) accept(l *lookup, asked candidate, m *Found, out *overlay.Outbox)
 		return false
 	}
 	for _, keeper := range m.Keepers {
-		if n.isOther(keeper) && len(l.keepers) < maxKeepers && !slices.Contains(l.keepers, keeper) {
+		if n.isOther(keeper) && len(l.keepers) < maxSources && !slices.Contains(l.keepers, keeper) {
 			l.keepers = append(l.keepers, keeper)
 		}
 	}
