@@ -123,6 +123,9 @@ type RouterStats struct {
 	Contacts     int
 	CachedBlocks int
 	CacheUsed    int64
+	// SideHits counts the first, and the later, side steps that found a block cached,
+	// even if another reply came sooner.
+	SideHits [2]int64
 }
 
 // Env is what a driver gives a protocol to live on.

@@ -8,7 +8,7 @@ import (
 
 // answer is the reply to one request of another peer's lookup.
 func (n *Node) answer(now overlay.Time, asker overlay.Peer, m *Find, out *overlay.Outbox) *Found {
-	reply := &Found{Lookup: m.Lookup, Colored: n.colored(m)}
+	reply := &Found{Lookup: m.Lookup, Gossip: n.gossip(m)}
 	if !m.PeersOnly && n.supplyValue(now, asker, m, reply, out) {
 		return reply
 	}
@@ -38,7 +38,12 @@ func (n *Node) supplyValue(now overlay.Time, asker overlay.Peer, m *Find, reply 
 		}
 		return false
 	}
-	if reply.Has = n.cache.Request(key) || n.keeps(key); reply.Has {
+	if m.Side || !n.cfg.Specialize {
+		reply.Has = n.cache.Request(key)
+	} else {
+		reply.Has = n.cache.Has(key)
+	}
+	if reply.Has = reply.Has || n.keeps(key); reply.Has {
 		return true
 	}
 	if m.Side {

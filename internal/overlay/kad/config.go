@@ -2,33 +2,59 @@ package kad
 
 import "time"
 
-// Config sets up a node. The peers of one network must agree on Colors.
+// Caching is a way of using the peers' caches. All but Shades are the baselines of
+// the Shades paper, and evict by LRU.
+type Caching uint8
+
+// The ways of caching.
+const (
+	// Shades takes side steps to caches of the key's colour, which admit by TinyLFU.
+	Shades Caching = iota
+	// Local caches a peer's own results. With no capacity it is plain Kademlia.
+	Local
+	// KadCache gives a result to the last peer that was asked in vain.
+	KadCache
+	// Kaleidoscope relays a lookup to a peer of the key's colour, which caches too.
+	Kaleidoscope
+)
+
+// Config sets up a node. The peers of one network must agree on Colors and Cells.
 type Config struct {
-	// K is the size of a bucket, and how many peers store each key.
-	K int
+	// K is how many peers store each key, and Bucket how many a bucket holds.
+	K, Bucket int
 	// Alpha is how many requests a lookup has outstanding at once.
 	Alpha int
 	// Timeout is how long a peer has to answer a request.
 	Timeout time.Duration
+	// HeedCongestion replaces contacts that report a nearly full inbox.
+	HeedCongestion bool
+	// Upkeep is the pace of liveness checks, bucket refreshes and republishing.
+	// Zero turns them off, for a network whose members never change.
+	Upkeep time.Duration
 
+	Caching Caching
 	// CacheCapacity is in the unit of [overlay.Arrival.Size].
 	CacheCapacity int64
 	// Sample is how many requests TinyLFU remembers before it ages them.
 	Sample int
-
 	// Colors is how many colours peers and keys are divided into.
 	Colors int
 	// SideSteps is the most caches of the key's colour that a lookup tries.
 	SideSteps int
+
+	// The rest are freshet's additions, and off in the paper's schemes.
+
 	// StandIns gives a colour that no known peer has to some other peer, key by
 	// key, so that caches also cooperate where there are fewer peers than colours.
 	StandIns bool
-	// HeedCongestion replaces contacts that report a nearly full inbox.
-	HeedCongestion bool
-
-	// Upkeep is the pace of liveness checks, bucket refreshes and republishing.
-	// Zero turns them off, for a network whose members never change.
-	Upkeep time.Duration
+	// Cells is the size of the grid, a power of two; 0 for none.
+	Cells int
+	// Frugal asks one peer at a time for as long as that makes prompt progress, and
+	// takes no side step when a peer that stores the key is probably known.
+	Frugal bool
+	// Specialize has a cache count only its own readers and side steps, and not the
+	// lookups that merely pass by.
+	Specialize bool
 }
 
 // Defaults is what a live node runs, given its cache's size in bytes.
@@ -36,11 +62,11 @@ func Defaults(cacheBytes int64) Config {
 	// TinyLFU wants a sample of about ten times the entries that it chooses among.
 	const typicalBlock, leastSample, mostSample = 32 << 10, 20_000, 4 << 20
 	return Config{
-		K: 7, Alpha: 3, Timeout: time.Second,
+		K: 7, Bucket: 7, Alpha: 3, Timeout: time.Second, HeedCongestion: true, Upkeep: 5 * time.Second,
 		CacheCapacity: cacheBytes,
 		Sample:        int(min(max(cacheBytes/typicalBlock*10, leastSample), mostSample)),
-		Colors:        150, SideSteps: 2, StandIns: true, HeedCongestion: true,
-		Upkeep: 5 * time.Second,
+		Colors:        150, SideSteps: 2,
+		StandIns: true, Cells: 512, Frugal: true, Specialize: true,
 	}
 }
 
@@ -53,6 +79,7 @@ const (
 	maxKeepers    = 16  // listed for one key
 	maxSources    = 64  // gathered by one lookup
 	maxLost       = 16  // silent peers that are still tried now and then
+	maxFailed     = 32  // silent peers about which gossip is not believed
 	maxChanges    = 64  // arrivals and departures that wait for a handover
 	storeBatch    = 512 // pointers or records in one message
 	handoverBatch = 2048

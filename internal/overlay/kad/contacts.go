@@ -34,12 +34,15 @@ func (n *Node) Down(now overlay.Time, peer overlay.Peer, out *overlay.Outbox) {
 // fails a ping.
 func (n *Node) heard(now overlay.Time, peer overlay.Peer, out *overlay.Outbox) {
 	wasLost := n.upkeep.found(peer)
+	if n.cfg.Cells > 0 {
+		n.noteInGrid(peer)
+	}
 	b := n.table.bucketOf(now, peer)
 	if c := b.find(peer); c != nil {
 		c.heard = now
 		return
 	}
-	if len(b.contacts) < n.cfg.K {
+	if len(b.contacts) < n.cfg.Bucket {
 		n.admit(now, b, peer, out)
 	} else if weakest := b.weakest(); weakest.congested {
 		n.replace(now, b, weakest.peer, peer)
@@ -72,8 +75,10 @@ func (n *Node) replace(now overlay.Time, b *bucket, old, peer overlay.Peer) {
 // ping (Shades, §4.3). Hot spots so thin out of other peers' tables.
 func (n *Node) noteCongestion(now overlay.Time, peer overlay.Peer, congested bool) {
 	b := n.table.bucketOf(now, peer)
-	c := b.find(peer)
-	switch {
+	if congested {
+		n.grid.remove(peer)
+	}
+	switch c := b.find(peer); {
 	case c == nil:
 		if congested {
 			n.palette.remove(peer)
@@ -90,6 +95,8 @@ func (n *Node) noteCongestion(now overlay.Time, peer overlay.Peer, congested boo
 // brings it back.
 func (n *Node) lose(now overlay.Time, peer overlay.Peer, out *overlay.Outbox) {
 	n.palette.remove(peer)
+	n.grid.remove(peer)
+	n.upkeep.noteFailed(peer)
 	b := n.table.bucketOf(now, peer)
 	if b.spare == peer {
 		b.spare = overlay.Nobody

@@ -28,11 +28,11 @@ const (
 )
 
 type candidate struct {
-	peer     overlay.Peer
-	deadline overlay.Time
-	state    peerState
-	hops     uint8 // how long the chain of requests is that ends with this one
-	step     uint8 // which side step this was, from 1; 0 if it was none
+	peer           overlay.Peer
+	sent, deadline overlay.Time
+	state          peerState
+	hops           uint8 // how long the chain of requests is that ends with this one
+	step           uint8 // which side step this was, from 1; 0 if it was none
 }
 
 // lookup is one iterative search. It lives on after its result until every peer
@@ -48,6 +48,13 @@ type lookup struct {
 	point   uint64
 	record  *overlay.Record // what toPlace stores
 
+	// A relayed lookup is another peer's.
+	upstream   overlay.Peer
+	upstreamID uint32
+
+	width int // how many requests toward the key may be outstanding
+	// widenAt is when a frugal lookup stops waiting for its one request.
+	widenAt     overlay.Time
 	deadline    overlay.Time
 	candidates  []candidate // closest first
 	outstanding int
@@ -89,6 +96,11 @@ func (l *lookup) waitingOn(peer overlay.Peer) *candidate {
 	return nil
 }
 
+func (l *lookup) ask(c *candidate, now, deadline overlay.Time, hops uint8) {
+	c.state, c.sent, c.deadline, c.hops = waiting, now, deadline, hops
+	l.outstanding++
+}
+
 // settle ends the wait for a candidate.
 func (l *lookup) settle(c *candidate, state peerState) {
 	c.state = state
@@ -96,6 +108,14 @@ func (l *lookup) settle(c *candidate, state peerState) {
 	if c.step > 0 {
 		l.side.outstanding = false
 	}
+}
+
+// routing is how many outstanding requests lead toward the key.
+func (l *lookup) routing() int {
+	if l.side.outstanding {
+		return l.outstanding - 1
+	}
+	return l.outstanding
 }
 
 // frontier looks over the k closest candidates that have not failed. It returns
@@ -162,6 +182,15 @@ func (s *lookupSet) get(id uint32) *lookup {
 		return s.slots[slot]
 	}
 	return nil
+}
+
+// awaiting returns the lookup that a reply is for and the candidate that sent it, or
+// no candidate if nobody is waiting for it.
+func (s *lookupSet) awaiting(id uint32, from overlay.Peer) (*lookup, *candidate) {
+	if l := s.get(id); l != nil {
+		return l, l.waitingOn(from)
+	}
+	return nil, nil
 }
 
 func (s *lookupSet) close(l *lookup) {

@@ -12,6 +12,8 @@ type Find struct {
 	Side bool `cbor:"4,keyasint,omitempty"`
 	// Lacking has a bit set for each colour that the sender's palette lacks.
 	Lacking []uint64 `cbor:"5,keyasint,omitempty"`
+	// Gaps has a bit set for each empty cell of the sender's grid.
+	Gaps []uint64 `cbor:"6,keyasint,omitempty"`
 }
 
 // Found answers a [Find].
@@ -24,8 +26,8 @@ type Found struct {
 
 	// Closer are the sender's contacts closest to the key, if it had no answer.
 	Closer []overlay.Peer `cbor:"5,keyasint,omitempty"`
-	// Colored are peers of the key's colour, and of colours that were lacking.
-	Colored []overlay.Peer `cbor:"6,keyasint,omitempty"`
+	// Gossip is a peer of the key's colour, and peers for lacking colours and cells.
+	Gossip []overlay.Peer `cbor:"6,keyasint,omitempty"`
 
 	// Needed says, after a side step, that the sender's cache would admit the value.
 	Needed bool `cbor:"7,keyasint,omitempty"`
@@ -60,11 +62,13 @@ type Offer struct {
 }
 
 // Weight implements [overlay.Message].
-func (m *Find) Weight() int { return overlay.HeaderWeight + overlay.KeyWeight + 8*len(m.Lacking) }
+func (m *Find) Weight() int {
+	return overlay.HeaderWeight + overlay.KeyWeight + 8*(len(m.Lacking)+len(m.Gaps))
+}
 
 // Weight implements [overlay.Message].
 func (m *Found) Weight() int {
-	contacts := len(m.Keepers) + len(m.Closer) + len(m.Colored)
+	contacts := len(m.Keepers) + len(m.Closer) + len(m.Gossip)
 	return overlay.HeaderWeight + contacts*overlay.ContactWeight + m.Copy.Weight()
 }
 

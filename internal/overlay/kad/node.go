@@ -25,8 +25,9 @@ type Node struct {
 	names overlay.Names
 
 	table     table
-	palette   palette
-	cache     *cache.TinyLFU[overlay.Key]
+	palette   roster
+	grid      roster
+	cache     blockCache
 	directory directory
 
 	lookups   lookupSet
@@ -34,19 +35,39 @@ type Node struct {
 	announcer announcer
 	handover  handover
 
-	scratch nearest // room for K peers, within one step
+	roundTrip roundTrip
+	sideHits  [2]int64
+	scratch   nearest // room for K peers, within one step
+}
+
+// blockCache is a cache that can also say what it would admit.
+type blockCache interface {
+	cache.Policy[overlay.Key]
+	Wants(overlay.Key) bool
+	Frequency(overlay.Key) uint32
+}
+
+func newCache(cfg Config, rng *rand.Rand) blockCache {
+	// Each peer hashes differently, so that their sketches err on different keys.
+	salt := rng.Uint64()
+	if cfg.Caching != Shades {
+		return plainLRU{cache.NewLRU[overlay.Key](cfg.CacheCapacity)}
+	}
+	return cache.NewTinyLFU(cfg.CacheCapacity, cfg.Sample, func(k overlay.Key) uint64 { return overlay.Mix(k.Point() ^ salt) })
 }
 
 // New returns a router that knows no other peer yet.
 func New(cfg Config, env overlay.Env, names overlay.Names) *Node {
-	// Each peer hashes differently, so that their sketches err on different keys.
-	salt := env.Rand.Uint64()
-	hash := func(k overlay.Key) uint64 { return overlay.Mix(k.Point() ^ salt) }
+	colors := 0
+	if cfg.Caching == Shades {
+		colors = cfg.Colors
+	}
 	return &Node{
 		cfg: cfg, self: env.Self, rng: env.Rand, keeps: env.Keeps, names: names,
 		table:   table{self: env.Self},
-		palette: newPalette(cfg.Colors),
-		cache:   cache.NewTinyLFU(cfg.CacheCapacity, cfg.Sample, hash),
+		palette: newPalette(colors),
+		grid:    newGrid(cfg.Cells),
+		cache:   newCache(cfg, env.Rand),
 		lookups: lookupSet{serial: env.Rand.Uint32()},
 		scratch: make(nearest, 0, cfg.K),
 	}
@@ -101,6 +122,10 @@ func (n *Node) Receive(now overlay.Time, in overlay.Inbound, out *overlay.Outbox
 		n.onStore(now, m, out)
 	case *Offer:
 		n.onOffer(now, in.From, m, out)
+	case *Relay:
+		n.onRelay(now, in.From, m, out)
+	case *Relayed:
+		n.onRelayed(now, in.From, m, out)
 	}
 }
 
@@ -112,7 +137,12 @@ func (n *Node) Stats() overlay.RouterStats {
 			contacts++
 		}
 	}
-	return overlay.RouterStats{Contacts: contacts, CachedBlocks: n.cache.Len(), CacheUsed: n.cache.Used()}
+	for _, peer := range n.grid.slots {
+		if peer != overlay.Nobody && !n.table.has(peer) && !n.palette.has(peer) {
+			contacts++
+		}
+	}
+	return overlay.RouterStats{Contacts: contacts, CachedBlocks: n.cache.Len(), CacheUsed: n.cache.Used(), SideHits: n.sideHits}
 }
 
 func (n *Node) isOther(peer overlay.Peer) bool { return peer != overlay.Nobody && peer != n.self }

@@ -8,39 +8,47 @@ import (
 
 // Find implements [overlay.Router].
 func (n *Node) Find(now overlay.Time, id overlay.RequestID, q overlay.Query, out *overlay.Outbox) {
-	var keepers []overlay.Peer
-	if q.Want != overlay.WantName {
-		has := q.Want != overlay.WantSources && n.has(q.Key)
-		if has {
-			n.cache.Request(q.Key)
-		} else if q.Want != overlay.WantCached {
-			keepers = n.directory.keepers(now, q.Key, n.self)
-		}
-		if has || q.Want == overlay.WantBlock && len(keepers) > 0 {
-			out.Finish(overlay.Result{ID: id, Key: q.Key, From: n.self, Has: has, Keepers: keepers, Source: overlay.SourceSelf})
+	r, found := n.findHere(now, q)
+	if !found {
+		if l := n.lookups.open(toFind, q); l != nil {
+			l.request, l.keepers = id, r.Keepers
+			n.start(now, l, out)
 			return
 		}
+		r = overlay.Result{Key: q.Key, Err: overlay.ErrBusy}
 	}
-	l := n.lookups.open(toFind, q)
-	if l == nil {
-		out.Finish(overlay.Result{ID: id, Key: q.Key, Err: overlay.ErrBusy})
-		return
+	r.ID = id
+	out.Finish(r)
+}
+
+// findHere returns what this peer itself knows of a block, and whether that is enough.
+func (n *Node) findHere(now overlay.Time, q overlay.Query) (r overlay.Result, enough bool) {
+	r = overlay.Result{Key: q.Key, From: n.self, Source: overlay.SourceSelf}
+	switch {
+	case q.Want == overlay.WantName:
+	case q.Want != overlay.WantSources && n.has(q.Key):
+		n.cache.Request(q.Key)
+		r.Has = true
+	case q.Want != overlay.WantCached:
+		r.Keepers = n.directory.keepers(now, q.Key, n.self)
 	}
-	l.request, l.keepers = id, keepers
-	n.planSideSteps(l)
-	n.start(now, l, out)
+	return r, r.Has || q.Want == overlay.WantBlock && len(r.Keepers) > 0
 }
 
 func (n *Node) start(now overlay.Time, l *lookup, out *overlay.Outbox) {
-	l.deadline = now.Add(maxRounds * n.cfg.Timeout)
+	l.deadline, l.width = now.Add(maxRounds*n.cfg.Timeout), n.cfg.Alpha
 	if depth := n.table.depth(l.point); depth < len(n.table.buckets) && l.query.Want != overlay.WantCached {
 		n.table.buckets[depth].lookedUp = now
 	}
-	n.seed(l)
 	id := l.id
-	if n.advance(now, l, 0, out); n.lookups.get(id) != nil {
-		out.Wake(now.Add(n.cfg.Timeout), lookupTimer.token(id))
+	if n.cfg.Caching != Kaleidoscope || !n.relay(now, l, out) {
+		n.seed(l)
+		if l.purpose == toFind && l.query.Want != overlay.WantSources {
+			n.plan(l)
+		}
+		n.advance(now, l, 0, out)
 	}
+	n.wakeFor(now, id, out)
 }
 
 // seed gives a lookup the closest contacts: at its start, and again in place of
@@ -52,6 +60,20 @@ func (n *Node) seed(l *lookup) {
 	for _, peer := range n.closest(l.point) {
 		l.consider(peer)
 	}
+	n.seedFromGrid(l)
+}
+
+// plan decides how a search for a value sets out.
+func (n *Node) plan(l *lookup) {
+	if n.cfg.Frugal && len(l.candidates) > 0 {
+		l.width = 1
+		if n.likelyStores(l.candidates[0].peer, l.point) {
+			return
+		}
+	}
+	if n.cfg.Caching == Shades && !l.query.Rooted {
+		n.planSideSteps(l)
+	}
 }
 
 // advance sends what requests the lookup has room for, and ends it if nothing is
@@ -59,17 +81,17 @@ func (n *Node) seed(l *lookup) {
 func (n *Node) advance(now overlay.Time, l *lookup, hops uint8, out *overlay.Outbox) {
 	for !l.done && l.outstanding < n.cfg.Alpha {
 		c := n.nextSideStep(l)
-		if c == nil {
+		if c == nil && l.routing() < l.width {
 			c, _ = l.frontier(n.cfg.K)
+			l.widenAt = now.Add(n.roundTrip.patience(n.cfg.Timeout))
 		}
 		if c == nil {
 			break
 		}
-		c.state, c.deadline, c.hops = waiting, now.Add(n.cfg.Timeout), hops+1
-		l.outstanding++
+		l.ask(c, now, now.Add(n.cfg.Timeout), hops+1)
 		out.Send(c.peer, &Find{
 			Lookup: l.id, Query: l.query, PeersOnly: l.purpose != toFind,
-			Side: c.step > 0, Lacking: n.palette.lacking,
+			Side: c.step > 0, Lacking: n.palette.lacking, Gaps: n.grid.lacking,
 		})
 	}
 	if !l.done {
@@ -84,11 +106,7 @@ func (n *Node) advance(now overlay.Time, l *lookup, hops uint8, out *overlay.Out
 }
 
 func (n *Node) onFound(now overlay.Time, from overlay.Peer, m *Found, out *overlay.Outbox) {
-	l := n.lookups.get(m.Lookup)
-	if l == nil {
-		return
-	}
-	c := l.waitingOn(from)
+	l, c := n.lookups.awaiting(m.Lookup, from)
 	if c == nil {
 		return
 	}
@@ -96,15 +114,22 @@ func (n *Node) onFound(now overlay.Time, from overlay.Peer, m *Found, out *overl
 	l.replies++
 	asked := *c
 
+	n.roundTrip.observe(now.Sub(asked.sent))
 	if n.cfg.HeedCongestion {
 		n.noteCongestion(now, from, m.Congested)
 	}
-	n.learnColors(l, asked, m)
+	n.hearGossip(l, asked, m)
 	if !l.done && !n.accept(l, asked, m, out) && l.query.Want != overlay.WantCached {
 		for _, peer := range m.Closer[:min(len(m.Closer), n.cfg.K)] {
 			if n.isOther(peer) {
 				l.consider(peer)
 			}
+		}
+		if next, _ := l.frontier(n.cfg.K); asked.step == 0 && (next == nil || !isCloser(next.peer, from, l.point)) {
+			l.width = n.cfg.Alpha // at the key, with no value: the rest must all be asked
+		}
+		if n.cfg.Caching == KadCache {
+			l.side.needy = from
 		}
 	}
 	n.advance(now, l, asked.hops, out)
@@ -142,7 +167,7 @@ func (n *Node) accept(l *lookup, asked candidate, m *Found, out *overlay.Outbox)
 	if l.query.Want == overlay.WantName && r.Needy != overlay.Nobody {
 		out.Send(r.Needy, &Offer{Key: r.Key, Record: m.Copy.Record})
 	}
-	out.Finish(r)
+	n.finish(l, r, out)
 	return true
 }
 
@@ -163,7 +188,7 @@ func (n *Node) conclude(now overlay.Time, l *lookup, out *overlay.Outbox) {
 		default:
 			r.Err = overlay.ErrNotFound
 		}
-		out.Finish(r)
+		n.finish(l, r, out)
 	case toJoin:
 		n.joined(now, out)
 	case toPlace:
@@ -178,21 +203,40 @@ func (n *Node) conclude(now overlay.Time, l *lookup, out *overlay.Outbox) {
 func (n *Node) expire(now overlay.Time, l *lookup, out *overlay.Outbox) {
 	id, hops, lost := l.id, uint8(0), false
 	for i := range l.candidates {
-		if c := &l.candidates[i]; c.state == waiting && c.deadline <= now {
-			l.settle(c, failed)
-			hops, lost = max(hops, c.hops), true
-			n.lose(now, c.peer, out)
+		if c := &l.candidates[i]; c.state == waiting {
+			hops = max(hops, c.hops)
+			if c.deadline <= now {
+				l.settle(c, failed)
+				n.lose(now, c.peer, out)
+				lost = true
+			}
 		}
+	}
+	widens := l.width < n.cfg.Alpha && now >= l.widenAt
+	if widens {
+		l.width = n.cfg.Alpha
 	}
 	if lost {
 		n.seed(l)
 	}
-	if n.advance(now, l, hops, out); n.lookups.get(id) == nil {
+	if lost || widens {
+		n.advance(now, l, hops, out)
+	}
+	n.wakeFor(now, id, out)
+}
+
+// wakeFor sets a lookup's one timer, unless it has ended.
+func (n *Node) wakeFor(now overlay.Time, id uint32, out *overlay.Outbox) {
+	l := n.lookups.get(id)
+	if l == nil {
 		return
 	}
 	next := now.Add(n.cfg.Timeout)
-	for _, c := range l.candidates {
-		if c.state == waiting {
+	if l.width < n.cfg.Alpha && l.widenAt > now {
+		next = l.widenAt
+	}
+	for i := range l.candidates {
+		if c := &l.candidates[i]; c.state == waiting {
 			next = min(next, c.deadline)
 		}
 	}

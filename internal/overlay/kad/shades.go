@@ -1,6 +1,10 @@
 package kad
 
-import "github.com/freshet-p2p/freshet/internal/overlay"
+import (
+	"slices"
+
+	"github.com/freshet-p2p/freshet/internal/overlay"
+)
 
 // sideSteps is a lookup's detour through the caches of its key's colour (Shades,
 // §4.2.3). It runs beside the Kademlia search, which alone ensures an answer.
@@ -23,20 +27,30 @@ func (c candidate) source() overlay.Source {
 }
 
 func (n *Node) planSideSteps(l *lookup) {
-	if l.query.Want == overlay.WantSources || l.query.Rooted || n.cfg.SideSteps == 0 {
-		return
-	}
 	l.side.allowed = n.cfg.SideSteps
 	l.side.next = n.palette.closest(l.point)
-	if l.side.next == overlay.Nobody && n.cfg.StandIns && !n.hasColorOf(l.point) {
-		if peer := n.palette.standIn(l.point, n.self); peer != n.self {
+	if l.side.next == overlay.Nobody && n.cfg.StandIns && !n.hasColorOf(n.self, l.point) {
+		if peer := n.standIn(l.point); peer != n.self {
 			l.side.next = peer
 		}
 	}
 }
 
-func (n *Node) hasColorOf(point uint64) bool {
-	return n.palette.colorOf(point) == n.palette.colorOf(uint64(n.self))
+// standIn picks the peer that caches a key when no peer has its colour. It is
+// rendezvous hashing, so peers that know the same others agree, and each gets an
+// even share. The answer may be this peer.
+func (n *Node) standIn(point uint64) overlay.Peer {
+	best, highest := n.self, overlay.Mix(distance(n.self, point))
+	for _, peer := range n.palette.slots {
+		if weight := overlay.Mix(distance(peer, point)); peer != overlay.Nobody && weight > highest {
+			best, highest = peer, weight
+		}
+	}
+	return best
+}
+
+func (n *Node) hasColorOf(peer overlay.Peer, point uint64) bool {
+	return color(uint64(peer), n.cfg.Colors) == color(point, n.cfg.Colors)
 }
 
 // nextSideStep returns the cache to try now, or nil.
@@ -55,10 +69,13 @@ func (n *Node) nextSideStep(l *lookup) *candidate {
 	return c
 }
 
-// learnColors takes from a reply what it says of colours and caches.
-func (n *Node) learnColors(l *lookup, asked candidate, m *Found) {
+// hearGossip takes from a reply what it says of caches, colours and cells.
+func (n *Node) hearGossip(l *lookup, asked candidate, m *Found) {
 	s := &l.side
 	if asked.step > 0 {
+		if m.Has {
+			n.sideHits[min(asked.step, 2)-1]++
+		}
 		if m.Needed {
 			s.needy = asked.peer // each side step is closer than the last
 		}
@@ -66,13 +83,17 @@ func (n *Node) learnColors(l *lookup, asked candidate, m *Found) {
 			s.allowed = 0
 		}
 	}
-	for _, peer := range m.Colored[:min(len(m.Colored), n.cfg.K+1)] {
-		if !n.isOther(peer) {
+	for _, peer := range m.Gossip[:min(len(m.Gossip), 2*n.cfg.K+1)] {
+		if !n.isOther(peer) || slices.Contains(n.upkeep.failed, peer) {
 			continue
 		}
-		n.palette.add(peer, 1)
-		if n.palette.colorOf(uint64(peer)) == n.palette.colorOf(l.point) &&
-			isCloser(peer, s.next, l.point) && isCloser(peer, s.last, l.point) {
+		if n.grid.lacking != nil {
+			n.learnCell(peer)
+		}
+		if n.palette.lacking != nil {
+			n.palette.add(peer, 1)
+		}
+		if n.hasColorOf(peer, l.point) && isCloser(peer, s.next, l.point) && isCloser(peer, s.last, l.point) {
 			s.next = peer
 		}
 	}
@@ -83,18 +104,15 @@ func isCloser(peer, rival overlay.Peer, point uint64) bool {
 	return rival == overlay.Nobody || distance(peer, point) < distance(rival, point)
 }
 
-// colored lists peers for the asker's palette: the closest of the key's colour,
-// and up to K of the colours that it lacks.
-func (n *Node) colored(m *Find) []overlay.Peer {
-	room := 1
-	if len(m.Lacking) > 0 {
-		room += n.cfg.K
-	}
-	peers := make([]overlay.Peer, 0, room)
+// gossip lists peers for the asker: the closest of the key's colour, and up to K
+// each for the colours and the cells that it lacks.
+func (n *Node) gossip(m *Find) (peers []overlay.Peer) {
 	if peer := n.palette.closest(m.Query.Key.Point()); peer != overlay.Nobody {
 		peers = append(peers, peer)
 	}
-	return n.palette.supply(peers, m.Lacking, int(m.Lookup/maxLookups))
+	turn := int(m.Lookup / maxLookups)
+	peers = n.palette.supply(peers, n.cfg.K, m.Lacking, turn)
+	return n.grid.supply(peers, n.cfg.K, m.Gaps, turn)
 }
 
 // Arrived implements [overlay.Router].
@@ -104,6 +122,9 @@ func (n *Node) Arrived(_ overlay.Time, block overlay.Arrival, out *overlay.Outbo
 	}
 	if n.isOther(block.Needy) {
 		out.Send(block.Needy, &Offer{Key: block.Key})
+	}
+	if n.cfg.Caching == KadCache && !block.Pulled {
+		return false
 	}
 	return !n.keeps(block.Key) && n.cache.Add(block.Key, block.Size, &out.Evictions)
 }

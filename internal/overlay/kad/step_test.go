@@ -45,7 +45,7 @@ var key = overlay.KeyAt(far)
 
 func newRig(t *testing.T, cacheSize int64) *rig {
 	cfg := Config{
-		K: 4, Alpha: 3, Timeout: time.Second, CacheCapacity: cacheSize, Sample: 1000,
+		K: 4, Bucket: 4, Alpha: 3, Timeout: time.Second, CacheCapacity: cacheSize, Sample: 1000,
 		Colors: 150, SideSteps: 2, HeedCongestion: true, Upkeep: time.Hour,
 	}
 	env := overlay.Env{Self: 1, Rand: rand.New(rand.NewPCG(1, 1)), Keeps: func(overlay.Key) bool { return false }}
@@ -59,7 +59,7 @@ func newRig(t *testing.T, cacheSize int64) *rig {
 
 // ofKeysColor returns the first peer from start on that has the colour of key.
 func (r *rig) ofKeysColor(start overlay.Peer) overlay.Peer {
-	for r.palette.colorOf(uint64(start)) != r.palette.colorOf(key.Point()) {
+	for r.palette.classOf(uint64(start)) != r.palette.classOf(key.Point()) {
 		start++
 	}
 	return start
@@ -109,7 +109,7 @@ func TestSecondSideStepIsForPopularKeysOnly(t *testing.T) {
 		r.Meet(0, first, &r.out)
 		id := r.find()
 		r.wantSentTo(first, far+1, far+2)
-		r.deliver(first, &Found{Lookup: id, Popular: popular, Colored: []overlay.Peer{second}})
+		r.deliver(first, &Found{Lookup: id, Popular: popular, Gossip: []overlay.Peer{second}})
 		if popular {
 			r.wantSentTo(second)
 		} else {
@@ -157,7 +157,7 @@ func TestGossipFillsWhatThePaletteLacks(t *testing.T) {
 	asker, knowing := newRig(t, 1), newRig(t, 1)
 	rare := knowing.ofKeysColor(1<<40) + 1
 	knowing.Meet(0, rare, &knowing.out)
-	color := asker.palette.colorOf(uint64(rare))
+	color := asker.palette.classOf(uint64(rare))
 	lacks := func() bool { return asker.palette.lacking[color/64]>>(color%64)&1 == 1 }
 	if asker.find(); !lacks() {
 		t.Fatal("the colour is known already")

@@ -13,6 +13,7 @@ type upkeep struct {
 	joining bool
 	probes  []probe // oldest first; at most one for each contact
 	lost    []lostPeer
+	failed  []overlay.Peer // the latest last
 	turn    int
 }
 
@@ -41,12 +42,23 @@ func (u *upkeep) start(now overlay.Time, pace time.Duration, out *overlay.Outbox
 
 // found clears peer of suspicion, and reports whether it had been away for long.
 func (u *upkeep) found(peer overlay.Peer) (wasAway bool) {
+	if len(u.probes)+len(u.lost)+len(u.failed) == 0 {
+		return false
+	}
+	u.failed = slices.DeleteFunc(u.failed, func(p overlay.Peer) bool { return p == peer })
 	u.probes = slices.DeleteFunc(u.probes, func(p probe) bool { return p.peer == peer })
 	u.lost = slices.DeleteFunc(u.lost, func(l lostPeer) bool {
 		wasAway = wasAway || l.peer == peer && l.tried
 		return l.peer == peer
 	})
 	return wasAway
+}
+
+// noteFailed remembers a silent peer for a while, or others' gossip would bring it back.
+func (u *upkeep) noteFailed(peer overlay.Peer) {
+	if !slices.Contains(u.failed, peer) {
+		u.failed = append(u.failed[max(0, len(u.failed)+1-maxFailed):], peer)
+	}
 }
 
 // keepUp does a little of each slow job, so that none comes as a burst.
