@@ -6,6 +6,8 @@ package workload
 import (
 	"errors"
 	"fmt"
+
+	"github.com/freshet-p2p/freshet/internal/lab/trace"
 )
 
 // Params is embedded in an experiment's parameters. Its zero value is a uniform
@@ -40,6 +42,19 @@ func (p Params) Check() error {
 		return errors.New("--trace and --weights are two workloads; give one of them")
 	case p.Trace != "" && p.Flash > 0:
 		return errors.New("a trace is replayed as it is; leave out --flash or --trace")
+	case p.Trace == "" && p.Weights == "" && p.options() != trace.Options{}:
+		return errors.New("--format, --write-ops and the column flags describe a file; name it with --trace or --weights")
+	case p.Trace != "" && p.WeightColumn != "":
+		return errors.New("a trace has no weights; leave out --weight-column, or name the file with --weights")
+	case p.Weights != "" && p.SizeColumn+p.TimeColumn+p.OpColumn+p.WriteOps != "":
+		return errors.New("weights have no sizes, times or operations; leave out those flags, or name the file with --trace")
 	}
-	return nil
+	return p.options().Check()
+}
+
+func (p Params) options() trace.Options {
+	return trace.Options{
+		Format: p.Format, KeyColumn: p.KeyColumn, WeightColumn: p.WeightColumn,
+		SizeColumn: p.SizeColumn, TimeColumn: p.TimeColumn, OpColumn: p.OpColumn, WriteOps: p.WriteOps,
+	}
 }

@@ -11,6 +11,7 @@ import (
 type synthetic struct {
 	table           aliasTable
 	crowd           crowd
+	notes           []string
 	drawn, requests int64
 	// The crowd has its own generator, so the other requests are the same without it.
 	keyRand   *rand.PCG
@@ -34,19 +35,22 @@ func (p Params) newSynthetic(weights []float64, requests int64, seed uint64) *sy
 	}
 }
 
-func (s *synthetic) next() (Request, bool) {
+func (s *synthetic) Next() (Request, bool) {
 	if s.drawn >= s.requests {
 		return Request{}, false
 	}
 	key := s.table.draw(s.keyRand)
-	if s.crowd.peak > 0 && s.crowdRand.Float64() < s.crowd.share(s.done()) {
+	if s.crowd.peak > 0 && s.crowdRand.Float64() < s.crowd.share(s.Done()) {
 		key = uint32(len(s.table) - 1)
 	}
 	s.drawn++
 	return Request{Key: key}, true
 }
 
-func (s *synthetic) done() float64 { return float64(s.drawn) / float64(max(s.requests, 1)) }
+func (s *synthetic) Done() float64   { return float64(s.drawn) / float64(max(s.requests, 1)) }
+func (s *synthetic) Notes() []string { return s.notes }
+func (s *synthetic) Err() error      { return nil }
+func (s *synthetic) Close() error    { return nil }
 
 const (
 	// defaultFlashAt is soon after a warm-up that takes half of a run.

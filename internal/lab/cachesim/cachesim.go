@@ -1,0 +1,149 @@
+// Package cachesim is the experiment on a single cache: Table 2 of Einziger,
+// Friedman and Kantor's "Shades", and the same on any other workload.
+package cachesim
+
+import (
+	"fmt"
+
+	"github.com/freshet-p2p/freshet/internal/cache"
+	"github.com/freshet-p2p/freshet/internal/lab"
+	"github.com/freshet-p2p/freshet/internal/lab/workload"
+	"github.com/freshet-p2p/freshet/internal/overlay"
+)
+
+// Params are the experiment's flags.
+type Params struct {
+	Size     int `flag:"size" min:"1" max:"10000000" help:"items that the cache holds"`
+	Keys     int `flag:"keys" min:"1" max:"50000000" help:"keys of a Zipf or uniform workload"`
+	Requests int `flag:"requests" min:"0" max:"2000000000" help:"requests measured (0 means 1000000, or all of a trace)"`
+	Warmup   int `flag:"warmup" min:"-1" max:"2000000000" help:"requests before those (-1 means 1000 for each item and at least 100000, or none of a trace)"`
+	Sample   int `flag:"sample" min:"0" max:"500000000" help:"requests that TinyLFU remembers (0 means 200 for each item and at least 20000)"`
+	workload.Params
+}
+
+// The paper's set-up. A larger cache gets a warm-up and a sample in proportion.
+const (
+	paperSize   = 100
+	paperKeys   = 100_000
+	paperWarmup = 100_000
+	paperSample = 20_000
+
+	defaultRequests = 1_000_000
+	// maxScaled bounds a scaled warm-up, and a scaled sample at 200 MB of sketch.
+	maxScaled = 100_000_000
+	// progressEvery is how many requests pass between reports of progress.
+	progressEvery = 1 << 16
+)
+
+// Experiment compares eviction and admission policies by their hit ratio.
+var Experiment = lab.Experiment[Params]{
+	Name:     "cache",
+	Summary:  "Compare the hit ratios of cache policies",
+	Defaults: Params{Size: paperSize, Keys: paperKeys, Warmup: -1, Params: workload.Params{Zipf: 0.7}},
+	Schemes: []lab.Scheme{
+		{Name: "lru", Summary: "evicts the least recently requested key"},
+		{Name: "fifo", Summary: "evicts the key that came in first"},
+		{Name: "lfu", Summary: "holds the most frequent keys, by exact counts of all"},
+		{Name: "tinylfu", Summary: "admits by a sketch of recent frequency, and evicts by LazyEvict"},
+	},
+	Metrics: []lab.Metric{
+		{Name: "requests", Label: "Requests"},
+		{Name: "hits", Label: "Hits"},
+		{Name: "hit_ratio", Label: "Hit ratio", Decimals: 4},
+	},
+	Check: Params.Check,
+	Run:   run,
+	Paper: paper,
+}
+
+// resolved replaces the values that stand for a default.
+func (p Params) resolved() Params {
+	scaled := func(n int64) int { return int(min(n*int64(max(p.Size, paperSize))/paperSize, maxScaled)) }
+	if p.Sample == 0 {
+		p.Sample = scaled(paperSample)
+	}
+	if p.Trace != "" {
+		p.Warmup = max(p.Warmup, 0)
+		return p
+	}
+	if p.Warmup < 0 {
+		p.Warmup = scaled(paperWarmup)
+	}
+	if p.Requests == 0 {
+		p.Requests = defaultRequests
+	}
+	return p
+}
+
+func (p Params) policy(scheme string) cache.Policy[uint32] {
+	size := int64(p.Size)
+	switch scheme {
+	case "lru":
+		return cache.NewLRU[uint32](size)
+	case "fifo":
+		return cache.NewFIFO[uint32](size)
+	case "lfu":
+		return cache.NewLFU[uint32](size)
+	case "tinylfu":
+		return cache.NewTinyLFU(size, p.Sample, func(key uint32) uint64 { return overlay.Mix(uint64(key)) })
+	}
+	panic("cachesim: unknown scheme " + scheme)
+}
+
+// run counts a write as a request like any other, and offers the cache every miss.
+func run(trial lab.Trial[Params]) (lab.Outcome, error) {
+	p := trial.Params.resolved()
+	warmup, limit := int64(p.Warmup), int64(0)
+	if p.Requests > 0 {
+		limit = warmup + int64(p.Requests)
+	}
+	stream, err := p.Open(p.Keys, limit, trial.Seed)
+	if err != nil {
+		return lab.Outcome{}, err
+	}
+	defer stream.Close()
+
+	policy := p.policy(trial.Scheme)
+	var seen, hits int64
+	var evicted []uint32
+	for request, ok := stream.Next(); ok; request, ok = stream.Next() {
+		if !policy.Request(request.Key) {
+			evicted = evicted[:0]
+			policy.Add(request.Key, 1, &evicted)
+		} else if seen >= warmup {
+			hits++
+		}
+		if seen++; seen%progressEvery == 0 {
+			if err := trial.Context.Err(); err != nil {
+				return lab.Outcome{}, err
+			}
+			trial.Progress(stream.Done())
+		}
+	}
+	if err := stream.Err(); err != nil {
+		return lab.Outcome{}, err
+	}
+	if seen <= warmup {
+		return lab.Outcome{}, fmt.Errorf("the warm-up takes all %d requests of the trace; try a --warmup below that", seen)
+	}
+	requests := float64(seen - warmup)
+	return lab.Outcome{
+		Metrics: map[string]float64{"requests": requests, "hits": float64(hits), "hit_ratio": float64(hits) / requests},
+		Events:  seen,
+		Notes:   stream.Notes(),
+	}, nil
+}
+
+// table2 is the paper's hit ratios, by Zipf exponent and scheme.
+var table2 = map[float64]map[string]float64{
+	0.7: {"lru": 0.024, "tinylfu": 0.095, "lfu": 0.099},
+	0.9: {"lru": 0.155, "tinylfu": 0.283, "lfu": 0.285},
+}
+
+func paper(p Params, scheme string) map[string]float64 {
+	ratio, given := table2[p.Zipf][scheme]
+	if !given || p.Size != paperSize || p.Keys != paperKeys || p.Trace != "" || p.Weights != "" || p.Flash > 0 {
+		return nil
+	}
+	return map[string]float64{"hit_ratio": ratio}
+}
