@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -10,13 +11,16 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/freshet-p2p/freshet/internal/lab"
+	"github.com/freshet-p2p/freshet/internal/lab/cachesim"
 	"github.com/freshet-p2p/freshet/internal/lab/report"
 	"github.com/freshet-p2p/freshet/internal/term"
 )
 
 // experiments are those of `freshet sim`, in the order that it lists them.
 func experiments() []lab.Study {
-	return []lab.Study{}
+	return []lab.Study{
+		cachesim.Experiment.Study(),
+	}
 }
 
 func (a *app) simCommand() *cobra.Command {
@@ -109,9 +113,17 @@ func (a *app) simulate(ctx context.Context, study lab.Study, opts simOptions) er
 	if a.json && opts.csv {
 		return misusef("--json and --csv both write to stdout; try one of the two")
 	}
+	if opts.plotFormat != "" && opts.plotDir == "" {
+		return misusef("--plot-format is about plots; add --plot DIR")
+	}
 	plan, err := study.Plan(opts.request)
 	if err != nil {
 		return misuse{err}
+	}
+	if opts.plotDir != "" {
+		if err := report.PrepareDir(opts.plotDir); err != nil {
+			return misuse{err}
+		}
 	}
 	results, err := runWithBar(ctx, plan, opts.jobs)
 	if err != nil {
@@ -127,7 +139,12 @@ func (a *app) simulate(ctx context.Context, study lab.Study, opts simOptions) er
 	case opts.csv:
 		write = r.CSV
 	}
-	return write(os.Stdout)
+	if err := write(os.Stdout); err != nil || opts.plotDir == "" {
+		return err
+	}
+	notes, err := r.Plot(opts.plotDir, cmp.Or(opts.plotFormat, report.SVG))
+	printNotes(notes)
+	return err
 }
 
 func printNotes(notes []string) {

@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/freshet-p2p/freshet/internal/lab"
+	"github.com/freshet-p2p/freshet/internal/lab/report"
 )
 
 const (
@@ -30,6 +31,9 @@ type simOptions struct {
 	jobs    int
 	metrics []string
 	csv     bool
+
+	plotDir    string
+	plotFormat report.Format
 }
 
 // paramFlag is the flag of an experiment's parameter.
@@ -85,6 +89,8 @@ func (o *simOptions) sharedFlags(study lab.Study) *pflag.FlagSet {
 	flags.Var(parsed(&o.jobs, upTo(maxJobs)), "jobs", "run `N` trials at once (default: the cores)")
 	flags.Var(parsed(&o.metrics, someOf(study.MetricNames())), "metrics", "the metrics to show, as a `LIST`, or all")
 	flags.BoolVar(&o.csv, "csv", false, "print the result as CSV")
+	flags.StringVar(&o.plotDir, "plot", "", "also draw plots, in `DIR`")
+	flags.Var(parsed(&o.plotFormat, parsePlotFormat), "plot-format", "the plots' format, by `WORD`: svg or png (default svg)")
 	return flags
 }
 
@@ -117,6 +123,14 @@ func parseSeed(s string) (uint64, error) {
 		return 0, misusef("try one whole number from 0 to %d, and --runs for more seeds", uint64(math.MaxUint64))
 	}
 	return seed, nil
+}
+
+func parsePlotFormat(s string) (report.Format, error) {
+	format := report.Format(strings.ToLower(s))
+	if format != report.SVG && format != report.PNG {
+		return "", misusef("try svg or png")
+	}
+	return format, nil
 }
 
 // describeExperiment writes an experiment's help.
