@@ -13,6 +13,7 @@ import (
 	"github.com/klauspost/compress/gzip"
 	"github.com/klauspost/compress/zstd"
 	"github.com/ulikunitz/xz"
+	"github.com/ulikunitz/xz/lzma"
 )
 
 const (
@@ -63,7 +64,7 @@ func openInput(path string) (*input, error) {
 
 func newInput(path string, raw *io.SectionReader) (*input, error) {
 	in := &input{Reader: bufio.NewReaderSize(raw, bufferSize), path: path, raw: raw}
-	content, err := decompress(in.Reader)
+	content, err := decompress(in.Reader, raw)
 	if err != nil {
 		return nil, damaged(err)
 	}
@@ -74,8 +75,8 @@ func newInput(path string, raw *io.SectionReader) (*input, error) {
 	return in, nil
 }
 
-// decompress returns nil if r is not compressed.
-func decompress(r *bufio.Reader) (io.ReadCloser, error) {
+// decompress returns nil if r, which reads raw, is not compressed.
+func decompress(r *bufio.Reader, raw *io.SectionReader) (io.ReadCloser, error) {
 	head, _ := r.Peek(10) // an error comes again with the next read
 	starts := func(magic string) bool { return bytes.HasPrefix(head, []byte(magic)) }
 	switch {
@@ -88,12 +89,23 @@ func decompress(r *bufio.Reader) (io.ReadCloser, error) {
 		}
 		return z.IOReadCloser(), nil
 	case starts("\xfd7zXZ\x00"):
-		z, err := xz.NewReader(r)
+		if !hasXZFooter(raw) {
+			return nil, io.ErrUnexpectedEOF
+		}
+		z, err := xz.ReaderConfig{DictCap: lzma.MinDictCap}.NewReader(r) // it grows to what the file asks
 		return io.NopCloser(z), err
 	case starts("BZh") && bytes.HasSuffix(head, []byte("1AY&SY")):
 		return io.NopCloser(bzip2.NewReader(r)), nil
 	}
 	return nil, nil
+}
+
+// hasXZFooter is needed because the decoder takes a file that was cut between two
+// blocks for whole. Zeros may follow the footer.
+func hasXZFooter(raw *io.SectionReader) bool {
+	tail := make([]byte, min(raw.Size(), bufferSize))
+	n, _ := raw.ReadAt(tail, raw.Size()-int64(len(tail))) // a short read lacks the footer
+	return bytes.HasSuffix(bytes.TrimRight(tail[:n], "\x00"), []byte("YZ"))
 }
 
 // explained says what a decompressor's errors mean.

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"regexp"
 	"slices"
 )
 
@@ -44,15 +45,10 @@ func readWeights(in *input, options Options, report *report) ([]float64, error) 
 	if err != nil {
 		return nil, err
 	}
-	weights, err := addUp(t, keyColumn, weightColumn)
-	if err != nil {
-		return nil, err
-	}
-	var sum float64
-	for _, w := range weights {
-		sum += w
-	}
+	weights, sum, err := addUp(t, keyColumn, weightColumn)
 	switch {
+	case err != nil:
+		return nil, err
 	case sum == 0:
 		return nil, report.nothingIn("weight above 0")
 	case math.IsInf(sum, 0):
@@ -78,28 +74,37 @@ func findWeights(t *table, asked string) (int, error) {
 	return column, nil
 }
 
-func addUp(t *table, keyColumn, weightColumn int) ([]float64, error) {
-	var weights []float64
+// A row of totals has such a label, and at least this share of the sum above it.
+var totalLabel = regexp.MustCompile(`^(?i:(grand )?totals?|sum):?$`)
+
+const roundedTotal = 0.99
+
+func addUp(t *table, keyColumn, weightColumn int) (weights []float64, sum float64, _ error) {
 	places := map[string]int{}
 	for {
 		if err := t.next(); errors.Is(err, io.EOF) {
-			return weights, nil
+			return weights, sum, nil
 		} else if err != nil {
-			return nil, err
+			return nil, 0, err
 		}
 		weight, err := t.number(weightColumn, weightRole, parseNumber)
 		if errors.Is(err, errBadCell) {
 			continue
 		} else if err != nil {
-			return nil, err
+			return nil, 0, err
 		}
+		if sum > 0 && weight > sum*roundedTotal && slices.ContainsFunc(t.row, totalLabel.Match) {
+			t.skip("it is the total of the rows above")
+			continue
+		}
+		sum += weight
 		key := t.row.cell(keyColumn)
 		if place, seen := places[string(key)]; seen {
 			weights[place] += weight
 			continue
 		}
 		if len(weights) == MaxKeys {
-			return nil, errTooManyKeys
+			return nil, 0, errTooManyKeys
 		}
 		if isDamaged(key) {
 			t.report.count(keptApart, t.line, "a spreadsheet has replaced its key with "+quote(key))
