@@ -47,7 +47,8 @@ func (f *paramFlag) String() string { return f.text }
 
 // Type is what stands for the value in the help, where pflag shows none for "bool".
 func (f *paramFlag) Type() string {
-	return [...]string{lab.Int: "N", lab.Float: "X", lab.Bool: "bool", lab.Choice: "WORD", lab.Text: "TEXT"}[f.param.Kind]
+	usual := [...]string{lab.Int: "N", lab.Float: "X", lab.Bool: "bool", lab.Choice: "WORD", lab.Text: "TEXT"}
+	return cmp.Or(f.param.Arg, usual[f.param.Kind])
 }
 
 func (f *paramFlag) Set(text string) error {

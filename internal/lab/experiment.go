@@ -11,7 +11,8 @@ import "context"
 //	Nodes int `flag:"nodes" min:"1" max:"1000000" help:"peers in the network"`
 //
 // A field is an int, a float64, a bool or a string, and a string may have
-// `choices:"a,b"`. Numbers, bools and choices can be swept.
+// `choices:"a,b"`. Numbers, bools and choices can be swept. With `arg:"FILE"`, the
+// help shows that word for the value.
 type Experiment[P any] struct {
 	Name, Summary string
 	// Defaults are the paper's set-up.

@@ -64,6 +64,7 @@ func formatNumber(x float64) string {
 // Param is a tagged field of an experiment's parameters.
 type Param struct {
 	Name, Help string
+	Arg        string // what stands for the value in the help, if the tags say
 	Kind       Kind
 	Default    Value
 	Choices    []string // of a Choice or a Bool
@@ -80,7 +81,7 @@ func paramsOf(defaults reflect.Value) []Param {
 		if !ok {
 			continue
 		}
-		p := Param{Name: name, Help: field.Tag.Get("help"), index: field.Index}
+		p := Param{Name: name, Help: field.Tag.Get("help"), Arg: field.Tag.Get("arg"), index: field.Index}
 		limit := math.Inf(1)
 		switch field.Type.Kind() {
 		case reflect.Int:

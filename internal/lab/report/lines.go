@@ -9,8 +9,11 @@ import (
 	"gonum.org/v1/plot/vg/draw"
 )
 
-// maxMarkers is how many of a line's points get a marker; more would hide its dashes.
-const maxMarkers = 16
+const (
+	// A line of more than fewPoints has a marker only every markerGap, so that its dashes show.
+	fewPoints = 16
+	markerGap = 36
+)
 
 // lineChart is a grid of panels on the same scales.
 type lineChart struct {
@@ -110,11 +113,12 @@ func (l line) Plot(c draw.Canvas, p *plot.Plot) {
 		points[i] = vg.Point{X: x(m.x), Y: y(m.y)}
 	}
 	c.StrokeLines(l.style.line(), points)
-	stride := (len(points) + maxMarkers - 1) / maxMarkers
+	var marked vg.Point
 	for i, m := range l.marks {
 		drawInterval(c, vg.Point{X: x(m.x), Y: y(m.y - m.interval)}, vg.Point{X: x(m.x), Y: y(m.y + m.interval)}, l.style.color())
-		if i%stride == 0 {
-			c.DrawGlyph(l.style.marker(), points[i])
+		if gap := points[i].Sub(marked); i == 0 || len(points) <= fewPoints || gap.Dot(gap) >= markerGap*markerGap {
+			marked = points[i]
+			c.DrawGlyph(l.style.marker(), marked)
 		}
 	}
 	for _, m := range l.paper {

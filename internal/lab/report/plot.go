@@ -129,7 +129,7 @@ func render(p picture, format Format) ([]byte, error) {
 	}
 	c := draw.New(canvas)
 	c.SetColor(color.White) // or else black text would vanish on a dark page
-	c.Fill(c.Rectangle.Path())
+	c.Fill(c.Path())
 	p.draw(draw.Crop(c, margin, -margin, margin, -margin))
 
 	var encoded bytes.Buffer

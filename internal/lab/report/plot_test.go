@@ -94,8 +94,8 @@ func TestPanels(t *testing.T) {
 		flags           []string
 		panels, leftOut int
 	}{
-		{false, []string{"requests=1,2,3,4,5,6"}, 1, 0},
-		{false, []string{"requests=1,2,3,4,5,6,7"}, 7, 0},
+		{false, []string{"requests=1,2,3"}, 1, 0},
+		{false, []string{"requests=1,2,3,4"}, 4, 0},
 		{true, nil, 2, 0},
 		{true, []string{"requests=1,2,3,4,5,6,7", "churn=true,false"}, maxPanels, 4},
 	} {

@@ -82,9 +82,9 @@ clever             200  12.50      -     1
 	r := reportOf(t, fake(), 2)
 	r.Only = []string{"requests", "hops"}
 	wantText(t, r.Table, `
-scheme  requests        hops  paper
-plain       5 ±0  0.62 ±0.00    0.6
-clever      5 ±0  0.62 ±0.00      -
+scheme  requests         hops  paper
+plain      5 ± 0  0.62 ± 0.00    0.6
+clever     5 ± 0  0.62 ± 0.00      -
 `)
 }
 

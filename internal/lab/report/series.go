@@ -10,8 +10,8 @@ import (
 )
 
 const (
-	// maxLines is how many lines a reader can tell apart in one panel.
-	maxLines = 12
+	// maxLines is how many lines one panel can give a colour each.
+	maxLines = 7
 	// maxPanels and maxBars keep a picture to a size that can be read.
 	maxPanels = 24
 	maxBars   = 60

@@ -43,9 +43,13 @@ func (r Report) grid(columns []column) [][]string {
 func (r Report) Table(w io.Writer) error {
 	columns := r.keyColumns()
 	for _, m := range r.shownMetrics() {
+		width := 0 // of the intervals, so that the means line up
+		for _, row := range r.Rows {
+			width = max(width, len(interval(row, m.Name, m.Decimals)))
+		}
 		columns = append(columns, column{m.Name, func(row lab.Row) string {
 			if ci := interval(row, m.Name, m.Decimals); ci != "" {
-				return mean(row, m.Name, m.Decimals) + " ±" + ci
+				return fmt.Sprintf("%s ± %*s", mean(row, m.Name, m.Decimals), width, ci)
 			}
 			return cmp.Or(mean(row, m.Name, m.Decimals), "-")
 		}})
