@@ -33,6 +33,7 @@ linters:
             - encoding/hex$
             - errors$
             - fmt$
+            - hash/maphash$
             - iter$
             - math$
             - math/bits$

@@ -13,6 +13,7 @@ import (
 	"github.com/freshet-p2p/freshet/internal/lab"
 	"github.com/freshet-p2p/freshet/internal/lab/cachesim"
 	"github.com/freshet-p2p/freshet/internal/lab/report"
+	"github.com/freshet-p2p/freshet/internal/lab/shades"
 	"github.com/freshet-p2p/freshet/internal/term"
 )
 
@@ -20,6 +21,7 @@ import (
 func experiments() []lab.Study {
 	return []lab.Study{
 		cachesim.Experiment.Study(),
+		shades.Experiment.Study(),
 	}
 }
 

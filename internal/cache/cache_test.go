@@ -148,3 +148,27 @@ func TestSketchUpdatesConservatively(t *testing.T) {
 		t.Errorf("shared counter = %d and estimate = %d, want 50 and 4", *shared, s.estimate(hash))
 	}
 }
+
+func TestIndexAgreesWithASearch(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		var index Index[int]
+		var keys []int
+		for _, key := range rapid.SliceOfN(rapid.IntRange(0, 60), 0, 400).Draw(t, "toggles") {
+			at, ok := index.Find(key, func(i int) bool { return keys[i] == key })
+			if want := slices.Index(keys, key); ok != (want >= 0) || ok && at != want {
+				t.Fatalf("Find(%d) = %d, %v; want %d", key, at, ok, want)
+			}
+			if !ok {
+				index.Insert(key, len(keys))
+				keys = append(keys, key)
+				continue
+			}
+			last := len(keys) - 1
+			if index.Delete(key, at); at < last {
+				index.Move(keys[last], last, at)
+			}
+			keys[at] = keys[last]
+			keys = keys[:last]
+		}
+	})
+}

@@ -4,7 +4,7 @@ package cache
 type Queue[K comparable] struct {
 	capacity, used int64
 	renew          bool // a hit moves the key to the young end
-	index          map[K]int32
+	index          Index[K]
 	// links is a ring, flat so that the collector has no pointers to follow.
 	// Slot 0 is its sentinel: next is the oldest key and prev the youngest.
 	links []link[K]
@@ -26,12 +26,12 @@ func NewLRU[K comparable](capacity int64) *Queue[K] {
 
 // NewFIFO returns a cache that evicts the key that came in first.
 func NewFIFO[K comparable](capacity int64) *Queue[K] {
-	return &Queue[K]{capacity: capacity, index: map[K]int32{}, links: make([]link[K], 1)}
+	return &Queue[K]{capacity: capacity, links: make([]link[K], 1)}
 }
 
 // Request implements [Policy].
 func (q *Queue[K]) Request(key K) bool {
-	slot, ok := q.index[key]
+	slot, ok := q.find(key)
 	if ok && q.renew {
 		q.unlink(slot)
 		q.linkYoungest(slot)
@@ -41,7 +41,7 @@ func (q *Queue[K]) Request(key K) bool {
 
 // Has implements [Policy].
 func (q *Queue[K]) Has(key K) bool {
-	_, ok := q.index[key]
+	_, ok := q.find(key)
 	return ok
 }
 
@@ -66,27 +66,32 @@ func (q *Queue[K]) Add(key K, size int64, evicted *[]K) bool {
 	q.free = q.links[slot].next
 	q.links[slot] = link[K]{key: key, size: size}
 	q.linkYoungest(slot)
-	q.index[key] = slot
+	q.index.Insert(key, int(slot))
 	q.used += size
 	return true
 }
 
 // Remove implements [Policy].
 func (q *Queue[K]) Remove(key K) {
-	if slot, ok := q.index[key]; ok {
+	if slot, ok := q.find(key); ok {
 		q.release(slot)
 	}
 }
 
 // Len implements [Policy].
-func (q *Queue[K]) Len() int { return len(q.index) }
+func (q *Queue[K]) Len() int { return q.index.Len() }
 
 // Used implements [Policy].
 func (q *Queue[K]) Used() int64 { return q.used }
 
+func (q *Queue[K]) find(key K) (slot int32, ok bool) {
+	at, ok := q.index.Find(key, func(i int) bool { return q.links[i].key == key })
+	return int32(at), ok
+}
+
 func (q *Queue[K]) release(slot int32) {
 	q.unlink(slot)
-	delete(q.index, q.links[slot].key)
+	q.index.Delete(q.links[slot].key, int(slot))
 	q.used -= q.links[slot].size
 	q.links[slot] = link[K]{next: q.free}
 	q.free = slot

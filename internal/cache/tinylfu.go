@@ -8,7 +8,7 @@ type TinyLFU[K comparable] struct {
 	capacity, used int64
 	hash           func(K) uint64
 
-	index        map[K]int32
+	index        Index[K]
 	slots        []slot[K]
 	hand, victim int
 
@@ -30,14 +30,14 @@ const furtherVictimSearch = 8
 // reaches sample of them. The hash must spread keys over all 64 bits.
 func NewTinyLFU[K comparable](capacity int64, sample int, hash func(K) uint64) *TinyLFU[K] {
 	return &TinyLFU[K]{
-		capacity: capacity, hash: hash, index: map[K]int32{},
+		capacity: capacity, hash: hash,
 		sketch: newSketch(sample), sample: sample,
 	}
 }
 
 // Request implements [Policy].
 func (c *TinyLFU[K]) Request(key K) bool {
-	i, held := c.index[key]
+	i, held := c.find(key)
 	if held {
 		c.slots[i].frequency++
 	} else {
@@ -52,7 +52,7 @@ func (c *TinyLFU[K]) Request(key K) bool {
 
 // Frequency estimates how often key was requested lately.
 func (c *TinyLFU[K]) Frequency(key K) uint32 {
-	if i, held := c.index[key]; held {
+	if i, held := c.find(key); held {
 		return c.slots[i].frequency
 	}
 	return c.sketch.estimate(c.hash(key))
@@ -72,7 +72,7 @@ func (c *TinyLFU[K]) Wants(key K) bool {
 
 // Has implements [Policy].
 func (c *TinyLFU[K]) Has(key K) bool {
-	_, held := c.index[key]
+	_, held := c.find(key)
 	return held
 }
 
@@ -95,7 +95,7 @@ func (c *TinyLFU[K]) Add(key K, size int64, evicted *[]K) bool {
 	for len(c.slots) > staying {
 		*evicted = append(*evicted, c.dropLast())
 	}
-	c.index[key] = int32(len(c.slots))
+	c.index.Insert(key, len(c.slots))
 	c.slots = append(c.slots, slot[K]{key, size, frequency})
 	c.used += size
 	return true
@@ -125,11 +125,11 @@ func (c *TinyLFU[K]) makeRoom(size int64, frequency uint32) (staying int, ok boo
 
 // Remove implements [Policy].
 func (c *TinyLFU[K]) Remove(key K) {
-	i, held := c.index[key]
+	i, held := c.find(key)
 	if !held {
 		return
 	}
-	c.swap(int(i), len(c.slots)-1)
+	c.swap(i, len(c.slots)-1)
 	c.dropLast()
 	if c.victim >= len(c.slots) {
 		c.victim = 0
@@ -141,6 +141,10 @@ func (c *TinyLFU[K]) Len() int { return len(c.slots) }
 
 // Used implements [Policy].
 func (c *TinyLFU[K]) Used() int64 { return c.used }
+
+func (c *TinyLFU[K]) find(key K) (slot int, held bool) {
+	return c.index.Find(key, func(i int) bool { return c.slots[i].key == key })
+}
 
 // advance is one step of LazyEvict, over the first n slots.
 func (c *TinyLFU[K]) advance(n int) {
@@ -164,14 +168,17 @@ func (c *TinyLFU[K]) age() {
 }
 
 func (c *TinyLFU[K]) swap(i, j int) {
+	c.index.Move(c.slots[i].key, i, j)
+	if i != j {
+		c.index.Move(c.slots[j].key, j, i)
+	}
 	c.slots[i], c.slots[j] = c.slots[j], c.slots[i]
-	c.index[c.slots[i].key], c.index[c.slots[j].key] = int32(i), int32(j)
 }
 
 func (c *TinyLFU[K]) dropLast() K {
 	last := c.slots[len(c.slots)-1]
 	c.slots = c.slots[:len(c.slots)-1]
-	delete(c.index, last.key)
+	c.index.Delete(last.key, len(c.slots))
 	c.used -= last.size
 	return last.key
 }

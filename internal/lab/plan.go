@@ -107,6 +107,7 @@ func (p *Plan) valuesAt(point int) (all, swept []Value) {
 
 // Run carries out the trials, jobs at a time. The first that fails stops the others.
 func (p *Plan) Run(ctx context.Context, jobs int) (Results, error) {
+	preferHugePages()
 	runs := p.request.Runs
 	outcomes := make([]Outcome, len(p.cells)*runs)
 	group, trialCtx := errgroup.WithContext(ctx)

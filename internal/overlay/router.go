@@ -150,3 +150,15 @@ type Names interface {
 	// Entrusted yields the records that this peer published or was entrusted with.
 	Entrusted() iter.Seq[*Record]
 }
+
+// NoNames is the [Names] of a router that runs with no layer above it.
+type NoNames struct{}
+
+// Answer implements [Names].
+func (NoNames) Answer(Time, Peer, Query, *Outbox) (Copy, bool) { return Copy{}, false }
+
+// Hold implements [Names].
+func (NoNames) Hold(Time, *Record, bool, *Outbox) {}
+
+// Entrusted implements [Names].
+func (NoNames) Entrusted() iter.Seq[*Record] { return func(func(*Record) bool) {} }

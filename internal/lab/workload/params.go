@@ -19,8 +19,8 @@ type Params struct {
 	FlashAt   float64 `flag:"flash-at" min:"0" max:"1" help:"share of all requests, warm-up too, before the crowd comes (0 means 0.6)"`
 	FlashFade float64 `flag:"flash-fade" min:"0" max:"100" help:"share of all requests in which the crowd falls to half (0 means 0.1)"`
 
-	Weights string `flag:"weights" help:"draw keys by the popularity weights in this file"`
-	Trace   string `flag:"trace" help:"replay the requests in this file"`
+	Weights string `flag:"weights" arg:"FILE" help:"draw keys by the popularity weights in this file"`
+	Trace   string `flag:"trace" arg:"FILE" help:"replay the requests in this file"`
 
 	Format       string `flag:"format" help:"the file's format: keys, csv, tsv, clf, wikibench or i32be (default: detected)"`
 	KeyColumn    string `flag:"key-column" help:"a table's column of keys: its name, or its number from 1"`

@@ -101,14 +101,13 @@ func (n *Node) finish(l *lookup, r overlay.Result, out *overlay.Outbox) {
 	out.Send(l.upstream, &Relayed{l.upstreamID, r})
 }
 
-// Know and Stock set up a network that never changes without the cost of joining it.
+// Know and Stock set up a simulated network without the cost of joining it.
 
-// Know puts peer in its bucket, if there is room.
-func (n *Node) Know(peer overlay.Peer) {
-	n.upkeep.started = n.upkeep.started || n.cfg.Upkeep == 0
-	if b := n.table.bucketOf(0, peer); len(b.contacts) < n.cfg.Bucket && b.find(peer) == nil {
-		n.table.add(0, b, peer)
-		n.palette.add(peer, peersPerColor)
+// Know puts peer in its bucket, if there is room, and takes the node to have joined.
+func (n *Node) Know(peer overlay.Peer, out *overlay.Outbox) {
+	n.upkeep.start(overlay.Time(n.self%1000)*overlay.Time(n.cfg.Upkeep/1000), n.cfg.Upkeep, out) // out of step with the others
+	if b := n.table.bucketOf(0, peer); len(b.peers) < n.cfg.Bucket && !b.has(peer) {
+		n.admit(0, b, peer)
 		n.learnCell(peer)
 	}
 }

@@ -29,7 +29,8 @@ type Config struct {
 	// HeedCongestion replaces contacts that report a nearly full inbox.
 	HeedCongestion bool
 	// Upkeep is the pace of liveness checks, bucket refreshes and republishing.
-	// Zero turns them off, for a network whose members never change.
+	// Zero turns them off and freezes the buckets, for a simulated network in which
+	// no contact can fail.
 	Upkeep time.Duration
 
 	Caching Caching
@@ -80,6 +81,7 @@ const (
 	maxSources    = 64  // gathered by one lookup
 	maxLost       = 16  // silent peers that are still tried now and then
 	maxFailed     = 32  // silent peers about which gossip is not believed
+	missedPings   = 3   // before a silent peer's keys are handed to others
 	maxChanges    = 64  // arrivals and departures that wait for a handover
 	storeBatch    = 512 // pointers or records in one message
 	handoverBatch = 2048

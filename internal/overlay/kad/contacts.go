@@ -19,6 +19,9 @@ func (n *Node) Down(now overlay.Time, peer overlay.Peer, out *overlay.Outbox) {
 		return
 	}
 	n.lose(now, peer, out)
+	if i := n.upkeep.lostIndex(peer); i >= 0 {
+		n.declareAway(now, &n.upkeep.lost[i], out)
+	}
 	for _, l := range n.lookups.slots {
 		if c := l.waitingOn(peer); c != nil {
 			hops := c.hops
@@ -30,63 +33,65 @@ func (n *Node) Down(now overlay.Time, peer overlay.Peer, out *overlay.Outbox) {
 }
 
 // heard notes that peer is alive. A full bucket prefers the contacts that it
-// has, since a peer that has lasted tends to last, unless one is congested or
-// fails a ping.
+// has, since a peer that has lasted tends to last, unless one fails a ping.
 func (n *Node) heard(now overlay.Time, peer overlay.Peer, out *overlay.Outbox) {
-	wasLost := n.upkeep.found(peer)
 	if n.cfg.Cells > 0 {
 		n.noteInGrid(peer)
 	}
-	b := n.table.bucketOf(now, peer)
-	if c := b.find(peer); c != nil {
-		c.heard = now
+	if n.cfg.Upkeep == 0 {
 		return
 	}
-	if len(b.contacts) < n.cfg.Bucket {
-		n.admit(now, b, peer, out)
-	} else if weakest := b.weakest(); weakest.congested {
-		n.replace(now, b, weakest.peer, peer)
+	wasLost, wasAway := n.upkeep.found(peer)
+	b := n.table.bucketOf(now, peer)
+	if i := slices.Index(b.peers, peer); i >= 0 {
+		b.heard[i] = now
+		return
+	}
+	if len(b.peers) < n.cfg.Bucket {
+		if n.admit(now, b, peer); wasAway || !wasLost {
+			n.noteChange(now, &n.handover.next.arrived, peer, out)
+		}
 	} else {
 		b.spare = peer
-		n.probeIfStale(now, weakest, out)
+		n.probeIfStale(now, b, out)
 	}
-	if n.upkeep.start(now, n.cfg.Upkeep, out) || wasLost {
+	if n.upkeep.start(now, n.cfg.Upkeep, out) || wasAway {
 		// The first contact, or one back from beyond a partition, may know a
 		// whole network that this peer does not.
 		n.join(now, out)
 	}
 }
 
-func (n *Node) admit(now overlay.Time, b *bucket, peer overlay.Peer, out *overlay.Outbox) {
+func (n *Node) admit(now overlay.Time, b *bucket, peer overlay.Peer) {
 	n.table.add(now, b, peer)
 	n.palette.add(peer, peersPerColor)
-	n.noteChange(now, &n.handover.next.arrived, peer, out)
 }
 
-// replace swaps one live contact for another. Nobody came or went, so no key moves.
-func (n *Node) replace(now overlay.Time, b *bucket, old, peer overlay.Peer) {
-	n.table.remove(b, old)
-	n.palette.remove(old)
-	n.table.add(now, b, peer)
-	n.palette.add(peer, peersPerColor)
+// relieve gives a congested contact's place to a peer that has just made a request.
+// Every peer makes requests, whereas replies come mostly from those that many tables
+// hold already: taking one of them would only move the hot spot.
+func (n *Node) relieve(now overlay.Time, asker overlay.Peer) {
+	b := n.table.bucketOf(now, asker)
+	if old := b.congested; old != overlay.Nobody && !b.has(asker) {
+		n.table.remove(b, old)
+		n.palette.remove(old)
+		n.admit(now, b, asker)
+	}
 }
 
 // noteCongestion makes a congested contact the next to be replaced, without a
 // ping (Shades, §4.3). Hot spots so thin out of other peers' tables.
 func (n *Node) noteCongestion(now overlay.Time, peer overlay.Peer, congested bool) {
-	b := n.table.bucketOf(now, peer)
-	if congested {
-		n.grid.remove(peer)
-	}
-	switch c := b.find(peer); {
-	case c == nil:
-		if congested {
-			n.palette.remove(peer)
+	switch b := n.table.bucketOf(now, peer); {
+	case !congested:
+		if b.congested == peer {
+			b.congested = overlay.Nobody
 		}
-	case congested && b.spare != overlay.Nobody:
-		n.replace(now, b, peer, b.spare)
+	case b.has(peer):
+		b.congested = peer
 	default:
-		c.congested = congested
+		n.palette.remove(peer)
+		n.grid.remove(peer)
 	}
 }
 
@@ -101,13 +106,12 @@ func (n *Node) lose(now overlay.Time, peer overlay.Peer, out *overlay.Outbox) {
 	if b.spare == peer {
 		b.spare = overlay.Nobody
 	}
-	if b.find(peer) == nil {
+	if !b.has(peer) {
 		return
 	}
 	n.table.remove(b, peer)
-	n.noteChange(now, &n.handover.next.departed, peer, out)
 	if b.spare != overlay.Nobody {
-		n.admit(now, b, b.spare, out)
+		n.admit(now, b, b.spare)
 	}
 	if len(n.upkeep.lost) == maxLost {
 		n.upkeep.lost = slices.Delete(n.upkeep.lost, 0, 1)

@@ -3,12 +3,13 @@ package kad
 import (
 	"slices"
 
+	"github.com/freshet-p2p/freshet/internal/cache"
 	"github.com/freshet-p2p/freshet/internal/overlay"
 )
 
 // directory is the pointers that this peer stores because it is close to their keys.
 type directory struct {
-	index    map[overlay.Key]int32
+	index    cache.Index[overlay.Key]
 	listings []listing
 	swept    int
 }
@@ -23,17 +24,18 @@ type keeper struct {
 	lapses overlay.Time
 }
 
+func (d *directory) find(key overlay.Key) (listing int, ok bool) {
+	return d.index.Find(key, func(i int) bool { return d.listings[i].key == key })
+}
+
 func (d *directory) put(now overlay.Time, key overlay.Key, k keeper) {
-	i, listed := d.index[key]
+	i, listed := d.find(key)
 	if !listed {
 		if len(d.listings) == maxListings {
 			return
 		}
-		if d.index == nil {
-			d.index = map[overlay.Key]int32{}
-		}
-		i = int32(len(d.listings))
-		d.index[key] = i
+		i = len(d.listings)
+		d.index.Insert(key, i)
 		d.listings = append(d.listings, listing{key: key})
 	}
 	l := &d.listings[i]
@@ -57,7 +59,7 @@ func (l *listing) prune(now overlay.Time) {
 // keepers lists who keeps key, leaving out self: what this peer keeps it knows
 // at first hand.
 func (d *directory) keepers(now overlay.Time, key overlay.Key, self overlay.Peer) (peers []overlay.Peer) {
-	i, listed := d.index[key]
+	i, listed := d.find(key)
 	if !listed {
 		return nil
 	}
@@ -75,10 +77,13 @@ func (d *directory) sweep(now overlay.Time) {
 		d.swept = (d.swept + 1) % len(d.listings)
 		d.listings[d.swept].prune(now)
 		if gone := d.listings[d.swept]; len(gone.keepers) == 0 {
-			last := d.listings[len(d.listings)-1]
-			d.listings[d.swept], d.index[last.key] = last, int32(d.swept)
-			d.listings = d.listings[:len(d.listings)-1]
-			delete(d.index, gone.key)
+			d.index.Delete(gone.key, d.swept)
+			last := len(d.listings) - 1
+			if d.swept < last {
+				d.index.Move(d.listings[last].key, last, d.swept)
+				d.listings[d.swept] = d.listings[last]
+			}
+			d.listings = slices.Delete(d.listings, last, last+1)
 		}
 	}
 }

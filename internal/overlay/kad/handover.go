@@ -20,7 +20,7 @@ type changes struct{ arrived, departed []overlay.Peer }
 func (c changes) none() bool { return len(c.arrived)+len(c.departed) == 0 }
 
 func (n *Node) noteChange(now overlay.Time, list *[]overlay.Peer, peer overlay.Peer, out *overlay.Outbox) {
-	if n.cfg.Upkeep == 0 || len(*list) == maxChanges || slices.Contains(*list, peer) {
+	if len(*list) == maxChanges || slices.Contains(*list, peer) {
 		return
 	}
 	*list = append(*list, peer)

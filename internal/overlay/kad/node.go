@@ -109,6 +109,9 @@ func (n *Node) Receive(now overlay.Time, in overlay.Inbound, out *overlay.Outbox
 	n.heard(now, in.From, out)
 	switch m := in.Msg.(type) {
 	case *Find:
+		if n.cfg.HeedCongestion {
+			n.relieve(now, in.From)
+		}
 		reply := n.answer(now, in.From, m, out)
 		reply.Congested = in.Congested
 		out.Send(in.From, reply)

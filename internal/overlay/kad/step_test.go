@@ -182,7 +182,7 @@ func TestFullBucketKeepsAContactUntilItFailsAPing(t *testing.T) {
 		}
 		r.Wake(r.now.Add(time.Second), probeTimer.token(0), &r.out)
 		if r.table.has(far+1) != answers || r.table.has(far+9) == answers {
-			t.Errorf("answers = %v, and the bucket is %v", answers, r.table.buckets[0].contacts)
+			t.Errorf("answers = %v, and the bucket is %v", answers, r.table.buckets[0].peers)
 		}
 	}
 }
@@ -190,9 +190,9 @@ func TestFullBucketKeepsAContactUntilItFailsAPing(t *testing.T) {
 func TestCongestedContactIsReplacedWithoutAPing(t *testing.T) {
 	r := newRig(t, 1)
 	r.deliver(far+2, &Found{Lookup: r.find(), Congested: true})
-	r.deliver(far+9, &Ping{Reply: true})
-	if r.wantSentTo(); r.table.has(far+2) || !r.table.has(far+9) {
-		t.Errorf("the bucket is %v", r.table.buckets[0].contacts)
+	r.deliver(far+9, &Find{})
+	if r.wantSentTo(far + 9); r.table.has(far+2) || !r.table.has(far+9) {
+		t.Errorf("the bucket is %v", r.table.buckets[0].peers)
 	}
 	r.out.Reset()
 	r.Receive(0, overlay.Inbound{From: far + 1, Msg: &Find{}, Congested: true}, &r.out)

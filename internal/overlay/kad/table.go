@@ -18,15 +18,13 @@ type table struct {
 }
 
 type bucket struct {
-	contacts []contact
-	spare    overlay.Peer // the last peer that found the bucket full
-	lookedUp overlay.Time // when a lookup last went into the bucket's range
-}
-
-type contact struct {
-	peer      overlay.Peer
-	heard     overlay.Time
-	congested bool
+	// Every message searches peers, so they are packed apart from when each was heard.
+	peers []overlay.Peer
+	spare overlay.Peer // the last peer that found the bucket full
+	// congested is the last contact to report a nearly full inbox, until it recovers.
+	congested overlay.Peer
+	heard     []overlay.Time
+	lookedUp  overlay.Time // when a lookup last went into the bucket's range
 }
 
 func (t *table) depth(point uint64) int { return bits.LeadingZeros64(distance(t.self, point)) }
@@ -42,54 +40,41 @@ func (t *table) bucketOf(now overlay.Time, peer overlay.Peer) *bucket {
 
 func (t *table) has(peer overlay.Peer) bool {
 	depth := t.depth(uint64(peer))
-	return depth < len(t.buckets) && t.buckets[depth].find(peer) != nil
+	return depth < len(t.buckets) && t.buckets[depth].has(peer)
 }
 
-func (b *bucket) find(peer overlay.Peer) *contact {
-	for i := range b.contacts {
-		if b.contacts[i].peer == peer {
-			return &b.contacts[i]
-		}
-	}
-	return nil
-}
+func (b *bucket) has(peer overlay.Peer) bool { return slices.Contains(b.peers, peer) }
 
-// weakest is the contact to give up first: a congested one, or else the one that
-// has been silent longest. The bucket is not empty.
-func (b *bucket) weakest() *contact {
-	weakest := &b.contacts[0]
-	for i := range b.contacts {
-		c := &b.contacts[i]
-		if c.congested {
-			return c
-		}
-		if c.heard < weakest.heard {
-			weakest = c
-		}
-	}
-	return weakest
+// stalest returns the contact that has been silent longest. The bucket is not empty.
+func (b *bucket) stalest() (peer overlay.Peer, heard overlay.Time) {
+	heard = slices.Min(b.heard)
+	return b.peers[slices.Index(b.heard, heard)], heard
 }
 
 func (t *table) add(now overlay.Time, b *bucket, peer overlay.Peer) {
-	b.contacts = append(b.contacts, contact{peer: peer, heard: now})
+	b.peers, b.heard = append(b.peers, peer), append(b.heard, now)
 	if b.spare == peer {
 		b.spare = overlay.Nobody
 	}
 	t.size++
 }
 
+// remove takes out a peer that is in the bucket.
 func (t *table) remove(b *bucket, peer overlay.Peer) {
-	t.size -= len(b.contacts)
-	b.contacts = slices.DeleteFunc(b.contacts, func(c contact) bool { return c.peer == peer })
-	t.size += len(b.contacts)
+	i := slices.Index(b.peers, peer)
+	b.peers, b.heard = slices.Delete(b.peers, i, i+1), slices.Delete(b.heard, i, i+1)
+	if b.congested == peer {
+		b.congested = overlay.Nobody
+	}
+	t.size--
 }
 
 // closest fills near, as far as its capacity, with the contacts closest to point.
 func (t *table) closest(point uint64, near nearest) nearest {
 	offer := func(buckets []bucket) {
 		for i := range buckets {
-			for _, c := range buckets[i].contacts {
-				near = near.with(c.peer, point)
+			for _, peer := range buckets[i].peers {
+				near = near.with(peer, point)
 			}
 		}
 	}

@@ -25,7 +25,7 @@ type probe struct {
 type lostPeer struct {
 	peer  overlay.Peer
 	since overlay.Time
-	tried bool // it missed the first ping, so more than one message was lost
+	away  bool // it is not just slow: see declareAway
 }
 
 // start sets the clock going, and reports whether it had been still.
@@ -40,18 +40,31 @@ func (u *upkeep) start(now overlay.Time, pace time.Duration, out *overlay.Outbox
 	return true
 }
 
-// found clears peer of suspicion, and reports whether it had been away for long.
-func (u *upkeep) found(peer overlay.Peer) (wasAway bool) {
-	if len(u.probes)+len(u.lost)+len(u.failed) == 0 {
-		return false
-	}
+func (u *upkeep) lostIndex(peer overlay.Peer) int {
+	return slices.IndexFunc(u.lost, func(l lostPeer) bool { return l.peer == peer })
+}
+
+// found clears peer of suspicion, and reports how far that had gone.
+func (u *upkeep) found(peer overlay.Peer) (wasLost, wasAway bool) {
 	u.failed = slices.DeleteFunc(u.failed, func(p overlay.Peer) bool { return p == peer })
 	u.probes = slices.DeleteFunc(u.probes, func(p probe) bool { return p.peer == peer })
-	u.lost = slices.DeleteFunc(u.lost, func(l lostPeer) bool {
-		wasAway = wasAway || l.peer == peer && l.tried
-		return l.peer == peer
-	})
-	return wasAway
+	i := u.lostIndex(peer)
+	if i < 0 {
+		return false, false
+	}
+	wasAway = u.lost[i].away
+	u.lost = slices.Delete(u.lost, i, i+1)
+	return true, wasAway
+}
+
+// declareAway gives up on a lost peer holding its keys. That takes a broken connection
+// or several unanswered pings: if one time-out were enough, an overloaded network
+// would answer its overload by copying everything around.
+func (n *Node) declareAway(now overlay.Time, l *lostPeer, out *overlay.Outbox) {
+	if !l.away {
+		l.away = true
+		n.noteChange(now, &n.handover.next.departed, l.peer, out)
+	}
 }
 
 // noteFailed remembers a silent peer for a while, or others' gossip would bring it back.
@@ -72,17 +85,18 @@ func (n *Node) keepUp(now overlay.Time, out *overlay.Outbox) {
 		u.lost = slices.DeleteFunc(u.lost, func(l lostPeer) bool { return now.Sub(l.since) > giveUpAfter })
 	}
 	for i := range u.lost {
-		if l := &u.lost[i]; i == u.turn%len(u.lost) || n.table.size == 0 {
-			l.tried = true
+		l := &u.lost[i]
+		if now.Sub(l.since) > missedPings*n.cfg.Upkeep {
+			n.declareAway(now, l, out)
+		}
+		if !l.away || i == u.turn%len(u.lost) || n.table.size == 0 {
 			out.Send(l.peer, &Ping{})
 		}
 	}
 
 	depth := u.turn % len(n.table.buckets)
 	b := &n.table.buckets[depth]
-	if len(b.contacts) > 0 {
-		n.probeIfStale(now, b.weakest(), out)
-	}
+	n.probeIfStale(now, b, out)
 	if now.Sub(b.lookedUp) > refreshAfter {
 		n.refresh(now, depth, out)
 	}
@@ -90,14 +104,18 @@ func (n *Node) keepUp(now overlay.Time, out *overlay.Outbox) {
 	n.announceNext(now, out)
 }
 
-func (n *Node) probeIfStale(now overlay.Time, c *contact, out *overlay.Outbox) {
-	if n.cfg.Upkeep == 0 || now.Sub(c.heard) < staleAfter ||
-		slices.ContainsFunc(n.upkeep.probes, func(p probe) bool { return p.peer == c.peer }) {
+// probeIfStale pings a bucket's stalest contact, if it has been silent for long.
+func (n *Node) probeIfStale(now overlay.Time, b *bucket, out *overlay.Outbox) {
+	if len(b.peers) == 0 {
+		return
+	}
+	peer, heard := b.stalest()
+	if now.Sub(heard) < staleAfter || slices.ContainsFunc(n.upkeep.probes, func(p probe) bool { return p.peer == peer }) {
 		return
 	}
 	deadline := now.Add(n.cfg.Timeout)
-	n.upkeep.probes = append(n.upkeep.probes, probe{c.peer, deadline})
-	out.Send(c.peer, &Ping{})
+	n.upkeep.probes = append(n.upkeep.probes, probe{peer, deadline})
+	out.Send(peer, &Ping{})
 	out.Wake(deadline, probeTimer.token(0))
 }
 
