@@ -14,6 +14,7 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/freshet-p2p/freshet"
+	"github.com/freshet-p2p/freshet/internal/overlay/stack"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -44,6 +45,12 @@ func open(t testing.TB, opts freshet.Options) node {
 	check(t, err)
 	t.Cleanup(func() { check(t, n.Close()) })
 	return node{n, t, opts.Home}
+}
+
+func forEachRouter(t *testing.T, test func(*testing.T, freshet.Options)) {
+	for _, router := range stack.Routers() {
+		t.Run(router, func(t *testing.T) { test(t, freshet.Options{Router: router}) })
+	}
 }
 
 // chain starts n nodes, each joined through the one before.

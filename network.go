@@ -16,6 +16,7 @@ import (
 	"github.com/freshet-p2p/freshet/internal/home"
 	"github.com/freshet-p2p/freshet/internal/live"
 	"github.com/freshet-p2p/freshet/internal/live/mesh"
+	"github.com/freshet-p2p/freshet/internal/overlay/stack"
 )
 
 const (
@@ -39,8 +40,8 @@ func (o Options) check() (*mesh.Invite, error) {
 	if o.CacheBytes < 0 {
 		return nil, invalidf("the cache's size, %d, is negative; give one such as 64MiB", o.CacheBytes)
 	}
-	if o.Router != "" && !slices.Contains(live.Routers(), o.Router) {
-		return nil, invalidf("there is no router %q; choose one of: %s", o.Router, strings.Join(live.Routers(), ", "))
+	if o.Router != "" && !slices.Contains(stack.Routers(), o.Router) {
+		return nil, invalidf("there is no router %q; choose one of: %s", o.Router, strings.Join(stack.Routers(), ", "))
 	}
 	if o.Join == "" {
 		return nil, nil
@@ -89,12 +90,12 @@ func settle(s *home.Settings, opts Options, invite *mesh.Invite) error {
 	}
 	if s.Secret == nil {
 		secret := mesh.NewSecret()
-		s.Secret, s.Router = secret[:], cmp.Or(opts.Router, live.DefaultRouter)
+		s.Secret, s.Router = secret[:], cmp.Or(opts.Router, stack.DefaultRouter)
 	}
 	switch {
 	case len(s.Secret) != len(mesh.Secret{}):
 		return errors.New("the network's secret in the home is damaged; join again with a new --home")
-	case !slices.Contains(live.Routers(), s.Router):
+	case !slices.Contains(stack.Routers(), s.Router):
 		return fmt.Errorf("the network runs the router %q, which this freshet lacks; upgrade freshet", s.Router)
 	case opts.Router != "" && opts.Router != s.Router:
 		return invalidf("the network runs the router %q, not %q; leave out --router, or found another network in a new --home", s.Router, opts.Router)

@@ -42,56 +42,62 @@ func TestEveryPeerServesEveryFileAndUpdate(t *testing.T) {
 }
 
 func TestAnyFileOrFolderCIDResolvesAtOnce(t *testing.T) {
-	nodes := chain(t, 10, freshet.Options{})
-	dir, files := newSite(t)
-	nodes[0].publish(dir, freshet.PublishOptions{})
-	top, err := nodes[0].List(t.Context(), "site", session)
-	check(t, err)
-	inner, err := nodes[0].List(t.Context(), "site/data", session)
-	check(t, err)
-	nodes[9].wantFile(inner[0].CID, session, files["data/big.bin"])
-	nodes[8].wantFile(top[0].CID+"/note.txt", session, files["data/note.txt"])
-	nodes[7].wantFile("ipfs://"+top[1].CID, session, files["empty"])
+	forEachRouter(t, func(t *testing.T, opts freshet.Options) {
+		nodes := chain(t, 10, opts)
+		dir, files := newSite(t)
+		nodes[0].publish(dir, freshet.PublishOptions{})
+		top, err := nodes[0].List(t.Context(), "site", session)
+		check(t, err)
+		inner, err := nodes[0].List(t.Context(), "site/data", session)
+		check(t, err)
+		nodes[9].wantFile(inner[0].CID, session, files["data/big.bin"])
+		nodes[8].wantFile(top[0].CID+"/note.txt", session, files["data/note.txt"])
+		nodes[7].wantFile("ipfs://"+top[1].CID, session, files["empty"])
+	})
 }
 
 func TestAnEditCostsOnlyTheChangedBlocks(t *testing.T) {
-	nodes := chain(t, 2, freshet.Options{})
-	dir, files := newSite(t)
-	name := nodes[0].publish(dir, freshet.PublishOptions{}).Name
-	fetchAll := func(f freshet.Freshness) int64 {
-		_, err := nodes[1].Export(t.Context(), name, t.TempDir(), freshet.ReadOptions{Freshness: f})
-		check(t, err)
-		return nodes[1].status().BlocksReceived
-	}
-	before := fetchAll(session)
-	files["data/big.bin"][2<<20]++
-	write(t, dir, "data/big.bin", files["data/big.bin"])
-	nodes[0].publish(dir, freshet.PublishOptions{})
-	if got := fetchAll(freshet.Freshness{Latest: true}) - before; got != 4 {
-		t.Errorf("fetched %d blocks, want a chunk, its file and two folders", got)
-	}
+	forEachRouter(t, func(t *testing.T, opts freshet.Options) {
+		nodes := chain(t, 2, opts)
+		dir, files := newSite(t)
+		name := nodes[0].publish(dir, freshet.PublishOptions{}).Name
+		fetchAll := func(f freshet.Freshness) int64 {
+			_, err := nodes[1].Export(t.Context(), name, t.TempDir(), freshet.ReadOptions{Freshness: f})
+			check(t, err)
+			return nodes[1].status().BlocksReceived
+		}
+		before := fetchAll(session)
+		files["data/big.bin"][2<<20]++
+		write(t, dir, "data/big.bin", files["data/big.bin"])
+		nodes[0].publish(dir, freshet.PublishOptions{})
+		if got := fetchAll(freshet.Freshness{Latest: true}) - before; got != 4 {
+			t.Errorf("fetched %d blocks, want a chunk, its file and two folders", got)
+		}
+	})
 }
 
 func TestWithoutThePublisher(t *testing.T) {
-	nodes := chain(t, 3, freshet.Options{})
-	dir, files := newSite(t)
-	name := nodes[0].publish(dir, freshet.PublishOptions{}).Name
-	nodes[1].wantFile(name+"/index.html", freshet.Freshness{Latest: true}, files["index.html"])
-	check(t, nodes[0].Close())
+	forEachRouter(t, func(t *testing.T, opts freshet.Options) {
+		nodes := chain(t, 3, opts)
+		dir, files := newSite(t)
+		name := nodes[0].publish(dir, freshet.PublishOptions{}).Name
+		nodes[1].wantFile(name+"/index.html", freshet.Freshness{Latest: true}, files["index.html"])
+		check(t, nodes[0].Close())
 
-	nodes[1].wantFile(name+"/index.html", session, files["index.html"])
-	nodes[2].wantFile(name+"/index.html", session, files["index.html"]) // from the other's cache
-	for path, reason := range map[string]string{
-		"/index.html?fresh=latest": "the publisher cannot be reached",
-		"/data/big.bin":            "no reachable peer has this content",
-	} {
-		if w, body := nodes[1].get("/ipns/" + name + path); w.Code != http.StatusGatewayTimeout || !strings.Contains(body, reason) {
-			t.Errorf("%s: %d %q", path, w.Code, body)
+		nodes[1].wantFile(name+"/index.html", session, files["index.html"])
+		nodes[2].wantFile(name+"/index.html", session, files["index.html"]) // from the other's cache
+		for path, reason := range map[string]string{
+			"/index.html?fresh=latest": "the publisher cannot be reached",
+			"/data/big.bin":            "no reachable peer has this content",
+		} {
+			if w, body := nodes[1].get("/ipns/" + name + path); w.Code != http.StatusGatewayTimeout || !strings.Contains(body, reason) {
+				t.Errorf("%s: %d %q", path, w.Code, body)
+			}
 		}
-	}
-	if w, _ := nodes[1].get("/ipns/" + name + "/absent"); w.Code != http.StatusNotFound {
-		t.Errorf("an absent path gave %d", w.Code)
-	}
+		if w, _ := nodes[1].get("/ipns/" + name + "/absent"); w.Code != http.StatusNotFound {
+			t.Errorf("an absent path gave %d", w.Code)
+		}
+	})
 }
 
 func TestWarmPeerSurvivesAnEditJustBeforeThePublisherGoes(t *testing.T) {
@@ -231,24 +237,26 @@ func TestCacheStaysWithinItsLimit(t *testing.T) {
 }
 
 func TestCrowdCostsThePublisherAboutOneCopy(t *testing.T) {
-	nodes := chain(t, 7, freshet.Options{})
-	const blocks = 8
-	dir := t.TempDir()
-	write(t, dir, "big", noise(1, blocks<<20))
-	name := nodes[0].publish(dir, freshet.PublishOptions{}).Name
-	var crowd sync.WaitGroup
-	for _, n := range nodes[1:] {
-		crowd.Go(func() {
-			if _, err := n.Copy(t.Context(), name+"/big", io.Discard, freshet.ReadOptions{}); err != nil {
-				t.Error(err)
-			}
-		})
-	}
-	crowd.Wait()
-	// A machine that stalls for seconds sends a reader back to the publisher.
-	if copies := float64(nodes[0].status().BytesSent) / (blocks << 20); copies > 3 {
-		t.Errorf("six readers cost the publisher %.1f copies", copies)
-	}
+	forEachRouter(t, func(t *testing.T, opts freshet.Options) {
+		nodes := chain(t, 7, opts)
+		const blocks = 8
+		dir := t.TempDir()
+		write(t, dir, "big", noise(1, blocks<<20))
+		name := nodes[0].publish(dir, freshet.PublishOptions{}).Name
+		var crowd sync.WaitGroup
+		for _, n := range nodes[1:] {
+			crowd.Go(func() {
+				if _, err := n.Copy(t.Context(), name+"/big", io.Discard, freshet.ReadOptions{}); err != nil {
+					t.Error(err)
+				}
+			})
+		}
+		crowd.Wait()
+		// A machine that stalls for seconds sends a reader back to the publisher.
+		if copies := float64(nodes[0].status().BytesSent) / (blocks << 20); copies > 3 {
+			t.Errorf("six readers cost the publisher %.1f copies", copies)
+		}
+	})
 }
 
 func TestAnotherNetworkIsNotJoinedByAccident(t *testing.T) {

@@ -13,6 +13,8 @@ import (
 	"time"
 
 	"github.com/freshet-p2p/freshet"
+
+	"github.com/freshet-p2p/freshet/internal/overlay/stack"
 )
 
 const (
@@ -21,7 +23,7 @@ const (
 )
 
 // routers are those that every end-to-end test runs on.
-var routers = []string{"kad"}
+var routers = stack.Routers()
 
 // peer is a `freshet serve` process on loopback.
 type peer struct {

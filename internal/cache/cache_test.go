@@ -13,6 +13,7 @@ var policies = map[string]func(capacity int64) Policy[uint64]{
 	"lru":     func(n int64) Policy[uint64] { return NewLRU[uint64](n) },
 	"fifo":    func(n int64) Policy[uint64] { return NewFIFO[uint64](n) },
 	"lfu":     func(n int64) Policy[uint64] { return NewLFU[uint64](n) },
+	"picker":  func(n int64) Policy[uint64] { return NewPicker(n, func(held []uint64) int { return len(held) / 2 }) },
 	"tinylfu": func(n int64) Policy[uint64] { return NewTinyLFU(n, 64, overlay.Mix) },
 }
 

@@ -20,6 +20,7 @@ import (
 	"github.com/freshet-p2p/freshet/internal/names"
 	"github.com/freshet-p2p/freshet/internal/overlay"
 	"github.com/freshet-p2p/freshet/internal/overlay/fresh"
+	"github.com/freshet-p2p/freshet/internal/overlay/stack"
 	"github.com/freshet-p2p/freshet/internal/store"
 )
 
@@ -30,7 +31,7 @@ var ErrClosed = errors.New("the node has stopped")
 type Config struct {
 	// Mesh lacks its Kinds and Handler, which the driver supplies.
 	Mesh       mesh.Config
-	Router     string // one of [Routers]
+	Router     string // one of [stack.Routers]
 	CacheBytes int64
 	Store      *store.Store
 }
@@ -75,9 +76,7 @@ func Start(cfg Config) (*Driver, error) {
 	d.ctx, d.stop = context.WithCancel(context.Background())
 
 	env := overlay.Env{Self: d.self, Rand: rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())), Keeps: cfg.Store.Keeps}
-	layer := fresh.New(fresh.Defaults(), env, func(names overlay.Names) overlay.Router {
-		return routers[cfg.Router](cfg.CacheBytes, env, names)
-	})
+	layer := stack.New(cfg.Router, stack.Freshness(cfg.Router), cfg.CacheBytes, env)
 	d.loop = loop{layer: layer, router: layer.Router(), read: time.Now(), waiting: map[overlay.RequestID]chan<- overlay.Result{}}
 	d.reloadCache()
 
@@ -96,10 +95,26 @@ func Start(cfg Config) (*Driver, error) {
 
 // Close stops the peer. Requests under way fail with [ErrClosed].
 func (d *Driver) Close() error {
+	d.quit()
 	d.stop()
 	err := d.Mesh.Close()
 	d.workers.Wait()
 	return err
+}
+
+// goodbyeTime is how long the last messages get to leave. Peers cope without them.
+const goodbyeTime = 50 * time.Millisecond
+
+func (d *Driver) quit() {
+	spoke := make(chan bool, 1)
+	d.post(func(now overlay.Time, out *overlay.Outbox) {
+		d.loop.layer.Quit(now, out)
+		d.loop.quit = true
+		spoke <- len(out.Sends) > 0
+	})
+	if <-spoke {
+		time.Sleep(goodbyeTime)
+	}
 }
 
 // Stats describes the router's tables, and the peer's place in each update tree.

@@ -30,6 +30,7 @@ type loop struct {
 	waiting  map[overlay.RequestID]chan<- overlay.Result
 	// announced is set once the router has been given a list of kept blocks.
 	announced bool
+	quit      bool
 }
 
 // now never goes back, and counts time spent suspended, which the monotonic clock
@@ -48,7 +49,7 @@ func (d *Driver) run() {
 	l := &d.loop
 	alarm := time.NewTimer(0)
 	defer alarm.Stop()
-	for {
+	for !l.quit {
 		select {
 		case <-d.ctx.Done():
 			return

@@ -62,8 +62,9 @@ type Token uint64
 // bit clear, for the layer between it and the router.
 type RequestID uint64
 
-// Message is a pointer to one of the protocols' message structs. It belongs to
-// its receiver once sent, and may be read by several, so nobody changes it.
+// Message is a pointer to one of the protocols' message structs. Its sender does
+// not touch it again. Its receiver may change it and send it on only if messages of
+// that type never go to several peers.
 type Message interface {
 	// Weight is roughly how many bytes the message takes, addresses included.
 	// The simulator counts traffic by it.
@@ -98,4 +99,6 @@ type Machine interface {
 	// Down reports that a connection to peer broke or could not be made. It
 	// only saves waiting: a protocol must also survive peers that just go quiet.
 	Down(now Time, peer Peer, out *Outbox)
+	// Quit says goodbye before a clean stop. It is the last call.
+	Quit(now Time, out *Outbox)
 }

@@ -43,6 +43,8 @@ type Copy struct {
 	// Lineage runs from the root of the giver's tree down to the giver. It is
 	// empty if the giver has not taken the receiver as its child.
 	Lineage []Peer `cbor:"2,keyasint,omitempty"`
+	// Distance is the thesis's estimate of the hops to the publisher, for the lab.
+	Distance int `cbor:"-"`
 }
 
 // Weight is roughly how many bytes c takes in a message.

@@ -36,6 +36,11 @@ type Query struct {
 	// Rooted is an orphan's search. A copy of just MinVersion will do only from
 	// a peer that the publisher's updates still reach.
 	Rooted bool `cbor:"5,keyasint,omitempty"`
+	// Session lets the peers on the way raise MinVersion to what they have heard of.
+	Session bool `cbor:"6,keyasint,omitempty"`
+	// FromPublisher is met by the publisher alone. It is the thesis's master forcing,
+	// for the lab; a live peer asks the publisher directly.
+	FromPublisher bool `cbor:"-"`
 }
 
 // MetBy reports whether record, which may be nil, is a version that q asks for.
@@ -79,6 +84,7 @@ type Result struct {
 
 	Source  Source
 	Hops    int // the length of the chain of requests that answered
+	Back    int // how many hops the answer took on its way back
 	Replies int // how many replies had come in by then
 }
 
@@ -144,6 +150,15 @@ type Names interface {
 	// Answer returns this peer's copy if that meets q. The asker becomes a
 	// child, to which updates will flow.
 	Answer(now Time, asker Peer, q Query, out *Outbox) (Copy, bool)
+	// Guide is for a query that Answer could not meet. It may raise the query's floor,
+	// and returns a peer that is nearer to a copy, or Nobody.
+	Guide(q *Query) Peer
+	// Pass takes a reply on its way back, and returns what to send on. to is Nobody
+	// where the reply ends.
+	Pass(now Time, from Peer, reply Copy, to Peer, out *Outbox) Copy
+	// Splice says that this peer is leaving, and that its neighbours a and b, which may
+	// be Nobody, will be linked to each other.
+	Splice(a, b Peer, out *Outbox)
 	// Hold takes a record that nobody here asked for. If entrusted, this peer is
 	// where searches for the name end, and should keep it alive.
 	Hold(now Time, record *Record, entrusted bool, out *Outbox)
@@ -156,6 +171,15 @@ type NoNames struct{}
 
 // Answer implements [Names].
 func (NoNames) Answer(Time, Peer, Query, *Outbox) (Copy, bool) { return Copy{}, false }
+
+// Guide implements [Names].
+func (NoNames) Guide(*Query) Peer { return Nobody }
+
+// Pass implements [Names].
+func (NoNames) Pass(_ Time, _ Peer, reply Copy, _ Peer, _ *Outbox) Copy { return reply }
+
+// Splice implements [Names].
+func (NoNames) Splice(_, _ Peer, _ *Outbox) {}
 
 // Hold implements [Names].
 func (NoNames) Hold(Time, *Record, bool, *Outbox) {}

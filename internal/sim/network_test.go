@@ -38,6 +38,7 @@ func (*note) Weight() int { return 10 }
 type listener struct{ congested, wakes, downs int }
 
 func (*listener) Meet(overlay.Time, overlay.Peer, *overlay.Outbox)    {}
+func (*listener) Quit(overlay.Time, *overlay.Outbox)                  {}
 func (l *listener) Wake(overlay.Time, overlay.Token, *overlay.Outbox) { l.wakes++ }
 func (l *listener) Down(overlay.Time, overlay.Peer, *overlay.Outbox)  { l.downs++ }
 func (l *listener) Receive(_ overlay.Time, in overlay.Inbound, _ *overlay.Outbox) {

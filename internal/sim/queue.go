@@ -2,13 +2,14 @@ package sim
 
 import (
 	"container/heap"
+	"slices"
 	"time"
 
 	"github.com/freshet-p2p/freshet/internal/overlay"
 )
 
 // Tick is the resolution of virtual time. Events are delayed to the next tick, and
-// those of one tick happen in the order in which they were scheduled.
+// one peer's events of one tick happen in the order in which they were scheduled.
 const Tick = 100 * time.Microsecond
 
 type eventKind uint8
@@ -33,7 +34,7 @@ type event struct {
 // makes a busy queue cost little more than an append.
 type batch struct {
 	tick, order int64
-	next, count int
+	count       int
 	events      [32]event
 }
 
@@ -43,6 +44,11 @@ type queue struct {
 	filling [1 << 14]*batch
 	spare   []*batch
 	made    int64
+
+	// due is the events of the tick at dueAt, from next on.
+	due, sorted []event
+	next        int
+	dueAt       overlay.Time
 }
 
 func (q *queue) push(at overlay.Time, e event) {
@@ -56,7 +62,7 @@ func (q *queue) push(at overlay.Time, e event) {
 			b = new(batch)
 		}
 		q.made++
-		b.tick, b.order, b.next, b.count = tick, q.made, 0, 0
+		b.tick, b.order, b.count = tick, q.made, 0
 		heap.Push(&q.batches, b)
 		*slot = b
 	}
@@ -66,22 +72,53 @@ func (q *queue) push(at overlay.Time, e event) {
 
 // pop removes the next event, unless there is none by the time limit.
 func (q *queue) pop(limit overlay.Time) (e event, at overlay.Time, ok bool) {
-	if len(q.batches) == 0 {
-		return event{}, 0, false
-	}
-	b := q.batches[0]
-	if at = overlay.Time(b.tick * int64(Tick)); at > limit {
-		return event{}, 0, false
-	}
-	e, b.events[b.next] = b.events[b.next], event{}
-	if b.next++; b.next == b.count {
-		heap.Pop(&q.batches)
-		if slot := &q.filling[b.tick%int64(len(q.filling))]; *slot == b {
-			*slot = nil
+	if q.next == len(q.due) {
+		if len(q.batches) == 0 || q.batches[0].time() > limit {
+			return event{}, 0, false
 		}
+		q.takeTick()
+	}
+	e, q.due[q.next] = q.due[q.next], event{}
+	q.next++
+	return e, q.dueAt, true
+}
+
+func (b *batch) time() overlay.Time { return overlay.Time(b.tick * int64(Tick)) }
+
+// crowdedTick is the number of events from which a tick's are handled peer by peer.
+// Each peer's state is then fetched from memory once for all of its events.
+const crowdedTick = 4096
+
+// takeTick moves the earliest tick's events to due.
+func (q *queue) takeTick() {
+	q.due, q.next, q.dueAt = q.due[:0], 0, q.batches[0].time()
+	q.filling[q.batches[0].tick%int64(len(q.filling))] = nil
+	peers := uint32(0)
+	for len(q.batches) > 0 && q.batches[0].time() == q.dueAt {
+		b := heap.Pop(&q.batches).(*batch)
+		for _, e := range b.events[:b.count] {
+			q.due, peers = append(q.due, e), max(peers, e.node+1)
+		}
+		clear(b.events[:b.count])
 		q.spare = append(q.spare, b)
 	}
-	return e, at, true
+	if len(q.due) < crowdedTick {
+		return
+	}
+	starts := make([]int, peers+1) // a counting sort, which keeps each peer's order
+	for _, e := range q.due {
+		starts[e.node+1]++
+	}
+	for i := range peers {
+		starts[i+1] += starts[i]
+	}
+	sorted := slices.Grow(q.sorted[:0], len(q.due))[:len(q.due)]
+	for _, e := range q.due {
+		sorted[starts[e.node]] = e
+		starts[e.node]++
+	}
+	clear(q.due)
+	q.due, q.sorted = sorted, q.due
 }
 
 type batchHeap []*batch

@@ -1,6 +1,7 @@
 package fresh
 
 import (
+	"iter"
 	"slices"
 
 	"github.com/freshet-p2p/freshet/internal/overlay"
@@ -19,6 +20,11 @@ func (l *Layer) beat(now overlay.Time, out *overlay.Outbox) {
 		if e.parent != overlay.Nobody && e.parentHeard < lapsed {
 			l.orphan(now, e, overlay.Nobody, out)
 		}
+		for i := range e.children {
+			if c := &e.children[i]; l.agreed[c.peer] {
+				c.heard = max(c.heard, now.Add(-l.cfg.Beat))
+			}
+		}
 		e.children = slices.DeleteFunc(e.children, func(c child) bool { return c.heard < lapsed })
 		for _, c := range e.children {
 			if beats[c.peer] == nil {
@@ -31,25 +37,36 @@ func (l *Layer) beat(now overlay.Time, out *overlay.Outbox) {
 			l.place(now, e, placing{}, out)
 		}
 	}
+	l.agreed = make(map[overlay.Peer]bool, len(beats))
+	for peer := range beats {
+		l.agreed[peer] = false
+	}
+}
+
+// below yields the entries whose parent is peer.
+func (l *Layer) below(peer overlay.Peer) iter.Seq[*entry] {
+	return func(yield func(*entry) bool) {
+		for i, parent := range l.parents {
+			if parent == peer && !yield(l.all[i]) {
+				return
+			}
+		}
+	}
 }
 
 func (l *Layer) onBeat(now overlay.Time, parent overlay.Peer, m *Beat, out *overlay.Outbox) {
 	var digest uint64
-	for _, e := range l.all {
-		if e.parent == parent {
-			e.parentHeard = now
-			digest ^= e.digestAsChild()
-		}
+	for e := range l.below(parent) {
+		e.parentHeard = now
+		digest ^= e.digestAsChild()
 	}
 	if digest == m.Digest {
 		out.Send(parent, &Echo{Agreed: true})
 		return
 	}
 	var marks []Mark
-	for _, e := range l.all {
-		if e.parent == parent {
-			marks = append(marks, Mark{e.name, e.version, e.digestAsChild()})
-		}
+	for e := range l.below(parent) {
+		marks = append(marks, Mark{e.name, e.version, e.digestAsChild()})
 	}
 	if len(marks) <= maxMarks {
 		out.Send(parent, &Echo{Marks: marks, Whole: true})
@@ -62,23 +79,22 @@ func (l *Layer) onBeat(now overlay.Time, parent overlay.Peer, m *Beat, out *over
 
 func (l *Layer) onEcho(now overlay.Time, from overlay.Peer, m *Echo, out *overlay.Outbox) {
 	for _, mark := range m.Marks {
-		e := l.entries[mark.Name]
+		e := l.find(mark.Name)
 		if e == nil || e.child(from) == nil || e.digestAsParent() != mark.Digest {
 			l.onAttach(now, from, mark.Name, mark.Version, out)
 		} else {
 			e.child(from).heard = now
 		}
 	}
-	if !m.Agreed && !m.Whole {
+	if _, asked := l.agreed[from]; asked && m.Agreed {
+		l.agreed[from] = true
+	}
+	if !m.Whole {
 		return
 	}
 	for _, e := range l.all {
-		switch c := e.child(from); {
-		case c == nil:
-		case m.Agreed:
-			c.heard = now
-		case now.Sub(c.heard) > l.cfg.Timeout:
-			// Not listed, and not so new that the child may have yet to hear of it.
+		// Not listed, and not so new that the child may have yet to hear of it.
+		if c := e.child(from); c != nil && now.Sub(c.heard) > l.cfg.Timeout {
 			e.disown(from)
 		}
 	}

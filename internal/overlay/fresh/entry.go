@@ -21,13 +21,17 @@ type entry struct {
 	record *overlay.Record
 	older  []*overlay.Record // newest first
 
-	parent      overlay.Peer
+	parent      overlay.Peer // set by Layer.link
 	parentHeard overlay.Time
 	// lineage runs from the root of this peer's tree down to this peer. Messages
 	// share it, so it is replaced and never changed.
 	lineage  []overlay.Peer
 	children []child
 	repair   *repair // set while the entry is looking for a parent
+
+	distance int    // in place of lineage, as printed
+	shelved  uint64 // the order in which it entered its cache
+	uses     uint32
 
 	confirmed  overlay.Time // when the publisher was last asked, if it answered
 	placeAfter overlay.Time // when to republish, if published or entrusted

@@ -11,8 +11,10 @@ type errandKind uint8
 const (
 	searchNewest errandKind = iota // for version or a later one
 	searchExact
-	askPublisher // for its newest record, and for version if that is set
-	catchUp      // wait for a restored entry's first round of repair
+	searchAny       // as printed: with no session guarantee
+	searchPublisher // as printed: master forcing
+	askPublisher    // for its newest record, and for version if that is set
+	catchUp         // wait for a restored entry's first round of repair
 )
 
 // errandKey is what an errand is for. Requests that need the same one share it.
@@ -69,12 +71,8 @@ func (l *Layer) join(now overlay.Time, w *waiter, key errandKey, out *overlay.Ou
 	s.byKey[key], s.bySerial[job.serial] = job, job
 
 	switch key.kind {
-	case searchNewest, searchExact:
-		q := overlay.Query{Key: key.name, Want: overlay.WantName, MinVersion: key.version, Exact: key.kind == searchExact}
-		if e := l.entries[key.name]; e != nil && !q.Exact {
-			q.MinVersion = max(q.MinVersion, e.version)
-		}
-		l.router.Find(now, overlay.RequestID(job.serial), q, out)
+	case searchNewest, searchExact, searchAny, searchPublisher:
+		l.router.Find(now, overlay.RequestID(job.serial), l.query(key), out)
 	case askPublisher:
 		s.asks = append(s.asks, job)
 		l.ask(now, job, out)
@@ -83,6 +81,15 @@ func (l *Layer) join(now overlay.Time, w *waiter, key errandKey, out *overlay.Ou
 		out.Wake(job.deadline, overlay.Token(job.serial))
 	}
 	return nil
+}
+
+func (l *Layer) query(search errandKey) overlay.Query {
+	q := overlay.Query{
+		Key: search.name, Want: overlay.WantName, MinVersion: search.version,
+		Exact: search.kind == searchExact, Session: search.kind == searchNewest, FromPublisher: search.kind == searchPublisher,
+	}
+	l.Guide(&q) // this peer is the first on the way
+	return q
 }
 
 // finish ends an errand, and moves its waiters on.
@@ -107,7 +114,7 @@ func (l *Layer) deliverOld(job *errand, record *overlay.Record) {
 	if record == nil || record.Name != job.name || record.Version != job.version {
 		return
 	}
-	if e := l.entries[job.name]; e != nil && !e.published {
+	if e := l.find(job.name); e != nil && !e.published {
 		e.keepOld(record, l.cfg.OldVersions)
 	}
 	for _, w := range job.waiters {
@@ -117,7 +124,7 @@ func (l *Layer) deliverOld(job *errand, record *overlay.Record) {
 
 func (l *Layer) errandSearched(now overlay.Time, job *errand, r overlay.Result, out *overlay.Outbox) {
 	switch {
-	case r.Err != nil:
+	case r.Err != nil, l.cfg.AsPrinted: // as printed, Pass has done it all
 	case job.kind == searchExact:
 		l.deliverOld(job, r.Copy.Record)
 	default:
@@ -147,7 +154,7 @@ func (l *Layer) ask(now overlay.Time, job *errand, out *overlay.Outbox) {
 
 func (l *Layer) onAsk(from overlay.Peer, m *Ask, out *overlay.Outbox) {
 	tell := &Tell{ID: m.ID}
-	if e := l.entries[m.Name]; e != nil && e.published {
+	if e := l.find(m.Name); e != nil && e.published {
 		tell.Newest, tell.Old = e.record, e.recordOf(m.Version)
 	}
 	out.Send(from, tell)

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/freshet-p2p/freshet/internal/cache"
 	"github.com/freshet-p2p/freshet/internal/overlay"
 )
 
@@ -24,7 +25,11 @@ func (l *Layer) Publish(now overlay.Time, id overlay.RequestID, record *overlay.
 		return
 	}
 	e.published = true
-	l.learn(now, e, overlay.Nobody, overlay.Copy{Record: record}, true, out)
+	if l.cfg.AsPrinted {
+		l.publishAsPrinted(e, record, out)
+	} else {
+		l.learn(now, e, overlay.Nobody, overlay.Copy{Record: record}, true, out)
+	}
 	e.older = slices.Clone(older)
 	l.place(now, e, placing{request: id, requested: true}, out)
 }
@@ -59,28 +64,36 @@ func (l *Layer) Follow(name overlay.Key, follow bool, out *overlay.Outbox) {
 	} else {
 		delete(l.followed, name)
 	}
-	if e := l.entries[name]; e != nil && e.record != nil {
+	if e := l.find(name); e != nil && e.record != nil {
 		l.shelve(e, out)
 	}
 }
 
 // Touch counts a read of a name that the driver served from [overlay.Change]s.
 func (l *Layer) Touch(name overlay.Key) {
-	if e := l.entries[name]; e != nil {
+	if e := l.find(name); e != nil {
+		l.use(e)
+	}
+}
+
+func (l *Layer) use(e *entry) {
+	if e.uses++; e.record != nil {
 		l.data.Request(e)
+	} else {
+		l.path.Request(e)
 	}
 }
 
 // open returns the entry for a record's name. A new one is in no cache yet, so
 // the caller goes on to learn the record.
 func (l *Layer) open(now overlay.Time, record *overlay.Record, out *overlay.Outbox) (e *entry, isNew bool) {
-	if e := l.entries[record.Name]; e != nil {
+	if e := l.find(record.Name); e != nil {
 		return e, false
 	}
-	e = &entry{name: record.Name, slot: len(l.all), lineage: []overlay.Peer{l.self}}
-	l.entries[e.name] = e
-	l.all = append(l.all, e)
-	if !l.beating {
+	e = &entry{name: record.Name, slot: len(l.all), lineage: l.alone, distance: unknownDistance}
+	l.index.Insert(e.name, e.slot)
+	l.all, l.parents = append(l.all, e), append(l.parents, overlay.Nobody)
+	if !l.beating && !l.cfg.AsPrinted {
 		l.beating = true
 		out.Wake(now.Add(l.jitter(l.cfg.Beat)), beatToken)
 	}
@@ -96,13 +109,13 @@ func (l *Layer) shelve(e *entry, out *overlay.Outbox) {
 		return
 	}
 	var demoted, dropped []*entry
-	if !l.data.Add(e, 1, &demoted) {
+	if !l.enter(l.data, e, &demoted) {
 		demoted = append(demoted, e)
 	}
 	for _, d := range demoted {
 		d.record, d.older, d.doubtful = nil, nil, false
 		out.Changes = append(out.Changes, overlay.Change{Name: d.name})
-		if !l.path.Add(d, 1, &dropped) {
+		if len(d.children) == 0 && !l.cfg.Hints || !l.enter(l.path, d, &dropped) {
 			dropped = append(dropped, d)
 		}
 	}
@@ -111,19 +124,33 @@ func (l *Layer) shelve(e *entry, out *overlay.Outbox) {
 	}
 }
 
+func (l *Layer) enter(c cache.Policy[*entry], e *entry, evicted *[]*entry) bool {
+	if c.Has(e) {
+		return true
+	}
+	l.shelvings++
+	e.shelved = l.shelvings
+	return c.Add(e, 1, evicted)
+}
+
 // drop takes this peer out of a name's tree, and sends its children to its parent.
 func (l *Layer) drop(e *entry, out *overlay.Outbox) {
-	if e.parent != overlay.Nobody {
-		out.Send(e.parent, &Leave{Name: e.name})
-	}
-	for _, c := range e.children {
-		out.Send(c.peer, &Refer{Name: e.name, Try: e.parent})
+	if !l.cfg.AsPrinted {
+		if e.parent != overlay.Nobody {
+			out.Send(e.parent, &Leave{Name: e.name})
+		}
+		for _, c := range e.children {
+			out.Send(c.peer, &Refer{Name: e.name, Try: e.parent})
+		}
 	}
 	l.endRepair(e)
-	last := l.all[len(l.all)-1]
-	l.all[e.slot], last.slot = last, e.slot
-	l.all = slices.Delete(l.all, len(l.all)-1, len(l.all))
-	delete(l.entries, e.name)
+	end := len(l.all) - 1
+	if l.index.Delete(e.name, e.slot); e.slot < end {
+		last := l.all[end]
+		l.index.Move(last.name, end, e.slot)
+		l.all[e.slot], l.parents[e.slot], last.slot = last, last.parent, e.slot
+	}
+	l.all, l.parents = slices.Delete(l.all, end, end+1), l.parents[:end]
 }
 
 // placing is a record on its way to the peers that should hold it.
@@ -143,7 +170,7 @@ func (l *Layer) placed(p placing, r overlay.Result, out *overlay.Outbox) {
 	if p.requested {
 		r.ID = p.request
 		out.Finish(r)
-	} else if e := l.entries[r.Key]; e != nil && e.entrusted && r.Err == nil && !r.Has {
+	} else if e := l.find(r.Key); e != nil && e.entrusted && r.Err == nil && !r.Has {
 		e.entrusted = false // closer peers have come, and now have it
 		l.entrusted--
 		l.shelve(e, out)

@@ -29,6 +29,11 @@ type Config struct {
 	// PathCache is how many more it remembers only its place in the tree for, so
 	// that evicting a record does not cut off the peers below.
 	PathCache int
+	// DataEviction and PathEviction pick the victims of the two.
+	DataEviction, PathEviction Eviction
+	// Hints keeps an entry in the path cache even if it has no children, for a router
+	// that steers by [Layer.Guide].
+	Hints bool
 	// OldVersions is how many superseded records a peer keeps for each name.
 	OldVersions int
 	// MaxChildren bounds the updates that a peer sends for one version.
@@ -38,6 +43,13 @@ type Config struct {
 	// Beat is how often a parent shows its children that it is alive. The peers of
 	// one network must agree on it.
 	Beat time.Duration
+	// AsPrinted runs the thesis's algorithms, faults included. It is for the lab.
+	AsPrinted bool
+}
+
+// Thesis is the set-up of Forsyth's thesis.
+func Thesis() Config {
+	return Config{DataCache: 25, PathCache: 125, DataEviction: FIFO, PathEviction: FIFO, Hints: true, OldVersions: 10, AsPrinted: true}
 }
 
 // Defaults is what a live node runs.
@@ -71,16 +83,23 @@ const beatToken overlay.Token = ours
 type Layer struct {
 	cfg    Config
 	self   overlay.Peer
+	alone  []overlay.Peer // the lineage of a root
 	rng    *rand.Rand
 	router overlay.Router
 
-	entries   map[overlay.Key]*entry
-	all       []*entry // the same, in an order that does not depend on the map's
+	index cache.Index[overlay.Key]
+	all   []*entry
+	// parents has each entry's parent, packed so that a beat finds its links quickly.
+	parents   []overlay.Peer
 	data      cache.Policy[*entry]
 	path      cache.Policy[*entry]
 	followed  map[overlay.Key]bool
 	entrusted int
-	beating   bool
+	shelvings uint64
+
+	beating bool
+	// agreed has the children that were sent the last beat, and whether they agreed with it.
+	agreed map[overlay.Peer]bool
 
 	// Work under way has a serial number, which is its timer's token and the ID of
 	// its request to the router.
@@ -93,21 +112,26 @@ type Layer struct {
 // New returns a layer over the router that newRouter makes.
 func New(cfg Config, env overlay.Env, newRouter func(overlay.Names) overlay.Router) *Layer {
 	l := &Layer{
-		cfg: cfg, self: env.Self, rng: env.Rand,
-		entries:  map[overlay.Key]*entry{},
-		data:     cache.NewLRU[*entry](int64(cfg.DataCache)),
-		path:     cache.NewLRU[*entry](int64(cfg.PathCache)),
+		cfg: cfg, self: env.Self, alone: []overlay.Peer{env.Self}, rng: env.Rand,
 		followed: map[overlay.Key]bool{},
 		serial:   uint64(env.Rand.Uint32()) << 16, // so that a reply to an earlier run matches nothing
 		repairs:  map[uint64]*entry{},
 		placings: map[uint64]placing{},
 	}
+	l.data, l.path = l.newCache(cfg.DataCache, cfg.DataEviction), l.newCache(cfg.PathCache, cfg.PathEviction)
 	l.router = newRouter(l)
 	return l
 }
 
 // Router is the router under the layer, for requests about blocks.
 func (l *Layer) Router() overlay.Router { return l.router }
+
+func (l *Layer) find(name overlay.Key) *entry {
+	if at, ok := l.index.Find(name, func(i int) bool { return l.all[i].name == name }); ok {
+		return l.all[at]
+	}
+	return nil
+}
 
 func (l *Layer) nextSerial() uint64 {
 	l.serial++
@@ -139,7 +163,7 @@ func (l *Layer) Receive(now overlay.Time, in overlay.Inbound, out *overlay.Outbo
 	case *Refer:
 		l.onRefer(now, in.From, m, out)
 	case *Leave:
-		if e := l.entries[m.Name]; e != nil {
+		if e := l.find(m.Name); e != nil {
 			e.disown(in.From)
 		}
 	case *Beat:
@@ -150,6 +174,8 @@ func (l *Layer) Receive(now overlay.Time, in overlay.Inbound, out *overlay.Outbo
 		l.onAsk(in.From, m, out)
 	case *Tell:
 		l.onTell(now, in.From, m, out)
+	case *Splice:
+		l.onSplice(in.From, m)
 	default:
 		l.router.Receive(now, in, out)
 	}
@@ -175,7 +201,10 @@ func (l *Layer) Down(now overlay.Time, peer overlay.Peer, out *overlay.Outbox) {
 		return
 	}
 	defer l.collect(now, len(out.Results), out)
-	l.router.Down(now, peer, out)
+	if l.router.Down(now, peer, out); l.cfg.AsPrinted {
+		l.unlinkAsPrinted(peer)
+		return
+	}
 	for _, e := range l.all {
 		e.disown(peer)
 		l.lostOrRefused(now, e, peer, overlay.Nobody, out)
@@ -208,35 +237,11 @@ func (l *Layer) collect(now overlay.Time, i int, out *overlay.Outbox) {
 	}
 }
 
-// Answer implements [overlay.Names].
-func (l *Layer) Answer(now overlay.Time, asker overlay.Peer, q overlay.Query, _ *overlay.Outbox) (overlay.Copy, bool) {
-	e := l.entries[q.Key]
-	if e == nil || e.record == nil {
-		return overlay.Copy{}, false
-	}
-	if q.Exact {
-		record := e.recordOf(q.MinVersion)
-		return overlay.Copy{Record: record}, record != nil
-	}
-	if !q.MetBy(e.record) || q.Rooted && e.version == q.MinVersion && (!e.rooted() || e.descendsFrom(asker)) {
-		return overlay.Copy{}, false
-	}
-	l.data.Request(e)
-	answer := overlay.Copy{Record: e.record}
-	if l.adopt(now, e, asker) {
-		answer.Lineage = e.lineage
-	}
-	return answer, true
-}
-
-// Entrusted implements [overlay.Names].
-func (l *Layer) Entrusted() iter.Seq[*overlay.Record] {
-	return func(yield func(*overlay.Record) bool) {
-		for _, e := range l.all {
-			if (e.published || e.entrusted) && !yield(e.record) {
-				return
-			}
-		}
+// Quit implements [overlay.Machine]. The children are sent to this peer's parent.
+func (l *Layer) Quit(now overlay.Time, out *overlay.Outbox) {
+	l.router.Quit(now, out)
+	for len(l.all) > 0 {
+		l.drop(l.all[len(l.all)-1], out)
 	}
 }
 
@@ -255,7 +260,11 @@ type Standing struct {
 func (l *Layer) Standings() iter.Seq[Standing] {
 	return func(yield func(Standing) bool) {
 		for _, e := range l.all {
-			if !yield(Standing{e.name, e.version, e.record, e.parent, len(e.lineage) - 1, len(e.children), e.rooted()}) {
+			depth := len(e.lineage) - 1
+			if l.cfg.AsPrinted {
+				depth = e.distance
+			}
+			if !yield(Standing{e.name, e.version, e.record, e.parent, depth, len(e.children), e.rooted()}) {
 				return
 			}
 		}

@@ -43,7 +43,11 @@ func (l *Layer) Resolve(now overlay.Time, id overlay.RequestID, name overlay.Key
 
 // proceed answers a request, fails it, or sends it on its next errand.
 func (l *Layer) proceed(now overlay.Time, w *waiter, out *overlay.Outbox) {
-	record, next, err := l.judge(w, l.entries[w.name])
+	judge := l.judge
+	if l.cfg.AsPrinted {
+		judge = l.judgeAsPrinted
+	}
+	record, next, err := judge(w, l.find(w.name))
 	if record == nil && err == nil {
 		if err = l.join(now, w, next, out); err == nil {
 			return

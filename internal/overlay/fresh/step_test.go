@@ -33,7 +33,7 @@ type middle struct {
 
 func newMiddle(t *testing.T) middle {
 	cfg := fresh.Defaults()
-	cfg.DataCache, cfg.PathCache = 1, 1
+	cfg.DataCache, cfg.PathCache, cfg.Hints = 1, 1, true
 	m := middle{overKad(cfg)(overlay.Env{Self: me, Rand: rand.New(rand.NewPCG(1, 1))}), t}
 	m.Hold(0, version(site, 5), false, new(overlay.Outbox))
 	m.expect(parent, update(5, root, parent))

@@ -67,8 +67,7 @@ func (l *Layer) weigh(now overlay.Time, e *entry, from overlay.Peer, offer []ove
 		}
 	}
 	if !e.isRoot() && e.parent == overlay.Nobody && e.repair == nil {
-		// A peer that answered but had no room will name a child that may.
-		l.orphan(now, e, from, out)
+		l.orphan(now, e, overlay.Nobody, out)
 	}
 }
 
@@ -79,10 +78,13 @@ func (l *Layer) setParent(now overlay.Time, e *entry, parent overlay.Peer, linea
 	if !slices.Equal(lineage, e.lineage[:len(e.lineage)-1]) {
 		e.lineage = append(slices.Clip(lineage), l.self)
 	}
-	e.parent, e.parentHeard = parent, now
+	l.link(e, parent)
+	e.parentHeard = now
 	e.disown(parent)
 	l.endRepair(e)
 }
+
+func (l *Layer) link(e *entry, parent overlay.Peer) { e.parent, l.parents[e.slot] = parent, parent }
 
 // adopt takes peer as a child if it can, and reports whether it did.
 func (l *Layer) adopt(now overlay.Time, e *entry, peer overlay.Peer) bool {
@@ -115,7 +117,9 @@ func (l *Layer) onUpdate(now overlay.Time, from overlay.Peer, m *Update, out *ov
 	if r := m.Copy.Record; r != nil && r.Name != m.Name {
 		return
 	}
-	if e := l.entries[m.Name]; e != nil {
+	if e := l.find(m.Name); e != nil && l.cfg.AsPrinted {
+		l.applyUpdate(e, from, m.Copy, out)
+	} else if e != nil {
 		l.learn(now, e, from, m.Copy, false, out)
 	} else if len(m.Copy.Lineage) > 0 {
 		out.Send(from, &Leave{Name: m.Name})
@@ -124,7 +128,7 @@ func (l *Layer) onUpdate(now overlay.Time, from overlay.Peer, m *Update, out *ov
 
 // onAttach answers a peer that wants to be a child, or takes itself for one.
 func (l *Layer) onAttach(now overlay.Time, from overlay.Peer, name overlay.Key, version uint64, out *overlay.Outbox) {
-	e, try := l.entries[name], overlay.Nobody
+	e, try := l.find(name), overlay.Nobody
 	switch {
 	case e == nil:
 	case e.record == nil && version < e.version:
@@ -140,7 +144,7 @@ func (l *Layer) onAttach(now overlay.Time, from overlay.Peer, name overlay.Key, 
 }
 
 func (l *Layer) onRefer(now overlay.Time, from overlay.Peer, m *Refer, out *overlay.Outbox) {
-	if e := l.entries[m.Name]; e != nil {
+	if e := l.find(m.Name); e != nil {
 		l.lostOrRefused(now, e, from, m.Try, out)
 	}
 }

@@ -32,6 +32,9 @@ func (n *Node) Down(now overlay.Time, peer overlay.Peer, out *overlay.Outbox) {
 	}
 }
 
+// Quit implements [overlay.Machine]. Each key is on K peers, so one can just go.
+func (n *Node) Quit(overlay.Time, *overlay.Outbox) {}
+
 // heard notes that peer is alive. A full bucket prefers the contacts that it
 // has, since a peer that has lasted tends to last, unless one fails a ping.
 func (n *Node) heard(now overlay.Time, peer overlay.Peer, out *overlay.Outbox) {

@@ -160,7 +160,7 @@ func (n *Node) accept(l *lookup, asked candidate, m *Found, out *overlay.Outbox)
 	}
 	r := l.result()
 	r.From, r.Has, r.Copy = asked.peer, m.Has, m.Copy
-	r.Source, r.Hops = asked.source(), int(asked.hops)
+	r.Source, r.Hops, r.Back = asked.source(), int(asked.hops), 1
 	if r.Needy == r.From && r.Has {
 		r.Needy = overlay.Nobody
 	}

@@ -1,26 +1,11 @@
 package live
 
 import (
-	"maps"
-	"slices"
-
 	"github.com/freshet-p2p/freshet/internal/live/wire"
-	"github.com/freshet-p2p/freshet/internal/overlay"
 	"github.com/freshet-p2p/freshet/internal/overlay/fresh"
 	"github.com/freshet-p2p/freshet/internal/overlay/kad"
+	"github.com/freshet-p2p/freshet/internal/overlay/walk"
 )
-
-// DefaultRouter is the router of a network whose founder chose none.
-const DefaultRouter = "kad"
-
-var routers = map[string]func(cacheBytes int64, env overlay.Env, names overlay.Names) overlay.Router{
-	"kad": func(cacheBytes int64, env overlay.Env, names overlay.Names) overlay.Router {
-		return kad.New(kad.Defaults(cacheBytes), env, names)
-	},
-}
-
-// Routers lists the routers that a network can run.
-func Routers() []string { return slices.Sorted(maps.Keys(routers)) }
 
 // kinds numbers the messages on the wire. A number is never reused.
 var kinds = wire.Kinds{
@@ -38,4 +23,11 @@ var kinds = wire.Kinds{
 	18: (*kad.Ping)(nil),
 	19: (*kad.Store)(nil),
 	20: (*kad.Offer)(nil),
+
+	32: (*walk.Walk)(nil),
+	33: (*walk.Sighting)(nil),
+	34: (*walk.Offer)(nil),
+	35: (*walk.Hello)(nil),
+	36: (*walk.Swap)(nil),
+	37: (*walk.Seek)(nil),
 }

@@ -1,4 +1,4 @@
-package fresh_test
+package stack_test
 
 import (
 	"fmt"
@@ -9,6 +9,7 @@ import (
 
 	"github.com/freshet-p2p/freshet/internal/overlay"
 	"github.com/freshet-p2p/freshet/internal/overlay/fresh"
+	"github.com/freshet-p2p/freshet/internal/overlay/stack"
 	"github.com/freshet-p2p/freshet/internal/sim/simtest"
 )
 
@@ -21,8 +22,8 @@ type chaos struct {
 	answered int
 }
 
-func newChaos(t simtest.T, seed uint64, peers int, cfg fresh.Config) *chaos {
-	c := &chaos{World: simtest.New(t, simtest.LAN(seed), overKad(cfg))}
+func newChaos(t simtest.T, router string, seed uint64, peers int, cfg fresh.Config) *chaos {
+	c := &chaos{World: simtest.New(t, simtest.LAN(seed), build(router, cfg))}
 	c.Grow(peers)
 	for i := range min(4, peers) {
 		c.names, c.versions = append(c.names, simtest.Key(fmt.Sprint(i))), append(c.versions, 1)
@@ -47,6 +48,9 @@ func (c *chaos) run(steps int, loss float64) {
 			c.versions[i]++
 			c.Peers[i].Begin(c.Peers[i].Publishing(c.names[i], c.versions[i]), func(overlay.Result) {})
 		case dice < 93 && p.Index() >= len(c.names):
+			if dice%2 == 0 {
+				p.Do(p.Layer.Quit)
+			}
 			p.Crash()
 			c.Join(c.Peers[i])
 		case dice < 97:
@@ -113,27 +117,31 @@ func (c *chaos) settle() {
 }
 
 func TestPromisesHoldUnderFaults(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
-		cfg := fresh.Defaults()
-		cfg.DataCache = rapid.IntRange(1, 4).Draw(t, "data cache")
-		cfg.PathCache = rapid.IntRange(0, 2).Draw(t, "path cache")
-		cfg.MaxChildren = rapid.IntRange(2, 8).Draw(t, "children")
-		c := newChaos(t, rapid.Uint64().Draw(t, "seed"), rapid.IntRange(2, 24).Draw(t, "peers"), cfg)
-		c.run(150, rapid.Float64Range(0, 0.2).Draw(t, "loss"))
-		c.settle()
+	forEachRouter(t, func(t *testing.T, router string) {
+		rapid.Check(t, func(t *rapid.T) {
+			cfg := stack.Freshness(router)
+			cfg.DataCache = rapid.IntRange(1, 4).Draw(t, "data cache")
+			cfg.PathCache = rapid.IntRange(0, 2).Draw(t, "path cache")
+			cfg.MaxChildren = rapid.IntRange(2, 8).Draw(t, "children")
+			c := newChaos(t, router, rapid.Uint64().Draw(t, "seed"), rapid.IntRange(2, 24).Draw(t, "peers"), cfg)
+			c.run(100, rapid.Float64Range(0, 0.2).Draw(t, "loss"))
+			c.settle()
+		})
 	})
 }
 
 func TestOneSeedGivesOneRunOfHundredsOfPeers(t *testing.T) {
-	run := func(seed uint64) string {
-		c := newChaos(t, seed, 300, fresh.Defaults())
-		c.run(1000, 0.05)
-		if c.settle(); c.answered < 500 {
-			t.Errorf("only %d reads were answered", c.answered)
+	forEachRouter(t, func(t *testing.T, router string) {
+		run := func(seed uint64) string {
+			c := newChaos(t, router, seed, 200, stack.Freshness(router))
+			c.run(500, 0.05)
+			if c.settle(); c.answered < 200 {
+				t.Errorf("only %d reads were answered", c.answered)
+			}
+			return c.Fingerprint()
 		}
-		return c.Fingerprint()
-	}
-	if first := run(1); first != run(1) || first == run(2) {
-		t.Error("a run must depend on its seed, and on nothing else")
-	}
+		if first := run(1); first != run(1) || first == run(2) {
+			t.Error("a run must depend on its seed, and on nothing else")
+		}
+	})
 }

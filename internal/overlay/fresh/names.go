@@ -1,0 +1,79 @@
+package fresh
+
+import (
+	"iter"
+
+	"github.com/freshet-p2p/freshet/internal/overlay"
+)
+
+// What a router asks of the layer as queries and replies pass through.
+
+// answerDepth is how deep a peer can be and still take those that it answers as
+// children. Every level adds a hop to each update, so below it they attach from the
+// publisher down, at the first peer with room.
+const answerDepth = 2
+
+// meeting returns the entry's record that meets q, or nil.
+func (e *entry) meeting(q overlay.Query) *overlay.Record {
+	switch {
+	case q.Exact:
+		return e.recordOf(q.MinVersion)
+	case !q.MetBy(e.record), q.FromPublisher && !e.isRoot():
+		return nil
+	}
+	return e.record
+}
+
+// Answer implements [overlay.Names].
+func (l *Layer) Answer(now overlay.Time, asker overlay.Peer, q overlay.Query, _ *overlay.Outbox) (overlay.Copy, bool) {
+	e := l.find(q.Key)
+	if e == nil {
+		return overlay.Copy{}, false
+	}
+	answer := overlay.Copy{Record: e.meeting(q)}
+	if answer.Record == nil || q.Rooted && e.version == q.MinVersion && (!e.rooted() || e.descendsFrom(asker)) {
+		return overlay.Copy{}, false
+	}
+	l.use(e)
+	if l.cfg.AsPrinted {
+		e.addChild(asker)
+		answer.Distance = e.distance + 1
+	} else if !q.Exact && asker != overlay.Nobody && (!e.rooted() || len(e.lineage) <= answerDepth) && l.adopt(now, e, asker) {
+		answer.Lineage = e.lineage
+	}
+	return answer, true
+}
+
+// Guide implements [overlay.Names].
+func (l *Layer) Guide(q *overlay.Query) overlay.Peer {
+	e := l.find(q.Key)
+	if e == nil {
+		return overlay.Nobody
+	}
+	l.use(e)
+	if q.Session && e.version > q.MinVersion {
+		q.MinVersion = e.version
+	}
+	return e.parent
+}
+
+// Pass implements [overlay.Names].
+func (l *Layer) Pass(now overlay.Time, from overlay.Peer, reply overlay.Copy, to overlay.Peer, out *overlay.Outbox) overlay.Copy {
+	if l.cfg.AsPrinted {
+		return l.replicate(now, from, reply, to, out)
+	}
+	e, _ := l.open(now, reply.Record, out)
+	l.learn(now, e, from, reply, true, out)
+	return overlay.Copy{Record: reply.Record}
+}
+
+// Entrusted implements [overlay.Names].
+func (l *Layer) Entrusted() iter.Seq[*overlay.Record] {
+	return func(yield func(*overlay.Record) bool) {
+		for _, e := range l.all {
+			if (e.published || e.entrusted) && !yield(e.record) {
+				return
+			}
+		}
+	}
+}
