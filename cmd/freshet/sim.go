@@ -12,6 +12,7 @@ import (
 
 	"github.com/freshet-p2p/freshet/internal/lab"
 	"github.com/freshet-p2p/freshet/internal/lab/cachesim"
+	"github.com/freshet-p2p/freshet/internal/lab/freshness"
 	"github.com/freshet-p2p/freshet/internal/lab/report"
 	"github.com/freshet-p2p/freshet/internal/lab/shades"
 	"github.com/freshet-p2p/freshet/internal/term"
@@ -22,6 +23,7 @@ func experiments() []lab.Study {
 	return []lab.Study{
 		cachesim.Experiment.Study(),
 		shades.Experiment.Study(),
+		freshness.Experiment.Study(),
 	}
 }
 

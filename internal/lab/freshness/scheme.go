@@ -1,0 +1,70 @@
+package freshness
+
+import (
+	"github.com/freshet-p2p/freshet/internal/overlay"
+	"github.com/freshet-p2p/freshet/internal/overlay/fresh"
+	"github.com/freshet-p2p/freshet/internal/overlay/kad"
+	"github.com/freshet-p2p/freshet/internal/overlay/stack"
+	"github.com/freshet-p2p/freshet/internal/overlay/walk"
+)
+
+// patience is how long a walk search may last in any scheme. A live node gives up far
+// sooner, which in a network this large would drop the slow queries from the figures.
+var patience = walk.Thesis().Patience
+
+// scheme is what every peer of a trial runs, and what its queries ask for.
+type scheme struct {
+	layer fresh.Config
+	need  overlay.Guarantee
+	// One of the routers is set. No blocks move, so neither has a cache for them.
+	walk *walk.Config
+	kad  *kad.Config
+}
+
+func (p Params) scheme(name string) scheme {
+	switch name {
+	case "freshet":
+		router := walk.Defaults(0)
+		router.Patience = patience
+		return scheme{layer: p.liveLayer("walk"), walk: &router}
+	case "freshet-kad":
+		router := kad.Defaults(0)
+		return scheme{layer: p.liveLayer("kad"), kad: &router}
+	}
+
+	router := walk.Thesis()
+	router.Degree, router.Walks, router.FirstWalks = p.Degree, p.Walks, p.Walks
+	router.CheckEvery, router.MaxHops = p.CheckEvery, p.MaxHops
+	if p.Churn > 0 {
+		router.Upkeep = walk.Defaults(0).Upkeep // or lost links would never be replaced
+	}
+	s := scheme{layer: fresh.Thesis(), need: overlay.Guarantee{Any: true}, walk: &router}
+	s.layer.DataCache, s.layer.PathCache = p.DataCache, p.PathCache
+	s.layer.DataEviction, s.layer.PathEviction = p.DataEviction, p.PathEviction
+	switch name {
+	case "nopath":
+		s.layer.PathCache = 0
+	case "nocache":
+		s.layer.DataCache, s.layer.PathCache = 0, 0
+	case "session":
+		s.need = overlay.Guarantee{}
+	case "forcing":
+		s.need = overlay.Guarantee{Latest: true}
+	}
+	return s
+}
+
+func (p Params) liveLayer(router string) fresh.Config {
+	cfg := stack.Freshness(router)
+	cfg.DataCache, cfg.PathCache = p.DataCache, p.PathCache
+	return cfg
+}
+
+func (s scheme) newLayer(env overlay.Env) *fresh.Layer {
+	return fresh.New(s.layer, env, func(names overlay.Names) overlay.Router {
+		if s.kad != nil {
+			return kad.New(*s.kad, env, names)
+		}
+		return walk.New(*s.walk, env, names)
+	})
+}
