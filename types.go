@@ -19,7 +19,7 @@ type Options struct {
 	// one founds a network of its own.
 	Join string
 	// Router is the routing protocol of a network that this node founds: "kad",
-	// the default, or "walk". A node that joins takes its network's.
+	// the default, "smallworld" or "walk". A node that joins takes its network's.
 	Router string
 	// CacheBytes limits the disk taken by blocks that the node has neither
 	// published nor pinned. The default is 1 GiB.

@@ -14,6 +14,7 @@ var policies = map[string]func(capacity int64) Policy[uint64]{
 	"fifo":    func(n int64) Policy[uint64] { return NewFIFO[uint64](n) },
 	"lfu":     func(n int64) Policy[uint64] { return NewLFU[uint64](n) },
 	"picker":  func(n int64) Policy[uint64] { return NewPicker(n, func(held []uint64) int { return len(held) / 2 }) },
+	"ranked":  func(n int64) Policy[uint64] { return NewRanked(n, func(k uint64) uint64 { return k }) },
 	"tinylfu": func(n int64) Policy[uint64] { return NewTinyLFU(n, 64, overlay.Mix) },
 }
 
@@ -70,7 +71,7 @@ func read(c Policy[uint64], keys ...uint64) (evicted []uint64) {
 }
 
 func TestEvictionOrder(t *testing.T) {
-	for name, want := range map[string][]uint64{"lru": {2, 3}, "fifo": {1, 2}} {
+	for name, want := range map[string][]uint64{"lru": {2, 3}, "fifo": {1, 2}, "ranked": {3, 4}} {
 		if got := read(policies[name](3), 1, 2, 3, 1, 4, 5); !slices.Equal(got, want) {
 			t.Errorf("%s evicted %v, want %v", name, got, want)
 		}

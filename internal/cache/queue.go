@@ -53,11 +53,7 @@ func (q *Queue[K]) Add(key K, size int64, evicted *[]K) bool {
 	if size > q.capacity {
 		return false
 	}
-	for q.used+size > q.capacity {
-		oldest := q.links[0].next
-		*evicted = append(*evicted, q.links[oldest].key)
-		q.release(oldest)
-	}
+	q.shrinkTo(q.capacity-size, evicted)
 	slot := q.free
 	if slot == 0 {
 		slot = int32(len(q.links))
@@ -69,6 +65,28 @@ func (q *Queue[K]) Add(key K, size int64, evicted *[]K) bool {
 	q.index.Insert(key, int(slot))
 	q.used += size
 	return true
+}
+
+// Resize changes the capacity, and appends to evicted the keys that no longer fit.
+func (q *Queue[K]) Resize(capacity int64, evicted *[]K) {
+	q.capacity = capacity
+	q.shrinkTo(capacity, evicted)
+}
+
+func (q *Queue[K]) shrinkTo(limit int64, evicted *[]K) {
+	for q.used > limit {
+		oldest := q.links[0].next
+		*evicted = append(*evicted, q.links[oldest].key)
+		q.release(oldest)
+	}
+}
+
+// Keys lists what is held, oldest first.
+func (q *Queue[K]) Keys() (keys []K) {
+	for slot := q.links[0].next; slot != 0; slot = q.links[slot].next {
+		keys = append(keys, q.links[slot].key)
+	}
+	return keys
 }
 
 // Remove implements [Policy].

@@ -4,6 +4,7 @@ import (
 	"github.com/freshet-p2p/freshet/internal/live/wire"
 	"github.com/freshet-p2p/freshet/internal/overlay/fresh"
 	"github.com/freshet-p2p/freshet/internal/overlay/kad"
+	"github.com/freshet-p2p/freshet/internal/overlay/smallworld"
 	"github.com/freshet-p2p/freshet/internal/overlay/walk"
 )
 
@@ -30,4 +31,11 @@ var kinds = wire.Kinds{
 	35: (*walk.Hello)(nil),
 	36: (*walk.Swap)(nil),
 	37: (*walk.Seek)(nil),
+
+	48: (*smallworld.Request)(nil),
+	49: (*smallworld.Accepted)(nil),
+	50: (*smallworld.Reply)(nil),
+	51: (*smallworld.Offer)(nil),
+	52: (*smallworld.Claim)(nil),
+	53: (*smallworld.Hello)(nil),
 }

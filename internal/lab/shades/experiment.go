@@ -10,6 +10,7 @@ import (
 	"github.com/freshet-p2p/freshet/internal/lab"
 	"github.com/freshet-p2p/freshet/internal/lab/kadnet"
 	"github.com/freshet-p2p/freshet/internal/lab/workload"
+	"github.com/freshet-p2p/freshet/internal/overlay"
 	"github.com/freshet-p2p/freshet/internal/overlay/kad"
 )
 
@@ -93,6 +94,9 @@ var Experiment = lab.Experiment[Params]{
 func check(p Params) error {
 	if p.Churn*float64(p.Nodes)*float64(p.Warmup+p.Requests)/60 > 3_000_000 {
 		return errors.New("so much churn would go through over 3 million peers; lower --churn, --nodes or --requests")
+	}
+	if time.Duration(p.Warmup+p.Requests)*time.Second > overlay.PointerLife {
+		return errors.New("so many requests would outlast the 36 hours for which a key is stored; lower --warmup or --requests")
 	}
 	return p.Params.Check()
 }

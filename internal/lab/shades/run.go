@@ -152,7 +152,7 @@ func (n *network) request(node *sim.Node, number uint32, measuring bool) {
 	if !n.stocked[number] {
 		n.stocked[number] = true
 		for _, peer := range n.members.Closest(key.Point(), n.cfg.K) {
-			n.routers[n.Node(peer).Index()].Stock(key, origin)
+			n.routers[n.Node(peer).Index()].Stock(n.Now(), overlay.NewPointer(key, origin))
 		}
 	}
 	id := overlay.RequestID(n.Now()) << 1

@@ -112,7 +112,5 @@ func (n *Node) Know(peer overlay.Peer, out *overlay.Outbox) {
 	}
 }
 
-// Stock stores a pointer that never lapses.
-func (n *Node) Stock(key overlay.Key, keptBy overlay.Peer) {
-	n.directory.put(0, key, keeper{keptBy, 1<<63 - 1})
-}
+// Stock stores a pointer.
+func (n *Node) Stock(now overlay.Time, p overlay.Pointer) { n.directory.put(now, p) }

@@ -77,7 +77,6 @@ const (
 	maxCandidates = 96   // peers that one lookup keeps track of
 	maxRounds     = 10   // a lookup is given up after this many time-outs' time
 	maxListings   = 500_000
-	maxKeepers    = 16  // listed for one key
 	maxSources    = 64  // gathered by one lookup
 	maxLost       = 16  // silent peers that are still tried now and then
 	maxFailed     = 32  // silent peers about which gossip is not believed
@@ -95,9 +94,6 @@ const (
 	refreshAfter = 15 * time.Minute
 	// giveUpAfter is how long a lost peer is tried, which heals a partition.
 	giveUpAfter = 24 * time.Hour
-	// A keeper announces its keys again twice before their pointers lapse.
-	republishAfter = 12 * time.Hour
-	pointerLife    = 36 * time.Hour
 	// handoverPace gathers arrivals and departures, and spaces out the batches.
 	handoverPace = 50 * time.Millisecond
 )

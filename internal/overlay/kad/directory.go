@@ -16,66 +16,37 @@ type directory struct {
 
 type listing struct {
 	key     overlay.Key
-	keepers []keeper // in order of first listing
-}
-
-type keeper struct {
-	peer   overlay.Peer
-	lapses overlay.Time
+	keepers overlay.Listing
 }
 
 func (d *directory) find(key overlay.Key) (listing int, ok bool) {
 	return d.index.Find(key, func(i int) bool { return d.listings[i].key == key })
 }
 
-func (d *directory) put(now overlay.Time, key overlay.Key, k keeper) {
-	i, listed := d.find(key)
+func (d *directory) put(now overlay.Time, p overlay.Pointer) {
+	i, listed := d.find(p.Key)
 	if !listed {
-		if len(d.listings) == maxListings {
+		if i = len(d.listings); i == maxListings {
 			return
 		}
-		i = len(d.listings)
-		d.index.Insert(key, i)
-		d.listings = append(d.listings, listing{key: key})
+		d.index.Insert(p.Key, i)
+		d.listings = append(d.listings, listing{key: p.Key})
 	}
-	l := &d.listings[i]
-	l.prune(now)
-	if old := slices.IndexFunc(l.keepers, func(old keeper) bool { return old.peer == k.peer }); old >= 0 {
-		l.keepers[old].lapses = max(k.lapses, l.keepers[old].lapses)
-		return
-	}
-	// Half the room is for those of longest standing, so that a stream of
-	// short-lived keepers cannot push a publisher out.
-	if len(l.keepers) == maxKeepers {
-		l.keepers = slices.Delete(l.keepers, maxKeepers/2, maxKeepers/2+1)
-	}
-	l.keepers = append(l.keepers, k)
+	d.listings[i].keepers = d.listings[i].keepers.With(now, p)
 }
 
-func (l *listing) prune(now overlay.Time) {
-	l.keepers = slices.DeleteFunc(l.keepers, func(k keeper) bool { return k.lapses <= now })
-}
-
-// keepers lists who keeps key, leaving out self: what this peer keeps it knows
-// at first hand.
-func (d *directory) keepers(now overlay.Time, key overlay.Key, self overlay.Peer) (peers []overlay.Peer) {
-	i, listed := d.find(key)
-	if !listed {
-		return nil
+func (d *directory) keepers(now overlay.Time, key overlay.Key, self overlay.Peer) []overlay.Peer {
+	if i, listed := d.find(key); listed {
+		return d.listings[i].keepers.Keepers(now, self)
 	}
-	for _, k := range d.listings[i].keepers {
-		if k.lapses > now && k.peer != self {
-			peers = append(peers, k.peer)
-		}
-	}
-	return peers
+	return nil
 }
 
 // sweep looks over the next few listings, and drops those that have lapsed.
 func (d *directory) sweep(now overlay.Time) {
 	for range min(len(d.listings), storeBatch) {
 		d.swept = (d.swept + 1) % len(d.listings)
-		d.listings[d.swept].prune(now)
+		d.listings[d.swept].keepers = d.listings[d.swept].keepers.Pruned(now)
 		if gone := d.listings[d.swept]; len(gone.keepers) == 0 {
 			d.index.Delete(gone.key, d.swept)
 			last := len(d.listings) - 1

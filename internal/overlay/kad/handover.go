@@ -2,7 +2,6 @@ package kad
 
 import (
 	"slices"
-	"time"
 
 	"github.com/freshet-p2p/freshet/internal/overlay"
 )
@@ -49,7 +48,8 @@ func (n *Node) handOver(now overlay.Time, out *overlay.Outbox) {
 		// Pointers are many, so only the two closest holders do.
 		if heirs, rank := n.heirs(listings[h.cursor].key.Point()); rank < 2 {
 			for _, heir := range heirs {
-				parcels.to(heir, out).addListing(now, listings[h.cursor])
+				store, l := parcels.to(heir, out), listings[h.cursor]
+				store.Pointers = slices.AppendSeq(store.Pointers, l.keepers.Pointers(now, l.key))
 			}
 		}
 	}
@@ -101,12 +101,4 @@ func (p *parcels) to(peer overlay.Peer, out *overlay.Outbox) *Store {
 		out.Send(peer, store)
 	}
 	return store
-}
-
-func (m *Store) addListing(now overlay.Time, l listing) {
-	for _, k := range l.keepers {
-		if k.lapses > now {
-			m.Pointers = append(m.Pointers, Pointer{l.key, k.peer, uint32(k.lapses.Sub(now) / time.Second)})
-		}
-	}
 }

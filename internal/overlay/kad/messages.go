@@ -43,15 +43,8 @@ type Ping struct {
 
 // Store gives values to one of the peers closest to their keys.
 type Store struct {
-	Pointers []Pointer         `cbor:"1,keyasint,omitempty"`
+	Pointers []overlay.Pointer `cbor:"1,keyasint,omitempty"`
 	Records  []*overlay.Record `cbor:"2,keyasint,omitempty"`
-}
-
-// Pointer says who keeps a block.
-type Pointer struct {
-	Key     overlay.Key  `cbor:"1,keyasint"`
-	Keeper  overlay.Peer `cbor:"2,keyasint"`
-	Seconds uint32       `cbor:"3,keyasint"` // until it lapses
 }
 
 // Offer gives a value to a cache that said it was needed: a record itself, or the

@@ -1,19 +1,15 @@
 package kad
 
 import (
-	"bytes"
 	"math/bits"
 	"slices"
-	"time"
 
 	"github.com/freshet-p2p/freshet/internal/overlay"
 )
 
 func (n *Node) onStore(now overlay.Time, m *Store, out *overlay.Outbox) {
 	for _, p := range m.Pointers {
-		if life := min(time.Duration(p.Seconds)*time.Second, pointerLife); p.Keeper != overlay.Nobody {
-			n.directory.put(now, p.Key, keeper{p.Keeper, now.Add(life)})
-		}
+		n.directory.put(now, p)
 	}
 	for _, record := range m.Records {
 		if record != nil {
@@ -61,17 +57,15 @@ type announcer struct {
 	contacts int          // how many contacts there were then
 }
 
-func compareKeys(a, b overlay.Key) int { return bytes.Compare(a[:], b[:]) }
-
 // Announce implements [overlay.Router].
 func (n *Node) Announce(now overlay.Time, keys []overlay.Key, out *overlay.Outbox) {
 	a := &n.announcer
-	slices.SortFunc(keys, compareKeys)
+	slices.SortFunc(keys, overlay.CompareKeys)
 	keys = slices.Compact(keys)
 	var pending []overlay.Key
 	for _, key := range keys {
-		_, known := slices.BinarySearchFunc(a.keys, key, compareKeys)
-		if _, due := slices.BinarySearchFunc(a.pending, key, compareKeys); due || !known {
+		_, known := slices.BinarySearchFunc(a.keys, key, overlay.CompareKeys)
+		if _, due := slices.BinarySearchFunc(a.pending, key, overlay.CompareKeys); due || !known {
 			pending = append(pending, key)
 		}
 	}
@@ -88,7 +82,7 @@ func (n *Node) announceNext(now overlay.Time, out *overlay.Outbox) {
 		return
 	}
 	// In a network that has doubled, most keys have new closest peers.
-	if now.Sub(a.began) >= republishAfter || n.table.size > 2*a.contacts {
+	if now.Sub(a.began) >= overlay.RepublishAfter || n.table.size > 2*a.contacts {
 		a.pending, a.began, a.contacts = a.keys, now, n.table.size
 	}
 	if len(a.pending) == 0 {
@@ -117,7 +111,7 @@ func (n *Node) announceTo(now overlay.Time, l *lookup, out *overlay.Outbox) {
 	}
 	store := &Store{}
 	for len(a.pending) > 0 && len(store.Pointers) < storeBatch && bits.Len64(a.pending[0].Point()^l.point) <= spread {
-		store.Pointers = append(store.Pointers, Pointer{a.pending[0], n.self, uint32(pointerLife / time.Second)})
+		store.Pointers = append(store.Pointers, overlay.NewPointer(a.pending[0], n.self))
 		a.pending = a.pending[1:]
 	}
 	for _, peer := range near {

@@ -5,6 +5,7 @@ import (
 	"github.com/freshet-p2p/freshet/internal/overlay"
 	"github.com/freshet-p2p/freshet/internal/overlay/fresh"
 	"github.com/freshet-p2p/freshet/internal/overlay/kad"
+	"github.com/freshet-p2p/freshet/internal/overlay/smallworld"
 	"github.com/freshet-p2p/freshet/internal/overlay/walk"
 )
 
@@ -12,7 +13,7 @@ import (
 const DefaultRouter = "kad"
 
 // Routers lists the routers that a network can run.
-func Routers() []string { return []string{"kad", "walk"} }
+func Routers() []string { return []string{"kad", "smallworld", "walk"} }
 
 // Freshness is the layer's set-up over one of [Routers].
 func Freshness(router string) fresh.Config {
@@ -27,6 +28,8 @@ func New(router string, cfg fresh.Config, cacheCapacity int64, env overlay.Env) 
 		switch router {
 		case "kad":
 			return kad.New(kad.Defaults(cacheCapacity), env, names)
+		case "smallworld":
+			return smallworld.New(smallworld.Defaults(cacheCapacity), env, names)
 		case "walk":
 			return walk.New(walk.Defaults(cacheCapacity), env, names)
 		}
