@@ -56,7 +56,7 @@ func wantWithin(t *testing.T, m metrics, name string, low, high float64) {
 func TestSchemesComeInTheThesissOrder(t *testing.T) {
 	skipIfShort(t)
 	got := map[string]metrics{}
-	for _, scheme := range []string{"thesis", "nopath", "nocache", "session", "forcing", "freshet-kad"} {
+	for _, scheme := range []string{"thesis", "nopath", "nocache", "session", "forcing", "freshet", "freshet-kad"} {
 		if got[scheme] = measure(t, small(), scheme).Metrics; got[scheme]["found"] != 1 {
 			t.Errorf("%s answered %v of its queries", scheme, got[scheme]["found"])
 		}
@@ -65,6 +65,8 @@ func TestSchemesComeInTheThesissOrder(t *testing.T) {
 		{"fresh", "nopath", "thesis"},
 		{"fresh", "nopath", "session"},
 		{"fresh", "thesis", "forcing"},
+		{"fresh", "thesis", "freshet"},
+		{"messages_per_query", "freshet", "thesis"},
 		{"fresh", "thesis", "freshet-kad"},
 		{"connected_top", "nopath", "thesis"},
 		{"hops_median", "thesis", "forcing"},

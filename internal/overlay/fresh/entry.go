@@ -39,6 +39,9 @@ type entry struct {
 	everConfirmed bool
 	published     bool
 	entrusted     bool
+	// hint is set on an entry of the path cache that is in no tree. It only points the
+	// way to the publisher, and so costs no messages.
+	hint bool
 	// doubtful is set on a record from before a restart, until one attempt has
 	// been made to catch up.
 	doubtful bool

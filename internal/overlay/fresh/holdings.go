@@ -108,16 +108,26 @@ func (l *Layer) shelve(e *entry, out *overlay.Outbox) {
 		l.data.Remove(e)
 		return
 	}
-	var demoted, dropped []*entry
+	var demoted []*entry
 	if !l.enter(l.data, e, &demoted) {
 		demoted = append(demoted, e)
 	}
 	for _, d := range demoted {
 		d.record, d.older, d.doubtful = nil, nil, false
 		out.Changes = append(out.Changes, overlay.Change{Name: d.name})
-		if len(d.children) == 0 && !l.cfg.Hints || !l.enter(l.path, d, &dropped) {
-			dropped = append(dropped, d)
-		}
+		l.demote(d, out)
+	}
+}
+
+// demote puts an entry that has no record in the path cache, if it is of any use there.
+func (l *Layer) demote(e *entry, out *overlay.Outbox) {
+	if len(e.children) == 0 && !l.cfg.AsPrinted {
+		l.leaveTree(e, out)
+		e.hint = true
+	}
+	var dropped []*entry
+	if e.hint && !l.cfg.Hints || !l.enter(l.path, e, &dropped) {
+		dropped = append(dropped, e)
 	}
 	for _, d := range dropped {
 		l.drop(d, out)
@@ -133,17 +143,24 @@ func (l *Layer) enter(c cache.Policy[*entry], e *entry, evicted *[]*entry) bool 
 	return c.Add(e, 1, evicted)
 }
 
-// drop takes this peer out of a name's tree, and sends its children to its parent.
+// leaveTree takes this peer out of a name's tree, and sends its children to its parent.
+func (l *Layer) leaveTree(e *entry, out *overlay.Outbox) {
+	if e.parent != overlay.Nobody {
+		out.Send(e.parent, &Leave{Name: e.name})
+	}
+	for _, c := range e.children {
+		out.Send(c.peer, &Refer{Name: e.name, Try: e.parent})
+	}
+	l.link(e, overlay.Nobody)
+	e.lineage, e.children = l.alone, nil
+	l.endRepair(e)
+}
+
+// drop forgets an entry that is in neither cache.
 func (l *Layer) drop(e *entry, out *overlay.Outbox) {
 	if !l.cfg.AsPrinted {
-		if e.parent != overlay.Nobody {
-			out.Send(e.parent, &Leave{Name: e.name})
-		}
-		for _, c := range e.children {
-			out.Send(c.peer, &Refer{Name: e.name, Try: e.parent})
-		}
+		l.leaveTree(e, out)
 	}
-	l.endRepair(e)
 	end := len(l.all) - 1
 	if l.index.Delete(e.name, e.slot); e.slot < end {
 		last := l.all[end]

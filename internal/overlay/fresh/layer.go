@@ -31,8 +31,8 @@ type Config struct {
 	PathCache int
 	// DataEviction and PathEviction pick the victims of the two.
 	DataEviction, PathEviction Eviction
-	// Hints keeps an entry in the path cache even if it has no children, for a router
-	// that steers by [Layer.Guide].
+	// Hints also uses the path cache for names whose trees this peer is not in, for a
+	// router that steers by [Layer.Guide].
 	Hints bool
 	// OldVersions is how many superseded records a peer keeps for each name.
 	OldVersions int
@@ -163,9 +163,7 @@ func (l *Layer) Receive(now overlay.Time, in overlay.Inbound, out *overlay.Outbo
 	case *Refer:
 		l.onRefer(now, in.From, m, out)
 	case *Leave:
-		if e := l.find(m.Name); e != nil {
-			e.disown(in.From)
-		}
+		l.onLeave(now, in.From, m, out)
 	case *Beat:
 		l.onBeat(now, in.From, m, out)
 	case *Echo:
@@ -260,6 +258,9 @@ type Standing struct {
 func (l *Layer) Standings() iter.Seq[Standing] {
 	return func(yield func(Standing) bool) {
 		for _, e := range l.all {
+			if e.hint {
+				continue
+			}
 			depth := len(e.lineage) - 1
 			if l.cfg.AsPrinted {
 				depth = e.distance

@@ -24,6 +24,9 @@ type Refer struct {
 // Leave says that the sender is not the receiver's child.
 type Leave struct {
 	Name overlay.Key `cbor:"1,keyasint"`
+	// Done makes it the parent's answer. A child that took a later offer while its Leave
+	// was on the way learns from this that the link is gone.
+	Done bool `cbor:"2,keyasint,omitempty"`
 }
 
 // Beat shows a child that its parent is alive. One serves for all the names that

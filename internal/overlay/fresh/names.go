@@ -13,6 +13,10 @@ import (
 // publisher down, at the first peer with room.
 const answerDepth = 2
 
+// copyEvery is the share of a reply's path that keeps a copy, where the rest can keep a
+// hint. A copy has to join the tree and leave it again, which costs about ten messages.
+const copyEvery = 16
+
 // meeting returns the entry's record that meets q, or nil.
 func (e *entry) meeting(q overlay.Query) *overlay.Record {
 	switch {
@@ -54,6 +58,9 @@ func (l *Layer) Guide(q *overlay.Query) overlay.Peer {
 	if q.Session && e.version > q.MinVersion {
 		q.MinVersion = e.version
 	}
+	if e.parent == overlay.Nobody && !l.cfg.AsPrinted {
+		return e.publisher
+	}
 	return e.parent
 }
 
@@ -62,8 +69,13 @@ func (l *Layer) Pass(now overlay.Time, from overlay.Peer, reply overlay.Copy, to
 	if l.cfg.AsPrinted {
 		return l.replicate(now, from, reply, to, out)
 	}
-	e, _ := l.open(now, reply.Record, out)
-	l.learn(now, e, from, reply, true, out)
+	e, isNew := l.open(now, reply.Record, out)
+	wanted := !l.cfg.Hints || to == overlay.Nobody || l.rng.IntN(copyEvery) == 0
+	if isNew && !wanted {
+		e.hint = true
+		l.demote(e, out)
+	}
+	l.learn(now, e, from, reply, wanted, out)
 	return overlay.Copy{Record: reply.Record}
 }
 

@@ -17,8 +17,8 @@ type repair struct {
 	asking    overlay.Peer
 	deadline  overlay.Time
 	referrals int
-	// triedPublisher and searched are for this round.
-	triedPublisher, searched bool
+	knocks    int  // at the publisher, in this round
+	searched  bool // in this round
 
 	rest        time.Duration // after the last round
 	searchRest  time.Duration
@@ -41,6 +41,8 @@ const (
 	longestRest       = 3
 	longestSearchRest = 60
 )
+
+const maxKnocks = 3
 
 // lostOrRefused handles a peer that is gone or has said no, if it was the parent
 // or was being asked to be.
@@ -70,20 +72,23 @@ func (l *Layer) endRepair(e *entry) {
 }
 
 func (l *Layer) beginRound(now overlay.Time, e *entry, try overlay.Peer, out *overlay.Outbox) {
-	e.repair.referrals, e.repair.triedPublisher, e.repair.searched = 0, false, false
+	e.repair.referrals, e.repair.knocks, e.repair.searched = 0, 0, false
 	l.tryNext(now, e, try, out)
 }
 
 func (l *Layer) tryNext(now overlay.Time, e *entry, try overlay.Peer, out *overlay.Outbox) {
 	r := e.repair
 	usable := func(p overlay.Peer) bool { return p != overlay.Nobody && p != l.self && r.referrals < maxDepth }
-	if !usable(try) && !r.triedPublisher {
+	// A referral that came to nothing is no reason to search: the publisher answers.
+	if !usable(try) && (r.knocks == 0 || r.asking != e.publisher && r.knocks < maxKnocks) {
 		try = e.publisher
 	}
 	switch {
 	case usable(try):
 		r.referrals++
-		r.triedPublisher = r.triedPublisher || try == e.publisher
+		if try == e.publisher {
+			r.knocks++
+		}
 		r.asking = try
 		out.Send(try, &Attach{Name: e.name, Version: e.version})
 		r.wait(attaching, now.Add(l.cfg.Timeout), out)

@@ -131,3 +131,9 @@ func TestOnlyThePublisherCanConfirm(t *testing.T) {
 		t.Fatalf("the publisher's word gave %+v", out.Results)
 	}
 }
+
+func TestLeaveThatCrossesAnOfferIsNoticed(t *testing.T) {
+	m := newMiddle(t)
+	m.expect(child, &fresh.Leave{Name: site}, overlay.Send{To: child, Msg: &fresh.Leave{Name: site, Done: true}})
+	m.expect(parent, &fresh.Leave{Name: site, Done: true}, overlay.Send{To: parent, Msg: &fresh.Attach{Name: site, Version: 5}})
+}

@@ -10,12 +10,18 @@ import (
 // the answer to a search or from the driver. So whatever raises the version also
 // tells the children. If wanted, the record is kept even if the entry had none.
 func (l *Layer) learn(now overlay.Time, e *entry, from overlay.Peer, news overlay.Copy, wanted bool, out *overlay.Outbox) {
-	record, isNew, before := news.Record, e.version == 0, e.lineage
+	record, isNew, before := news.Record, e.version == 0 || e.hint, e.lineage
 	raised := record != nil && e.raise(record, l.cfg.OldVersions)
 	filled := wanted && e.record == nil && record != nil && record.Version == e.version
 	if filled {
-		e.record = record
+		e.record, e.hint = record, false
 		e.describe(record)
+	}
+	if e.hint {
+		if len(news.Lineage) > 0 {
+			out.Send(from, &Leave{Name: e.name})
+		}
+		return
 	}
 
 	l.weigh(now, e, from, news.Lineage, isNew, out)
@@ -130,7 +136,7 @@ func (l *Layer) onUpdate(now overlay.Time, from overlay.Peer, m *Update, out *ov
 func (l *Layer) onAttach(now overlay.Time, from overlay.Peer, name overlay.Key, version uint64, out *overlay.Outbox) {
 	e, try := l.find(name), overlay.Nobody
 	switch {
-	case e == nil:
+	case e == nil || e.hint:
 	case e.record == nil && version < e.version:
 		e.disown(from) // the path cache has no record to bring it up to date with
 		try = e.parent
@@ -146,5 +152,16 @@ func (l *Layer) onAttach(now overlay.Time, from overlay.Peer, name overlay.Key, 
 func (l *Layer) onRefer(now overlay.Time, from overlay.Peer, m *Refer, out *overlay.Outbox) {
 	if e := l.find(m.Name); e != nil {
 		l.lostOrRefused(now, e, from, m.Try, out)
+	}
+}
+
+func (l *Layer) onLeave(now overlay.Time, from overlay.Peer, m *Leave, out *overlay.Outbox) {
+	switch e := l.find(m.Name); {
+	case e == nil:
+	case m.Done && e.parent == from:
+		l.orphan(now, e, from, out)
+	case !m.Done && e.child(from) != nil:
+		e.disown(from)
+		out.Send(from, &Leave{Name: m.Name, Done: true})
 	}
 }

@@ -36,7 +36,7 @@ type Config struct {
 func Thesis() Config {
 	return Config{
 		Degree: 32, Walks: 16, FirstWalks: 16, CheckEvery: 4, MaxHops: maxPath,
-		Timeout: time.Minute, Patience: 5 * time.Minute,
+		Timeout: time.Second, Patience: 5 * time.Minute,
 	}
 }
 

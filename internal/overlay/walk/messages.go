@@ -37,6 +37,9 @@ type Walk struct {
 	Copy overlay.Copy `cbor:"7,keyasint,omitzero"`
 	Hops int          `cbor:"8,keyasint,omitempty"`
 	Back int          `cbor:"9,keyasint,omitempty"`
+
+	// Blind ignores hints, since the walks before it may have been lost to one.
+	Blind bool `cbor:"10,keyasint,omitempty"`
 }
 
 // Sighting tells a search's origin that the sender has the block.

@@ -63,11 +63,11 @@ func (n *Node) begin(now overlay.Time, id overlay.RequestID, q overlay.Query, ou
 // launch starts up to count more walks.
 func (n *Node) launch(s *search, count int, out *overlay.Outbox) {
 	for ; count > 0 && s.started < s.walks && len(n.graph.peers) > 0; count-- {
-		w := &Walk{Origin: n.self, Search: s.number, Query: s.query, Limit: s.limit, Path: make([]uint64, 1, 8)}
+		w := &Walk{Origin: n.self, Search: s.number, Query: s.query, Limit: s.limit, Blind: s.restarts > 0, Path: make([]uint64, 1, 8)}
 		w.Path[0] = uint64(n.self)
 		// Only one follows this peer's own hint, or all would go the same way.
 		next := overlay.Nobody
-		if s.started == 0 && s.restarts == 0 {
+		if s.started == 0 {
 			next = n.hint(w)
 		}
 		if next == overlay.Nobody {

@@ -103,11 +103,11 @@ func (n *Node) behind(w *Walk) []uint64 {
 
 // hint is where this peer's copy of the name came from, if the walk should go there.
 func (n *Node) hint(w *Walk) overlay.Peer {
-	if w.Query.Want != overlay.WantName {
+	if w.Query.Want != overlay.WantName || w.Blind {
 		return overlay.Nobody
 	}
 	parent := n.names.Guide(&w.Query)
-	if parent == overlay.Nobody || slices.Contains(n.behind(w), uint64(parent)) || !n.cfg.FarHints && !n.graph.has(parent) {
+	if !n.isOther(parent) || slices.Contains(n.behind(w), uint64(parent)) || !n.cfg.FarHints && !n.graph.has(parent) {
 		return overlay.Nobody
 	}
 	return parent
