@@ -58,6 +58,9 @@ func (n *Node) steepestRoute(r *relay) overlay.Peer {
 	point, least := r.query.Key.Point(), uint64(0)
 	for i := range n.routes.entries {
 		e := &n.routes.entries[i]
+		if r.source != overlay.Nobody && e.point == point {
+			continue // an insert has just left this route, which leads back the way it came
+		}
 		if d := n.distance(e.point, point); (best == nil || d < least) && r.mayTry(e.peer) {
 			best, least = e, d
 		}
