@@ -116,7 +116,7 @@ func (n *Network) step(limit overlay.Time) bool {
 		node.machine.Down(n.now, overlay.Peer(e.arg), out)
 	default:
 		node.Received++
-		node.ReceivedBytes += int64(e.msg.Weight())
+		node.ReceivedBytes += int64(n.queue.weight)
 		congested := n.Service > 0 && 4*n.backlog(node) >= 3*n.Inbox
 		node.machine.Receive(n.now, overlay.Inbound{From: overlay.Peer(e.arg), Msg: e.msg, Congested: congested}, out)
 	}

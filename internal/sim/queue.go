@@ -48,6 +48,8 @@ type queue struct {
 	// due is the events of the tick at dueAt, from next on.
 	due, sorted []event
 	next        int
+	weights     [16]int
+	weight      int // of the message last popped
 	dueAt       overlay.Time
 }
 
@@ -78,6 +80,16 @@ func (q *queue) pop(limit overlay.Time) (e event, at overlay.Time, ok bool) {
 		}
 		q.takeTick()
 	}
+	// Weighing a run of messages together fetches them from memory in parallel, where
+	// handling each would wait for it in turn.
+	if q.next%len(q.weights) == 0 {
+		for i, e := range q.due[q.next:min(q.next+len(q.weights), len(q.due))] {
+			if e.msg != nil {
+				q.weights[i] = e.msg.Weight()
+			}
+		}
+	}
+	q.weight = q.weights[q.next%len(q.weights)]
 	e, q.due[q.next] = q.due[q.next], event{}
 	q.next++
 	return e, q.dueAt, true
