@@ -13,8 +13,11 @@ import (
 	"github.com/freshet-p2p/freshet/internal/lab"
 	"github.com/freshet-p2p/freshet/internal/lab/cachesim"
 	"github.com/freshet-p2p/freshet/internal/lab/freshness"
+	"github.com/freshet-p2p/freshet/internal/lab/kleinberg"
 	"github.com/freshet-p2p/freshet/internal/lab/report"
+	"github.com/freshet-p2p/freshet/internal/lab/routers"
 	"github.com/freshet-p2p/freshet/internal/lab/shades"
+	"github.com/freshet-p2p/freshet/internal/lab/smallworld"
 	"github.com/freshet-p2p/freshet/internal/term"
 )
 
@@ -24,6 +27,9 @@ func experiments() []lab.Study {
 		cachesim.Experiment.Study(),
 		shades.Experiment.Study(),
 		freshness.Experiment.Study(),
+		smallworld.Experiment.Study(),
+		kleinberg.Experiment.Study(),
+		routers.Experiment.Study(),
 	}
 }
 

@@ -1,0 +1,86 @@
+// Package routers compares the routers that a network can choose, each under the
+// freshness layer and just as live nodes run it, on one workload.
+package routers
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/freshet-p2p/freshet/internal/lab"
+)
+
+// Params is the set-up of a trial.
+type Params struct {
+	Nodes      int `flag:"nodes" min:"2" max:"100000" help:"peers in the network"`
+	Publishers int `flag:"publishers" min:"1" max:"100000" help:"peers that share the names and blocks between them, and never leave; at most half of --nodes"`
+	Names      int `flag:"names" min:"1" max:"100000" help:"names that are published"`
+	Blocks     int `flag:"blocks" min:"1" max:"10000000" help:"blocks that the publishers keep"`
+	Cache      int `flag:"cache" min:"0" max:"1000000" help:"blocks in each cache"`
+
+	Zipf     float64 `flag:"zipf" min:"0" max:"100" help:"exponent of the popularity of names, and of blocks (0 is uniform)"`
+	Rate     float64 `flag:"rate" min:"0.001" max:"100" help:"requests that a peer makes in a second, on average"`
+	Resolves float64 `flag:"resolves" min:"0" max:"1" help:"the share of requests that resolve a name; the rest read a block"`
+	ByName   bool    `flag:"by-name" help:"a reader knows its block's publisher, as it does under a name, and so only tries caches first; if false it must search"`
+	Updates  float64 `flag:"updates" min:"0" max:"10000" help:"new versions in a second, each of any name with the same chance"`
+	Churn    float64 `flag:"churn" min:"0" max:"10" help:"the share of peers that crash, and are replaced, each minute under load"`
+
+	Warmup  int `flag:"warmup" min:"0" max:"36000" help:"seconds of load before measuring"`
+	Seconds int `flag:"seconds" min:"1" max:"36000" help:"seconds of measured load"`
+
+	Delay  float64 `flag:"delay" min:"0.01" max:"1000" help:"mean one-way delay, in ms"`
+	Jitter float64 `flag:"jitter" min:"0" max:"1" help:"the share by which a delay varies either way"`
+	Loss   float64 `flag:"loss" min:"0" max:"0.9" help:"the share of messages that are lost"`
+}
+
+var defaults = Params{
+	Nodes: 300, Publishers: 10, Names: 100, Blocks: 10_000, Cache: 50,
+	Zipf: 0.9, Rate: 1, Resolves: 0.2, ByName: true, Updates: 1, Warmup: 120, Seconds: 60, Delay: 10, Jitter: 0.5,
+}
+
+// Experiment is `freshet sim routers`.
+var Experiment = lab.Experiment[Params]{
+	Name:     "routers",
+	Summary:  "The routers of live nodes, on one workload of names and blocks",
+	Defaults: defaults,
+	Schemes: []lab.Scheme{
+		{Name: "kad", Summary: "Kademlia with Shades' caches"},
+		{Name: "smallworld", Summary: "requests relayed over a ring, with small-world caches"},
+		{Name: "walk", Summary: "random walks on a random graph"},
+	},
+	Metrics: []lab.Metric{
+		{Name: "found", Label: "Requests that were answered", Decimals: 4},
+		{Name: "latency_ms", Label: "Time to find a block, mean (ms)", Decimals: 1},
+		{Name: "latency_p99_ms", Label: "Time to find a block, 99th percentile (ms)"},
+		{Name: "messages", Label: "Messages for each request", Decimals: 1},
+		{Name: "bytes", Label: "Bytes of messages for each request"},
+		{Name: "idle", Label: "Messages for each idle peer and second", Decimals: 2},
+		{Name: "busiest", Label: "Messages a second to the busiest 1%", Decimals: 1},
+		{Name: "fresh", Label: "Resolves that gave the newest version", Decimals: 4},
+		{Name: "origin", Label: "Blocks that were read from their publisher", Decimals: 3},
+		{Name: "pulls", Label: "Blocks copied to others' caches, for each read", Decimals: 3},
+		{Name: "resolve_ms", Label: "Time to resolve a name, mean (ms)", Decimals: 1, Extra: true},
+		{Name: "contacts", Label: "Contacts of a peer", Extra: true},
+	},
+	Check: check,
+	Run:   run,
+}
+
+// These bound a trial's memory.
+const (
+	maxLeavers  = 1_000_000
+	maxRequests = 1_000_000 // in a second
+)
+
+func check(p Params) error {
+	switch {
+	case p.Churn*float64(p.Nodes)*float64(p.Warmup+p.Seconds)/60 > maxLeavers:
+		return fmt.Errorf("so much churn would go through over %d peers; lower --churn, --nodes or --seconds", maxLeavers)
+	case p.Rate*float64(p.Nodes) > maxRequests:
+		return fmt.Errorf("that would be over %d requests in a second; lower --rate or --nodes", maxRequests)
+	case p.Rate*float64(p.Nodes)*float64(p.Seconds) < 1:
+		return errors.New("no request would be measured; raise --rate or --seconds")
+	}
+	return nil
+}
+
+func (p Params) publishers() int { return min(p.Publishers, p.Nodes/2) }
