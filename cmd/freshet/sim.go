@@ -14,6 +14,7 @@ import (
 	"github.com/freshet-p2p/freshet/internal/lab/cachesim"
 	"github.com/freshet-p2p/freshet/internal/lab/freshness"
 	"github.com/freshet-p2p/freshet/internal/lab/kleinberg"
+	"github.com/freshet-p2p/freshet/internal/lab/ndn"
 	"github.com/freshet-p2p/freshet/internal/lab/report"
 	"github.com/freshet-p2p/freshet/internal/lab/routers"
 	"github.com/freshet-p2p/freshet/internal/lab/shades"
@@ -30,6 +31,7 @@ func experiments() []lab.Study {
 		smallworld.Experiment.Study(),
 		kleinberg.Experiment.Study(),
 		routers.Experiment.Study(),
+		ndn.Experiment.Study(),
 	}
 }
 

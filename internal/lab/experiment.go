@@ -61,6 +61,8 @@ type Outcome struct {
 	Metrics map[string]float64
 	// Curves are for figures, by [Figure.Curve].
 	Curves map[string][]Point
+	// Drawing, if set, is the network that the trial ran on.
+	Drawing *Drawing
 	// Events is how many events the simulator handled.
 	Events int64
 	// Notes are for the user, such as how many lines of a trace were skipped.

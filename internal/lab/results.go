@@ -31,8 +31,9 @@ type Row struct {
 	// Metrics lacks those for which no run gave a finite number.
 	Metrics map[string]Estimate
 	Paper   map[string]float64
-	// Curves are the first run's.
-	Curves map[string][]Point
+	// Curves and Drawing are the first run's.
+	Curves  map[string][]Point
+	Drawing *Drawing
 }
 
 // Estimate is a metric over the runs that measured it.
@@ -54,7 +55,7 @@ func (p *Plan) summarize(outcomes []Outcome) Results {
 	r := Results{Study: p.study, Settings: p.settings, Seed: p.request.Seed, Runs: p.request.Runs}
 	for i, c := range p.cells {
 		runs := outcomes[i*r.Runs:][:r.Runs]
-		row := Row{Scheme: c.scheme, Swept: c.swept, Metrics: map[string]Estimate{}, Paper: c.paper(c.scheme), Curves: runs[0].Curves}
+		row := Row{Scheme: c.scheme, Swept: c.swept, Metrics: map[string]Estimate{}, Paper: c.paper(c.scheme), Curves: runs[0].Curves, Drawing: runs[0].Drawing}
 		for _, metric := range p.study.Metrics {
 			if samples := samplesOf(metric.Name, runs); len(samples) > 0 {
 				row.Metrics[metric.Name] = estimate(samples)

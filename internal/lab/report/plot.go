@@ -56,7 +56,8 @@ func cannotWrite(path string, err error) error {
 // Plot draws the metrics and the experiment's figures into dir. Its notes tell the user
 // what it wrote, and what it left out.
 func (r Report) Plot(dir string, format Format) (notes []string, err error) {
-	for _, page := range r.pages() {
+	graphs, notes := r.graphPages()
+	for _, page := range append(graphs, r.pages()...) {
 		path := filepath.Join(dir, page.name+"."+string(format))
 		encoded, err := render(page.picture, format)
 		if err == nil {
