@@ -42,6 +42,32 @@ linters:
             - time$
             - github.com/freshet-p2p/freshet/internal/overlay
             - github.com/freshet-p2p/freshet/internal/cache
+        ndn:
+          list-mode: strict
+          files:
+            - "**/internal/ndn/packet/**"
+            - "**/internal/ndn/forward/**"
+            - "!$test"
+          allow:
+            - cmp$
+            - container/heap$
+            - crypto/sha256$
+            - encoding/binary$
+            - encoding/hex$
+            - errors$
+            - fmt$
+            - iter$
+            - math$
+            - math/rand/v2$
+            - slices$
+            - sort$
+            - strconv$
+            - strings$
+            - time$
+            - github.com/freshet-p2p/freshet/internal/cache$
+            - github.com/freshet-p2p/freshet/internal/ndn/packet$
+            - github.com/freshet-p2p/freshet/internal/overlay$
+            - github.com/tidwall/btree$
     forbidigo:
       analyze-types: true
       forbid:
@@ -57,7 +83,7 @@ linters:
     presets: [std-error-handling]
     rules:
       - linters: [forbidigo]
-        path-except: ^internal/(overlay/|cache/|sim/[^/]*$)
+        path-except: ^internal/(overlay/|cache/|ndn/(packet|forward)/|sim/[^/]*$)
 
 formatters:
   enable: [gofmt]

@@ -74,7 +74,7 @@ any peer serves it over HTTP, verified, with new versions pushed to its cache.
 		a.resolveCommand(), a.watchCommand(), a.historyCommand(),
 		a.pinCommand(), a.unpinCommand(),
 		a.statusCommand(), a.inviteCommand(),
-		a.simCommand(),
+		a.ndnCommand(), a.simCommand(),
 	)
 	return root
 }

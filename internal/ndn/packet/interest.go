@@ -17,7 +17,7 @@ type Interest struct {
 	CanBePrefix bool
 	MustBeFresh bool
 	Nonce       uint32
-	NoNonce     bool // it arrived without one, so a face must choose it before forwarding
+	NoNonce     bool // it arrived without one, so the forwarder must choose it
 	Lifetime    time.Duration
 	HopLimit    int // -1 if absent
 
