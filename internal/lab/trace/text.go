@@ -1,10 +1,10 @@
 package trace
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"strings"
 	"unicode/utf8"
 
@@ -28,14 +28,31 @@ func ReadText(path string, limit int64) (string, error) {
 	if int64(len(text)) > limit {
 		return "", fmt.Errorf("it holds more than %d MiB; try a smaller file", limit>>20)
 	}
-	head := text[:min(len(text), sniffSize)]
-	switch {
-	case utf16Decoder(head) != nil:
-		text, _, err = transform.Bytes(utf16Decoder(head), text)
-	case isBinary(head):
-		err = errors.New("it is not text; unpack it, or save it as plain text")
-	case !utf8.Valid(text):
-		text, err = charmap.Windows1252.NewDecoder().Bytes(bytes.TrimPrefix(text, byteOrderMark))
+	if utf16 := utf16Decoder(text[:min(len(text), sniffSize)]); utf16 != nil {
+		if text, _, err = transform.Bytes(utf16, text); err != nil {
+			return "", err
+		}
 	}
-	return strings.NewReplacer("\r\n", "\n", "\r", "\n", string(byteOrderMark), "").Replace(string(text)), err
+	text = colourCode.ReplaceAll(text, nil)
+	if isBinary(text) {
+		return "", errors.New("it is not text; unpack it, or save it as plain text")
+	}
+	return strings.NewReplacer("\r\n", "\n", "\r", "\n", string(byteOrderMark), "").Replace(toUTF8(text)), nil
+}
+
+// colourCode is what a terminal's output has round its words.
+var colourCode = regexp.MustCompile("\x1b\\[[0-9;]*m")
+
+// toUTF8 takes each byte that is not part of UTF-8 for Windows-1252.
+func toUTF8(text []byte) string {
+	var b strings.Builder
+	for len(text) > 0 {
+		r, size := utf8.DecodeRune(text)
+		if r == utf8.RuneError && size == 1 {
+			r = charmap.Windows1252.DecodeByte(text[0])
+		}
+		b.WriteRune(r)
+		text = text[size:]
+	}
+	return b.String()
 }

@@ -7,7 +7,7 @@ import (
 
 const (
 	// newcomersShare is the part of the store, one in so many, that popular packets cannot take.
-	newcomersShare = 10
+	newcomersShare = 5
 	// samplePerPacket is how many requests are remembered for each packet of room.
 	samplePerPacket = 32
 	// maxSample bounds that memory, which takes two bytes a request.
@@ -22,11 +22,13 @@ type admission struct {
 	capacity  int64
 	popular   *cache.TinyLFU[packet.Name]
 	newcomers *cache.Queue[packet.Name]
+	sizeOf    func(packet.Name) int64
+	demoted   []packet.Name
 }
 
-func newAdmission(capacity int64, packets int) *admission {
+func newAdmission(capacity int64, packets int, sizeOf func(packet.Name) int64) *admission {
 	return &admission{
-		capacity:  capacity,
+		capacity: capacity, sizeOf: sizeOf,
 		popular:   cache.NewTinyLFU(capacity-capacity/newcomersShare, min(packets, maxSample/samplePerPacket)*samplePerPacket, Hash),
 		newcomers: cache.NewLRU[packet.Name](capacity),
 	}
@@ -41,13 +43,22 @@ func (a *admission) Add(name packet.Name, size int64, evicted *[]packet.Name) bo
 	if a.popular.Has(name) {
 		return true
 	}
-	if a.popular.Frequency(name) > 1 && a.popular.Add(name, size, evicted) {
-		a.newcomers.Remove(name)
-		a.newcomers.Resize(a.capacity-a.popular.Used(), evicted)
-		return true
+	if !a.repeated(name) || !a.popular.Add(name, size, &a.demoted) {
+		return a.newcomers.Add(name, size, evicted)
 	}
-	return a.newcomers.Add(name, size, evicted)
+	a.newcomers.Remove(name)
+	a.newcomers.Resize(a.capacity-a.popular.Used(), evicted)
+	// Those that it displaced join the newcomers, so nothing is lost while all would fit.
+	for _, loser := range a.demoted {
+		if !a.newcomers.Add(loser, a.sizeOf(loser), evicted) {
+			*evicted = append(*evicted, loser)
+		}
+	}
+	a.demoted = a.demoted[:0]
+	return true
 }
+
+func (a *admission) repeated(name packet.Name) bool { return a.popular.Frequency(name) > 1 }
 
 func (a *admission) Has(name packet.Name) bool { return a.popular.Has(name) || a.newcomers.Has(name) }
 

@@ -24,8 +24,14 @@ func (f *Forwarder) onData(now overlay.Time, from Face, p packet.Packet, out *Ou
 	if !local {
 		hops = max(p.Ext.Hops, 1)
 	}
+	// A copy that is here already is replaced in any case, as it has failed to answer.
+	wanted := f.store.packets[data.Name] != nil
 	for _, e := range entries {
+		if e.name != data.Name {
+			f.store.miss(data.Name) // only now is it known what was asked for
+		}
 		for _, d := range e.downs {
+			wanted = wanted || !d.claimed
 			if d.expires > now && d.face != from {
 				f.reply(d, data, hops, out)
 			}
@@ -37,7 +43,7 @@ func (f *Forwarder) onData(now overlay.Time, from Face, p packet.Packet, out *Ou
 	case IsCollection(entries[0].name) && (entries[0].probe.begun || f.cfg.Scheme == HashCollect):
 		// Nobody named what is inside, so Freshet takes it only for its own collector.
 		f.keepCollected(data, from, hops)
-	case !scoped(data.Name):
+	case wanted && !scoped(data.Name):
 		f.store.offer(&stored{data: data, face: from, staleAt: staleAt(now, data)})
 	}
 }

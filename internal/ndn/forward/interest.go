@@ -38,7 +38,7 @@ func (f *Forwarder) onInterest(now overlay.Time, from Face, p packet.Packet, out
 		p.Ext = packet.Ext{}
 	}
 	d := downstream{
-		face: from, interest: i, token: p.PitToken, hops: p.Ext.Hops,
+		face: from, interest: i, token: p.PitToken, hops: p.Ext.Hops, claimed: p.Ext.Claimed && f.cfg.Scheme == Freshet,
 		hashing: p.Ext.HashTTL > 0 && f.cfg.hashing(), expires: now.Add(min(i.Lifetime, maxLifetime)),
 	}
 	e := f.pit.find(i)
@@ -60,6 +60,9 @@ func (f *Forwarder) onInterest(now overlay.Time, from Face, p packet.Packet, out
 	if e = f.admit(e, d, out); e == nil {
 		return
 	}
+	if !again && !d.claimed {
+		f.store.miss(e.name)
+	}
 	switch {
 	case first && d.hops == 0 && f.beginHashPhase(now, e, d, out):
 	case e.covers(now, d, again):
@@ -80,7 +83,9 @@ func (f *Forwarder) hit(d downstream, s *stored, out *Outbox) {
 	}
 	f.budget.earn(f.cfg.Allowance)
 	f.budget.earn(float64(s.takeBounty()))
-	f.store.request(s)
+	if !d.claimed {
+		f.store.request(s)
+	}
 	f.reply(d, s.data, 0, out)
 }
 
@@ -142,7 +147,8 @@ func (f *Forwarder) route(now overlay.Time, e *entry, d downstream, retry bool, 
 		f.dead.add(now, d.interest.Name, chosen.nonce)
 	}
 	*chosen = upstream{face: chosen.face, nonce: d.interest.Nonce, sent: now, expires: d.expires}
-	f.send(chosen.face, packet.Packet{Interest: onward(d.interest, d.interest.Nonce), Ext: packet.Ext{Hops: oneMore(d.hops)}}, out)
+	ext := packet.Ext{Hops: oneMore(d.hops), Claimed: d.claimed || !e.canBePrefix && f.store.claims(e.name)}
+	f.send(chosen.face, packet.Packet{Interest: onward(d.interest, d.interest.Nonce), Ext: ext}, out)
 	return true
 }
 

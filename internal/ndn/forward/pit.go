@@ -43,6 +43,8 @@ type downstream struct {
 	hops     uint8
 	// hashing is set if it is in the hash phase, and wants a Nack rather than a route.
 	hashing bool
+	// claimed is set if a store below is going to keep the Data, so that this one need not.
+	claimed bool
 	expires overlay.Time
 }
 

@@ -72,7 +72,7 @@ func newStore(cfg Config) *store {
 	case cfg.Scheme == NoCache || capacity == 0:
 		s.policy = cache.NewLRU[packet.Name](0)
 	case cfg.Scheme == Freshet:
-		s.policy = newAdmission(capacity, cfg.StorePackets)
+		s.policy = newAdmission(capacity, cfg.StorePackets, func(name packet.Name) int64 { return s.charge(s.packets[name]) })
 	default:
 		s.policy = cache.NewLRU[packet.Name](capacity)
 	}
@@ -119,13 +119,19 @@ func (s *store) request(p *stored) {
 	s.admit(p)
 }
 
+// miss counts a request that the store could not answer.
+func (s *store) miss(name packet.Name) { s.policy.Request(name) }
+
+// claims reports whether the store would keep a packet for its popularity, if it came now.
+func (s *store) claims(name packet.Name) bool {
+	a, ok := s.policy.(*admission)
+	return ok && a.repeated(name) && a.popular.Wants(name)
+}
+
 // offer stores a packet if the policy takes it, in place of any with its name, and
-// reports whether it did. Demand is counted here, where the full name is known.
+// reports whether it did.
 func (s *store) offer(p *stored) bool {
 	name := p.data.Name
-	if !p.collected {
-		s.policy.Request(name)
-	}
 	if old := s.packets[name]; old != nil {
 		if s.charge(old) != s.charge(p) {
 			s.policy.Remove(name)

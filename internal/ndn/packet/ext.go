@@ -7,6 +7,8 @@ import "fmt"
 type Ext struct {
 	HashTTL uint8 // above 0 in the hash phase
 	Hops    uint8
+	// Claimed says that a store which the Interest has passed is going to keep the Data.
+	Claimed bool
 }
 
 // The extension's types are in [800, 959] and multiples of 4, which tells a forwarder
@@ -14,6 +16,7 @@ type Ext struct {
 const (
 	typeHashTTL = 900
 	typeHops    = 904
+	typeClaimed = 908
 )
 
 func (x Ext) appendFields(b []byte) []byte {
@@ -22,6 +25,9 @@ func (x Ext) appendFields(b []byte) []byte {
 	}
 	if x.Hops != 0 {
 		b = AppendNumber(b, typeHops, uint64(x.Hops))
+	}
+	if x.Claimed {
+		b = appendHeader(b, typeClaimed, 0)
 	}
 	return b
 }
@@ -33,6 +39,8 @@ func (x *Ext) set(e Element) (err error) {
 		x.HashTTL, err = e.octet()
 	case typeHops:
 		x.Hops, err = e.octet()
+	case typeClaimed:
+		x.Claimed = true
 	}
 	return err
 }

@@ -1,0 +1,217 @@
+package forward
+
+import (
+	"fmt"
+	"testing"
+	"time"
+
+	"github.com/freshet-p2p/freshet/internal/ndn/packet"
+)
+
+func TestLongestPrefixThenLeastCost(t *testing.T) {
+	s := newStory(t, LRU)
+	s.from(app, interest("/a", 1), "8: no-route")
+	s.route("/", 1, 0)
+	s.route("/a/b", 2, 9)
+	s.route("/a/b", 3, 1)
+	s.from(app, interest("/a/bc", 2), "1: interest /a/bc #2")
+	s.from(app, interest("/a/b/c", 3), "3: interest /a/b/c #3")
+	s.from(3, interest("/a/b/d", 4), "2: interest /a/b/d #4")
+	s.route("/a/b", 2, 0)
+	s.from(app, interest("/a/b/e", 5), "2: interest /a/b/e #5")
+	s.RemoveRoute(name("/a/b"), 2)
+	s.RemoveRoute(name("/a/b"), 3)
+	s.from(app, interest("/a/b/f", 6), "1: interest /a/b/f #6")
+}
+
+func TestAggregationEchoesEachToken(t *testing.T) {
+	s := newStory(t, LRU)
+	s.route("/", 1, 0)
+	s.from(2, interest("/a", 1, token("x")), "1: interest /a #1")
+	s.from(3, interest("/a", 2, token("y")), "")
+	s.from(4, data("/a"), "") // it was not asked
+	s.from(1, data("/a"), "2: data /a token=x; 3: data /a token=y")
+	s.from(4, interest("/a", 3, token("z")), "4: data /a token=z")
+	s.pending(0)
+
+	s.from(1, data("/unsolicited"), "")
+	s.from(2, interest("/unsolicited", 4), "1: interest /unsolicited #4")
+}
+
+func TestLongerLifetimeIsNotHiddenBehindAShortOne(t *testing.T) {
+	s := newStory(t, LRU)
+	s.route("/", 1, 0)
+	s.from(2, interest("/a", 1, lifetime(100*time.Millisecond)), "1: interest /a #1")
+	s.from(3, interest("/a", 2), "1: interest /a #2")
+	s.after(time.Second, "")
+	s.from(1, data("/a"), "3: data /a")
+}
+
+func TestRetransmissionTakesTheHopsInTurn(t *testing.T) {
+	s := newStory(t, LRU)
+	s.route("/", 1, 0)
+	s.route("/", 2, 1)
+	s.from(app, interest("/a", 1), "1: interest /a #1")
+	s.from(app, interest("/a", 2), "") // too soon
+	s.after(time.Second, "")
+	s.from(app, interest("/a", 3), "2: interest /a #3")
+	s.after(time.Second, "")
+	s.from(app, interest("/a", 4), "1: interest /a #4")
+	s.from(2, data("/a"), "8: data /a")
+}
+
+func TestLoopsAndExpiry(t *testing.T) {
+	s := newStory(t, LRU)
+	s.route("/", 1, 0)
+	s.from(2, interest("/a", 1), "1: interest /a #1")
+	s.from(3, interest("/a", 1), "3: duplicate")
+	s.from(1, interest("/a", 2), "1: no-route") // its own upstream cannot wait on it
+	if got := s.NextTick(); got != s.now.Add(packet.DefaultLifetime) {
+		t.Errorf("the next tick is at %d", got)
+	}
+	s.after(packet.DefaultLifetime, "")
+	s.pending(0)
+	s.from(1, data("/a"), "")
+	s.from(3, interest("/a", 1), "3: duplicate") // a loop that outlasted the entry
+	s.after(2*deadNonceLife, "")
+	s.from(3, interest("/a", 1), "1: interest /a #1")
+}
+
+func TestNackTriesTheNextHopAndPassesTheMildestDown(t *testing.T) {
+	s := newStory(t, LRU)
+	s.route("/", 1, 0)
+	s.route("/", 2, 1)
+	sent := s.from(app, interest("/a", 1, token("x")), "1: interest /a #1")
+	s.from(1, nackOf(interest("/a", 7), packet.NoRoute), "") // another nonce
+	s.from(1, nackOf(sent, packet.Congestion), "2: interest /a #1")
+	s.from(2, nackOf(sent, packet.NoRoute), "8: congestion token=x")
+	s.pending(0)
+}
+
+func TestRemovingAFace(t *testing.T) {
+	s := newStory(t, LRU)
+	s.route("/", 1, 0)
+	s.route("/", 2, 1)
+	s.from(3, interest("/b", 2), "1: interest /b #2")
+	s.RemoveFace(s.now, 3, &s.out)
+	s.pending(0)
+	s.from(app, interest("/a", 1), "1: interest /a #1")
+	s.RemoveFace(s.now, 1, &s.out)
+	s.sent("2: interest /a #1")
+	s.RemoveFace(s.now, 2, &s.out)
+	s.sent("8: no-route")
+	s.from(2, interest("/a", 3), "")
+	if err := s.AddRoute(name("/"), 2, 0); err == nil || s.Stats().Routes != 0 {
+		t.Errorf("a route to a closed face gave %v, and %d routes", err, s.Stats().Routes)
+	}
+}
+
+func TestSelectors(t *testing.T) {
+	s := newStory(t, Freshet)
+	s.route("/", 1, 0)
+	s.from(2, interest("/a", 1), "1: interest /a #1")
+	s.from(3, interest("/a", 2, canBePrefix), "1: interest /a #2")
+	s.from(1, data("/a/1"), "3: data /a/1")
+	s.from(4, interest("/a", 3, canBePrefix, mustBeFresh), "4: data /a/1")
+	s.after(time.Second, "")
+	s.from(4, interest("/a/1", 4), "4: data /a/1")
+	s.from(4, interest("/a", 5, canBePrefix, mustBeFresh), "1: interest /a #5")
+	s.from(1, data("/a/2"), "4: data /a/2")
+	s.from(4, interest("/a", 6, canBePrefix, mustBeFresh), "4: data /a/2")
+	s.from(4, interest("/a/1", 7, mustBeFresh), "1: interest /a/1 #7 claimed")
+	s.from(1, data("/a/1"), "4: data /a/1")
+	s.from(4, interest("/a/1", 8, mustBeFresh), "4: data /a/1")
+}
+
+func TestImplicitDigest(t *testing.T) {
+	s := newStory(t, LRU)
+	s.route("/", 1, 0)
+	right, wrong := fmt.Sprintf("/a/sha256digest=%x", data("/a").Data.Digest()), fmt.Sprintf("/a/sha256digest=%064x", 1)
+	s.from(2, interest(right, 1), "1: interest "+right+" #1")
+	s.from(3, interest(wrong, 2), "1: interest "+wrong+" #2")
+	s.from(1, data("/a"), "2: data /a")
+	s.from(4, interest(right, 3), "4: data /a")
+	s.from(4, interest(wrong, 4), "")
+}
+
+func TestHopLimitAndScopes(t *testing.T) {
+	s := newStory(t, Freshet)
+	s.route("/", 1, 0)
+	s.route("/app", otherApp, 0)
+	s.route("/localhost/app", otherApp, 0)
+	s.from(2, interest("/a", 1, hopLimit(2)), "1: interest /a #1 limit=1")
+	s.from(2, interest("/b", 2, hopLimit(1)), "2: no-route")
+	s.from(2, interest("/app", 3, hopLimit(1)), "9: interest /app #3 limit=0")
+	s.from(2, interest("/c", 4, hopLimit(0)), "")
+
+	s.from(app, interest("/localhost/x", 5), "8: no-route")
+	s.from(2, interest("/localhost/app", 6), "")
+	s.from(app, interest("/localhost/app", 7), "9: interest /localhost/app #7")
+	s.from(otherApp, data("/localhost/app"), "8: data /localhost/app")
+	s.from(app, interest("/localhop/x", 8), "1: interest /localhop/x #8")
+	s.from(2, interest("/localhop/y", 9), "2: no-route")
+}
+
+func TestFullTables(t *testing.T) {
+	s := newStory(t, LRU, func(c *Config) { c.MaxPending, c.PendingBytes, c.MaxRoutes = 2, 50, 1 })
+	s.route("/", 1, 0)
+	s.route("/", 1, 5)
+	if err := s.AddRoute(name("/a"), 1, 0); err == nil {
+		t.Error("a full FIB took a route")
+	}
+	s.from(2, interest(fmt.Sprintf("/%050d", 0), 1), "2: congestion")
+	s.from(2, interest("/a", 1), "1: interest /a #1")
+	s.from(2, interest("/b", 2), "1: interest /b #2")
+	s.from(2, interest("/c", 3), "2: congestion")
+	s.from(1, data("/a"), "2: data /a")
+	s.from(2, interest("/c", 3), "1: interest /c #3")
+}
+
+func TestFreshetKeepsThePopularAndANewObject(t *testing.T) {
+	s := newStory(t, Freshet, func(c *Config) { c.StorePackets, c.StoreBytes = 1000, 1000*packet.MaxSize })
+	s.route("/", 1, 0)
+	hits := func(object string, segments int) (n int) {
+		for i := range segments {
+			if s.fetch(fmt.Sprint("/", object, "/", i)) {
+				n++
+			}
+		}
+		return n
+	}
+	hits("scan", 3000)
+	hits("large", 900)
+	if got := hits("large", 900); got != 900 {
+		t.Errorf("after a scan, %d of a new object's 900 segments were kept", got)
+	}
+	hits("large", 900)
+	hits("new", 200)
+	if got := hits("new", 200); got != 200 {
+		t.Errorf("among popular packets, %d of a new object's 200 segments were kept", got)
+	}
+	hits("another-scan", 3000)
+	if got := hits("large", 900); got < 750 {
+		t.Errorf("a scan left %d of the popular packets", got)
+	}
+}
+
+func TestClaimedDataIsKeptOnce(t *testing.T) {
+	s := newStory(t, Freshet)
+	s.route("/", 1, 0)
+	s.from(2, interest("/a", 1, ext(packet.Ext{Hops: 1, Claimed: true})), "1: interest /a #1 claimed")
+	s.from(1, data("/a"), "2: data /a")
+	s.from(3, interest("/a", 2), "1: interest /a #2")
+}
+
+func BenchmarkInterestAndData(b *testing.B) {
+	s := newStory(nil, Freshet)
+	if err := s.AddRoute(name("/site"), otherApp, 0); err != nil {
+		b.Fatal(err)
+	}
+	object, wire := name("/site/files/large/v=1"), make([]byte, 8300)
+	for i := uint64(0); b.Loop(); i++ {
+		segment := object.Append(packet.Numbered(packet.TypeSegment, i))
+		s.Receive(0, app, packet.Packet{Interest: packet.NewInterest(segment, 1)}, &s.out)
+		s.Receive(0, otherApp, packet.Packet{Data: &packet.Data{Name: segment, Wire: wire}}, &s.out)
+		s.out.Reset()
+	}
+}
