@@ -39,8 +39,9 @@ func listenUDP(u URI) (Listener, error) {
 	}
 	go func() {
 		defer close(l.arrivals)
-		// Any other error is about one datagram, not the socket.
-		for !errors.Is(l.socket.receive(l.deliver), net.ErrClosed) {
+		var err error
+		for !errors.Is(err, net.ErrClosed) { // any other error is about one datagram
+			err = l.socket.receive(l.deliver)
 		}
 	}()
 	return l, nil
