@@ -37,8 +37,8 @@ func (o Options) check() (*mesh.Invite, error) {
 	if _, err := parseAddrs(o.Listen); err != nil {
 		return nil, err
 	}
-	if o.CacheBytes < 0 {
-		return nil, invalidf("the cache's size, %d, is negative; give one such as 64MiB", o.CacheBytes)
+	if size := min(o.CacheBytes, o.HoldBytes); size < 0 {
+		return nil, invalidf("the size %d is negative; give one such as 64MiB", size)
 	}
 	if o.Router != "" && !slices.Contains(stack.Routers(), o.Router) {
 		return nil, invalidf("there is no router %q; choose one of: %s", o.Router, strings.Join(stack.Routers(), ", "))
@@ -103,7 +103,7 @@ func settle(s *home.Settings, opts Options, invite *mesh.Invite) error {
 	if len(opts.Listen) > 0 {
 		s.Listen = opts.Listen
 	}
-	s.CacheBytes = cmp.Or(opts.CacheBytes, s.CacheBytes)
+	s.CacheBytes, s.HoldBytes = cmp.Or(opts.CacheBytes, s.CacheBytes), cmp.Or(opts.HoldBytes, s.HoldBytes)
 	return nil
 }
 
@@ -147,6 +147,7 @@ func (n *Node) startDriver(s home.Settings) error {
 	}
 	previous, _ := parseAddrs(s.Bound) // only a preference
 	n.secret, n.router, n.cacheBytes = mesh.Secret(s.Secret), s.Router, cmp.Or(s.CacheBytes, defaultCacheBytes)
+	n.holdings.limit = cmp.Or(s.HoldBytes, defaultHoldBytes)
 	n.driver, err = live.Start(live.Config{
 		Mesh:   mesh.Config{Identity: identity, Secret: n.secret, Listen: listen, Previous: previous, Log: n.log},
 		Router: n.router, CacheBytes: n.cacheBytes, Store: n.store,

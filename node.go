@@ -42,6 +42,7 @@ type Node struct {
 	session      session
 	publications publications
 	pins         pins
+	holdings     holdings
 	untidy       chan struct{} // what is kept has changed
 
 	ctx     context.Context // ends at Close
@@ -108,12 +109,13 @@ func Open(ctx context.Context, opts Options) (_ *Node, err error) {
 	if err := n.join(ctx, opts, invite); err != nil {
 		return nil, err
 	}
-	if err := errors.Join(n.resumePublications(ctx), n.resumePins()); err != nil {
+	if err := errors.Join(n.resumePublications(ctx), n.resumePins(), n.resumeHoldings()); err != nil {
 		return nil, err
 	}
 	n.noteUntidy()
 	n.work.Go(n.keepTidy)
 	n.work.Go(n.keepWarm)
+	n.work.Go(n.holdForOthers)
 	n.work.Go(n.keepInTouch)
 	return n, nil
 }

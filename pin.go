@@ -2,14 +2,18 @@ package freshet
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"sync"
 	"time"
+
+	"github.com/ipfs/go-cid"
 
 	"github.com/freshet-p2p/freshet/internal/content"
 	"github.com/freshet-p2p/freshet/internal/home"
 	"github.com/freshet-p2p/freshet/internal/names"
 	"github.com/freshet-p2p/freshet/internal/overlay"
+	"github.com/freshet-p2p/freshet/internal/store"
 )
 
 // A pinned name's new version that cannot be fetched is tried again after a pause
@@ -24,12 +28,13 @@ type pins struct {
 	// mu is held while the home's pins change, so that a follower cannot put back
 	// a pin that was just removed.
 	mu        sync.Mutex
-	followers map[string]context.CancelFunc // by the pin's Ref
+	followers map[string]context.CancelCauseFunc // by the pin's Ref
 }
 
 // Pin keeps a file or folder on this node for good, and returns once all of it is
 // on disk. A pinned name is followed: each new version is fetched, and then takes
-// the old one's place. An exact version is pinned by its CID, and so stays.
+// the old one's place. An exact version is pinned by its CID, and so stays. A pin
+// that was cut short resumes if it is asked for again within a week.
 func (n *Node) Pin(ctx context.Context, ref string, opts ReadOptions) (Version, error) {
 	ctx, end, err := n.begin(ctx)
 	if err != nil {
@@ -75,20 +80,7 @@ func (n *Node) pin(ctx context.Context, t tree, progress Progress) (pin home.Pin
 	if err != nil {
 		return pin, err
 	}
-	var done int64
-	err = content.Walk(ctx, blocks, pin.Root, true, func(key overlay.Key, data []byte, _ bool) error {
-		if progress != nil {
-			mu.Lock()
-			done += int64(len(data))
-			progress(done, 0)
-			mu.Unlock()
-		}
-		return batch.Put(key, data)
-	})
-	if err == nil {
-		err = batch.Commit()
-	}
-	if err != nil {
+	if err := n.fetchWhole(ctx, blocks, pin.Root, batch, ref.String(), progress); err != nil {
 		return pin, err
 	}
 
@@ -106,6 +98,55 @@ func (n *Node) pin(ctx context.Context, t tree, progress Progress) (pin home.Pin
 	n.startFollowing(ref, pin.Version)
 	return pin, nil
 }
+
+// checkpointBytes is the most that a pin fetches again after a crash.
+const checkpointBytes = 32 << 20
+
+// fetchWhole commits a tree to a batch. It notes its progress under the pin's ref as it
+// goes and if it fails, so that the next try resumes.
+func (n *Node) fetchWhole(ctx context.Context, blocks content.Getter, root cid.Cid, batch *store.Batch, ref string, progress Progress) error {
+	var (
+		mu            sync.Mutex
+		done, unsaved int64
+		fresh         []overlay.Key
+	)
+	checkpoint := func(keys []overlay.Key) error {
+		if err := batch.Commit(); err != nil || len(keys) == 0 {
+			return err
+		}
+		return n.home.SaveUnfinished(ref, keys, time.Now())
+	}
+	err := content.Walk(ctx, blocks, root, true, func(key overlay.Key, data []byte, _ bool) error {
+		isNew := !n.store.Keeps(key)
+		if err := batch.Put(key, data); err != nil {
+			return err
+		}
+		mu.Lock()
+		if done += int64(len(data)); progress != nil {
+			progress(done, 0)
+		}
+		if isNew {
+			fresh, unsaved = append(fresh, key), unsaved+int64(len(data))
+		}
+		if unsaved < checkpointBytes {
+			mu.Unlock()
+			return nil
+		}
+		keys := fresh
+		fresh, unsaved = nil, 0
+		mu.Unlock()
+		return checkpoint(keys)
+	})
+	if err == nil {
+		return batch.Commit()
+	}
+	if !errors.Is(context.Cause(ctx), errUnpinned) {
+		_ = checkpoint(fresh) // err is the one to report
+	}
+	return err
+}
+
+var errUnpinned = errors.New("it was unpinned")
 
 // Unpin ends a pin. The space is freed shortly after.
 func (n *Node) Unpin(ctx context.Context, ref string) error {
@@ -134,7 +175,7 @@ func (n *Node) Unpin(ctx context.Context, ref string) error {
 		return fmt.Errorf("%q is not pinned; see the pins with `freshet status`", key)
 	}
 	if stop := n.pins.followers[key]; stop != nil {
-		stop()
+		stop(errUnpinned)
 		delete(n.pins.followers, key)
 	}
 	n.noteUntidy()
@@ -148,7 +189,7 @@ func (n *Node) resumePins() error {
 	}
 	n.pins.mu.Lock()
 	defer n.pins.mu.Unlock()
-	n.pins.followers = map[string]context.CancelFunc{}
+	n.pins.followers = map[string]context.CancelCauseFunc{}
 	for _, pin := range all {
 		ref, err := names.ParseRef(pin.Ref)
 		if err != nil {
@@ -165,7 +206,7 @@ func (n *Node) startFollowing(ref names.Ref, pinned uint64) {
 	if !ref.IsName() || n.pins.followers[ref.String()] != nil {
 		return
 	}
-	ctx, stop := context.WithCancel(n.ctx)
+	ctx, stop := context.WithCancelCause(n.ctx)
 	n.pins.followers[ref.String()] = stop
 	n.work.Go(func() { n.follow(ctx, ref, pinned) })
 }

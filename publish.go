@@ -1,32 +1,23 @@
 package freshet
 
 import (
-	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"maps"
 	"path/filepath"
 	"slices"
 	"sync"
-	"time"
-
-	"github.com/ipfs/go-cid"
-	"github.com/libp2p/go-libp2p/core/crypto"
 
 	"github.com/freshet-p2p/freshet/internal/content"
 	"github.com/freshet-p2p/freshet/internal/home"
 	"github.com/freshet-p2p/freshet/internal/names"
 	"github.com/freshet-p2p/freshet/internal/overlay"
-	"github.com/freshet-p2p/freshet/internal/overlay/fresh"
+	"github.com/freshet-p2p/freshet/internal/overlay/copies"
 )
 
 const (
 	defaultKeep = 10
 	maxKeep     = 1000
-	// placeWait is how long Publish waits for a version to become findable. Pushing it
-	// to the peers that hold the name does not wait at all.
-	placeWait = 2 * time.Second
 )
 
 // publications is the names that this node publishes, as the home has them.
@@ -61,7 +52,8 @@ func (ps *publications) all() []home.Publication {
 
 // Publish makes the file or folder at path the next version of a name. When it
 // returns, the version is on disk and on its way to every peer that holds the name.
-// Unchanged content makes no new version.
+// Unchanged content makes no new version. With copies, it returns once they are made,
+// or with [ErrTooFewCopies].
 func (n *Node) Publish(ctx context.Context, path string, opts PublishOptions) (Published, error) {
 	ctx, end, err := n.begin(ctx)
 	if err != nil {
@@ -87,18 +79,9 @@ func (n *Node) Publish(ctx context.Context, path string, opts PublishOptions) (P
 	if err := batch.Commit(); err != nil {
 		return Published{}, err
 	}
-	p, changed, err := n.sign(opts, imported.Root)
-	if err != nil {
-		return Published{}, err
-	}
-	if err := n.push(ctx, p); err != nil {
-		return Published{}, err
-	}
-	newest := tree{names.Ref{Name: p.Name}, p.Versions[0]}
-	return Published{
-		Version: newest.describe(imported.Root), Label: p.Label, Changed: changed,
-		Files: imported.Files, Bytes: imported.Bytes, Hidden: imported.Hidden,
-	}, nil
+	p, err := n.release(ctx, opts, imported.Root)
+	p.Files, p.Bytes, p.Hidden = imported.Files, imported.Bytes, imported.Hidden
+	return p, err
 }
 
 // complete checks the options, and fills in the label.
@@ -108,6 +91,9 @@ func (o *PublishOptions) complete(path string) error {
 	}
 	if o.Keep < 0 || o.Keep > maxKeep {
 		return invalidf("cannot keep %d versions; choose from 1 to %d", o.Keep, maxKeep)
+	}
+	if o.Copies < NoCopies || o.Copies > copies.MaxCopies {
+		return invalidf("cannot have %d copies; choose up to %d", o.Copies, copies.MaxCopies)
 	}
 	if o.Label == "" {
 		abs, err := filepath.Abs(path)
@@ -122,82 +108,35 @@ func (o *PublishOptions) complete(path string) error {
 	return nil
 }
 
-// sign stores root as a label's newest version, unless it is that already.
-func (n *Node) sign(opts PublishOptions, root cid.Cid) (p home.Publication, changed bool, err error) {
-	n.publications.signing.Lock()
-	defer n.publications.signing.Unlock()
-	p, exists := n.publications.get(opts.Label)
-	if !exists {
-		p.Label = opts.Label
-		if p.Key, _, err = crypto.GenerateEd25519Key(nil); err != nil {
-			return p, false, err
-		}
-		if p.Name, err = names.NameOf(p.Key); err != nil {
-			return p, false, err
-		}
-	}
-	keep := cmp.Or(opts.Keep, p.Keep, defaultKeep)
-
-	latest, changed := uint64(0), true
-	if exists {
-		latest, changed = p.Versions[0].Record.Version, p.Versions[0].Root != root
-	}
-	// A home restored from a backup is behind what the network has seen.
-	if seen := n.driver.Serving(p.Name.Key()); seen != nil && exists && seen.Supersedes(p.Versions[0].Record) {
-		latest, changed = seen.Version, true
-	}
-	if !changed && keep == p.Keep {
-		return p, false, nil
-	}
-	if changed {
-		older := p.Versions[:min(len(p.Versions), keep-1)]
-		oldest := latest + 1
-		if len(older) > 0 {
-			oldest = older[len(older)-1].Record.Version
-		}
-		v, err := names.Sign(p.Key, latest+1, root, n.driver.Mesh.ID(), oldest, time.Now())
-		if err != nil {
-			return p, false, err
-		}
-		p.Versions = append([]names.Version{v}, older...)
-	}
-	p.Keep, p.Versions = keep, p.Versions[:min(len(p.Versions), keep)]
-	if err := n.home.SavePublication(p); err != nil {
-		return p, false, err
-	}
-	n.publications.set(p)
-	return p, changed, nil
-}
-
-// push gives a publication to the freshness layer. That a search for its holders is
-// slow, or finds nobody, is no failure: they get it as they appear.
-func (n *Node) push(ctx context.Context, p home.Publication) error {
-	var older []*overlay.Record
-	for _, v := range p.Versions[1:] {
-		older = append(older, v.Record)
-	}
-	ctx, cancel := context.WithTimeout(ctx, placeWait)
-	defer cancel()
-	err := n.driver.Publish(ctx, p.Versions[0].Record, older)
-	// If another call for this label has overtaken this one, all is well.
-	if now, _ := n.publications.get(p.Label); errors.Is(err, fresh.ErrSuperseded) && now.Versions[0].Record == p.Versions[0].Record {
-		return fmt.Errorf("publish %q: %w; publish again to follow it", p.Label, err)
-	}
-	return nil
-}
-
-func (n *Node) resumePublications(ctx context.Context) error {
-	all, err := n.home.Publications()
+// Rollback publishes the content of one of a label's earlier versions as its next one.
+func (n *Node) Rollback(ctx context.Context, label string, version uint64) (Published, error) {
+	ctx, end, err := n.begin(ctx)
 	if err != nil {
-		return err
+		return Published{}, err
 	}
-	ctx, cancel := context.WithTimeout(ctx, placeWait) // for all of them together
-	defer cancel()
-	for _, p := range all {
-		n.publications.set(p)
-		if err := n.push(ctx, p); err != nil {
-			n.log.Warn("the network has a later version than this home", "err", err)
-		}
+	defer end()
+	p, err := n.publication(label)
+	if err != nil {
+		return Published{}, err
 	}
-	return nil
+	if version == 0 {
+		return Published{}, invalidf("versions count from 1; see them with `freshet history`")
+	}
+	t, err := n.treeOf(ctx, names.Ref{Name: p.Name}, overlay.Guarantee{Version: version})
+	if err != nil {
+		return Published{}, err
+	}
+	// Another node may have published it, and this one may be about to free it.
+	batch, release := n.beginKeeping()
+	defer release()
+	err = content.Walk(ctx, n.reader(t, true), t.version.Root, true, func(key overlay.Key, data []byte, _ bool) error {
+		return batch.Put(key, data)
+	})
+	if err == nil {
+		err = batch.Commit()
+	}
+	if err != nil {
+		return Published{}, explainRead(err)
+	}
+	return n.release(ctx, PublishOptions{Label: label}, t.version.Root)
 }

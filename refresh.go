@@ -16,6 +16,7 @@ func (n *Node) keepWarm() {
 	for {
 		select {
 		case push := <-n.driver.Pushes():
+			n.noteRival(push)
 			if err := n.refresh(push); err != nil {
 				n.log.Debug("cannot refresh the cache", "name", names.Name(push.New.Name), "err", err)
 			}

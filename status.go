@@ -5,6 +5,7 @@ import (
 	"context"
 	"slices"
 
+	"github.com/freshet-p2p/freshet/internal/home"
 	"github.com/freshet-p2p/freshet/internal/names"
 )
 
@@ -30,17 +31,27 @@ func (n *Node) Status(ctx context.Context) (Status, error) {
 		Rejected: traffic.Rejected,
 		Names:    []NameStatus{}, Pins: []string{},
 	}
-	labels := map[names.Name]string{}
+	s.HeldBytes, _ = n.holdings.usage(names.Name{})
+	s.HoldLimit = n.holdings.limit
+	ours := map[names.Name]home.Publication{}
 	for _, p := range n.publications.all() {
-		labels[p.Name] = p.Label
+		ours[p.Name] = p
 	}
 	for _, standing := range standings {
-		if name := names.Name(standing.Name); standing.Record != nil {
-			s.Names = append(s.Names, NameStatus{
-				Name: name.String(), Label: labels[name], Version: standing.Version,
-				Depth: standing.Depth, Children: standing.Children, Attached: standing.Rooted,
-			})
+		if standing.Record == nil {
+			continue
 		}
+		name := NameStatus{
+			Name: names.Name(standing.Name).String(), Version: standing.Version,
+			Depth: standing.Depth, Children: standing.Children, Attached: standing.Rooted,
+		}
+		if p, ok := ours[names.Name(standing.Name)]; ok {
+			name.Label, name.Superseded = p.Label, n.superseded(p)
+			if name.Copies, err = n.driver.Copies(ctx, standing.Name); err != nil {
+				return Status{}, err
+			}
+		}
+		s.Names = append(s.Names, name)
 	}
 	slices.SortFunc(s.Names, func(a, b NameStatus) int { return cmp.Compare(a.Name, b.Name) })
 	for _, pin := range pins {

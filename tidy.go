@@ -11,6 +11,7 @@ import (
 	"github.com/ipfs/go-cid"
 
 	"github.com/freshet-p2p/freshet/internal/content"
+	"github.com/freshet-p2p/freshet/internal/names"
 	"github.com/freshet-p2p/freshet/internal/overlay"
 	"github.com/freshet-p2p/freshet/internal/store"
 )
@@ -51,7 +52,7 @@ func (n *Node) keepTidy() {
 	}
 }
 
-// tidy goes through all that is published or pinned. It frees the kept blocks that
+// tidy goes through all that is published, pinned or held. It frees the kept blocks that
 // are in none of it, and announces the files and folders that are.
 func (n *Node) tidy() error {
 	var mu sync.Mutex
@@ -83,6 +84,12 @@ func (n *Node) roots(keep func(overlay.Key)) (map[cid.Cid]bool, error) {
 			roots[v.Root] = true
 		}
 	}
+	_, held := n.holdings.usage(names.Name{})
+	for _, v := range held {
+		roots[v.Root] = true
+	}
+	// In this order, so that a pin that finishes meanwhile is in one or the other.
+	unfinishedErr := n.home.Unfinished(time.Now(), keep)
 	pins, err := n.home.Pins()
 	for _, pin := range pins {
 		roots[pin.Root] = true
@@ -90,5 +97,5 @@ func (n *Node) roots(keep func(overlay.Key)) (map[cid.Cid]bool, error) {
 			keep(overlay.Key(key))
 		}
 	}
-	return roots, err
+	return roots, errors.Join(unfinishedErr, err)
 }

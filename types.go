@@ -24,6 +24,9 @@ type Options struct {
 	// CacheBytes limits the disk taken by blocks that the node has neither
 	// published nor pinned. The default is 1 GiB.
 	CacheBytes int64
+	// HoldBytes limits the disk taken by the copies that other peers ask this node to
+	// keep. The default is 1 GiB.
+	HoldBytes int64
 	// Logger gets the node's log. Nil discards it.
 	Logger *slog.Logger
 }
@@ -54,6 +57,9 @@ type ReadOptions struct {
 	Progress Progress `json:"-"`
 }
 
+// NoCopies, as [PublishOptions.Copies], ends the copies that were asked for before.
+const NoCopies = -1
+
 // PublishOptions tune [Node.Publish].
 type PublishOptions struct {
 	// Label is this node's own word for the name. The first use of a label makes
@@ -62,6 +68,9 @@ type PublishOptions struct {
 	// Keep is how many versions stay readable, up to 1,000. The default is the
 	// number last given for the label, or else 10.
 	Keep int
+	// Copies is how many other peers keep the newest version whole, up to 16. The default
+	// is the number last given for the label, or else none. See [NoCopies].
+	Copies int
 	// Hidden includes dotfiles.
 	Hidden bool
 	// FollowSymlinks stores what links point to, in place of the links.
@@ -88,6 +97,8 @@ type Published struct {
 	Changed bool  `json:"changed"`
 	Files   int   `json:"files"`
 	Bytes   int64 `json:"bytes"`
+	// Copies is how many were asked for.
+	Copies int `json:"copies"`
 	// Hidden is how many dotfiles were left out.
 	Hidden int `json:"hidden"`
 }
@@ -114,8 +125,11 @@ type Status struct {
 
 	CacheBytes int64 `json:"cache_bytes"`
 	CacheLimit int64 `json:"cache_limit"`
-	// KeptBytes is what the node has published or pinned.
+	// KeptBytes is what the node has published, pinned or holds for others.
 	KeptBytes int64 `json:"kept_bytes"`
+	// HeldBytes is what it keeps because others asked for copies, as HoldLimit counts it.
+	HeldBytes int64 `json:"held_bytes"`
+	HoldLimit int64 `json:"hold_limit"`
 
 	BytesSent        int64 `json:"bytes_sent"`
 	BytesReceived    int64 `json:"bytes_received"`
@@ -141,12 +155,19 @@ type NameStatus struct {
 	Children int `json:"children"`
 	// Attached says that, as far as the node knows, updates reach it.
 	Attached bool `json:"attached"`
+	// Copies is how many other peers hold the version, if this node published it.
+	Copies int `json:"copies,omitempty"`
+	// Superseded says that another node with the key has published over this one's.
+	Superseded bool `json:"superseded,omitempty"`
 }
 
 var (
 	// ErrInvalid is wrapped by errors that are about the caller's own input: a
 	// malformed reference, invite, label, address or option.
 	ErrInvalid = errors.New("invalid input")
+	// ErrTooFewCopies is wrapped by an error of [Node.Publish] when too few peers will
+	// hold a copy. The version is published all the same, and is returned with it.
+	ErrTooFewCopies = errors.New("too few copies")
 	// ErrChanged is wrapped by an error of [Node.Publish] when a file changed while
 	// it was being read. Nothing was published, and another try may succeed.
 	ErrChanged = errors.New("a file changed while it was being read")

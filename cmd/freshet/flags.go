@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"math"
 	"net"
 	"strconv"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/freshet-p2p/freshet"
 	"github.com/freshet-p2p/freshet/internal/names"
+	"github.com/freshet-p2p/freshet/internal/overlay/copies"
 )
 
 // maxKeep is the limit on [freshet.PublishOptions.Keep].
@@ -54,12 +56,15 @@ func parseKeep(s string) (int, error) {
 	return keep, nil
 }
 
-func parseLabel(s string) (string, error) {
-	if err := names.CheckLabel(s); err != nil {
-		return "", misuse{err}
+func parseCopies(s string) (int, error) {
+	count, err := strconv.Atoi(s)
+	if err != nil || count < 0 || count > copies.MaxCopies {
+		return 0, misusef("try a number of other peers from 0 to %d", copies.MaxCopies)
 	}
-	return s, nil
+	return cmp.Or(count, freshet.NoCopies), nil
 }
+
+func parseLabel(s string) (string, error) { return s, checkLabel(s) }
 
 func parseHostPort(s string) (string, error) {
 	_, port, err := net.SplitHostPort(s)
@@ -77,6 +82,7 @@ func publishFlags(opts *freshet.PublishOptions) *pflag.FlagSet {
 	flags := pflag.NewFlagSet("publish", pflag.ContinueOnError)
 	flags.Var(parsed(&opts.Label, parseLabel), "name", "this node's `LABEL` for the name (default: the last part of PATH)")
 	flags.Var(parsed(&opts.Keep, parseKeep), "keep", "keep the last `N` versions readable (remembered; default 10)")
+	flags.Var(parsed(&opts.Copies, parseCopies), "copies", "have `N` other peers keep the newest version whole (remembered; default 0)")
 	flags.BoolVar(&opts.Hidden, "hidden", false, "include dotfiles")
 	flags.BoolVar(&opts.FollowSymlinks, "follow-symlinks", false, "store what symbolic links point to, in place of the links")
 	return flags

@@ -69,11 +69,11 @@ any peer serves it over HTTP, verified, with new versions pushed to its cache.
 
 	cobra.EnableCommandSorting = false
 	root.AddCommand(
-		a.serveCommand(), a.publishCommand(),
+		a.serveCommand(), a.publishCommand(), a.rollbackCommand(),
 		a.getCommand(), a.lsCommand(),
 		a.resolveCommand(), a.watchCommand(), a.historyCommand(),
 		a.pinCommand(), a.unpinCommand(),
-		a.statusCommand(), a.inviteCommand(),
+		a.keyCommand(), a.statusCommand(), a.inviteCommand(),
 		a.ndnCommand(), a.simCommand(),
 	)
 	return root

@@ -53,6 +53,9 @@ func describePublished(w io.Writer, p freshet.Published, gateway string) {
 		headline = "No change: %s is still version %d: %s, %s.\n"
 	}
 	fmt.Fprintf(w, headline, term.Escape(p.Label), p.Version.Version, count(p.Files, "file"), size(p.Bytes))
+	if p.Copies > 0 {
+		fmt.Fprintf(w, "Copies on other peers: %d.\n", p.Copies)
+	}
 	if p.Hidden > 0 {
 		fmt.Fprintf(w, "Left out %s; --hidden includes dotfiles.\n", count(p.Hidden, "dotfile"))
 	}

@@ -46,8 +46,8 @@ func (a *app) serveCommand() *cobra.Command {
 folder too, and again on every change.
 
 A new home founds a private network, unless --join gives it an invite to one. The
-home remembers --join, --listen, --gateway, --router and --cache, so a restart
-needs none of them.`,
+home remembers --join, --listen, --gateway, --router, --cache and --hold, so a
+restart needs none of them.`,
 		Example: `  freshet serve ./site
   freshet serve --join INVITE
   freshet serve --join INVITE --home other   # a second node on one machine
@@ -80,6 +80,7 @@ needs none of them.`,
 	flags.Var(parsed(&opts.gateway, parseHostPort), "gateway", "serve HTTP on `HOST:PORT`; port 0 picks one (default 127.0.0.1:8080 if free)")
 	flags.StringVar(&opts.node.Router, "router", "", "the `ROUTER` of a new network: kad (the default), smallworld or walk; joiners inherit it")
 	flags.Var(parsed(&opts.node.CacheBytes, parseSize), "cache", "the `SIZE` of the cache on disk (default 1GiB)")
+	flags.Var(parsed(&opts.node.HoldBytes, parseSize), "hold", "the `SIZE` of the copies kept for other publishers (default 1GiB)")
 	flags.AddFlagSet(pathFlags)
 	return cmd
 }
@@ -127,12 +128,22 @@ func (a *app) servePath(ctx context.Context, node *freshet.Node, opts serveOptio
 	})
 	defer watcher.Close()
 
+	// A node that is just starting may have no peers yet. The copies follow as they join.
+	publish := func(with freshet.PublishOptions) (freshet.Published, error) {
+		p, err := node.Publish(ctx, opts.path, with)
+		if errors.Is(err, freshet.ErrTooFewCopies) {
+			log.Warn(err.Error())
+			p.Copies, err = 0, nil
+		}
+		return p, err
+	}
+
 	var first freshet.Published
 	err := watcher.Publish(ctx, func() (err error) {
 		bar, withBar := term.NewBar("Publishing"), opts.publish
 		defer bar.Clear()
 		withBar.Progress = bar.Update
-		first, err = node.Publish(ctx, opts.path, withBar)
+		first, err = publish(withBar)
 		return err
 	})
 	if err != nil {
@@ -149,7 +160,7 @@ func (a *app) servePath(ctx context.Context, node *freshet.Node, opts serveOptio
 	}
 
 	watcher.Follow(ctx, func() error {
-		p, err := node.Publish(ctx, opts.path, opts.publish)
+		p, err := publish(opts.publish)
 		if err == nil && p.Changed {
 			log.Info("published", "label", p.Label, "version", p.Version.Version, "cid", p.CID)
 		}

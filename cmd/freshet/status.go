@@ -39,6 +39,7 @@ func describeStatus(w io.Writer, s freshet.Status) {
 	fmt.Fprintf(w, "Peers\t%d connected, %s\n", s.Peers, count(s.Contacts, "contact"))
 	fmt.Fprintf(w, "Cache\t%s of %s\n", size(s.CacheBytes), size(s.CacheLimit))
 	fmt.Fprintf(w, "Kept\t%s\n", size(s.KeptBytes))
+	fmt.Fprintf(w, "For others\t%s of %s\n", size(s.HeldBytes), size(s.HoldLimit))
 	fmt.Fprintf(w, "Sent\t%s: %s, %s\n", size(s.BytesSent), count(s.BlocksSent, "block"), count(s.MessagesSent, "message"))
 	fmt.Fprintf(w, "Received\t%s: %s, %s\n", size(s.BytesReceived), count(s.BlocksReceived, "block"), count(s.MessagesReceived, "message"))
 	fmt.Fprintf(w, "Rejected\t%d\n", s.Rejected)
@@ -46,14 +47,19 @@ func describeStatus(w io.Writer, s freshet.Status) {
 		fmt.Fprintf(w, "Pin\t%s\n", term.Escape(pin))
 	}
 	if len(s.Names) > 0 {
-		fmt.Fprint(w, "\nNAME\tLABEL\tVERSION\tDEPTH\tCHILDREN\n")
+		fmt.Fprint(w, "\nNAME\tLABEL\tVERSION\tDEPTH\tCHILDREN\tCOPIES\n")
 	}
 	for _, n := range s.Names {
 		depth := "detached"
 		if n.Attached {
 			depth = fmt.Sprint(n.Depth)
 		}
-		fmt.Fprintf(w, "%s\t%s\t%d\t%s\t%d\n", n.Name, term.Escape(cmp.Or(n.Label, "-")), n.Version, depth, n.Children)
+		fmt.Fprintf(w, "%s\t%s\t%d\t%s\t%d\t%d\n", n.Name, term.Escape(cmp.Or(n.Label, "-")), n.Version, depth, n.Children, n.Copies)
+	}
+	for _, n := range s.Names {
+		if n.Superseded {
+			fmt.Fprintf(w, "\nAnother node with the key of %s has published over this one. Publish again to follow it.\n", term.Escape(n.Label))
+		}
 	}
 }
 

@@ -24,7 +24,7 @@ func (misuse) Is(target error) bool { return target == freshet.ErrInvalid }
 
 func misusef(format string, args ...any) error { return misuse{fmt.Errorf(format, args...)} }
 
-// knownCommand checks the root's arguments, which it has only if no command matched.
+// knownCommand checks a parent command's arguments, which it has only if no command matched.
 func knownCommand(root *cobra.Command, args []string) error {
 	if len(args) == 0 {
 		return nil
@@ -33,7 +33,7 @@ func knownCommand(root *cobra.Command, args []string) error {
 	if similar := root.SuggestionsFor(args[0]); len(similar) > 0 && args[0] != "" {
 		mend = similar[0]
 	}
-	return misusef("%q is not a command; try `freshet %s`", args[0], mend)
+	return misusef("%q is not a command; try `%s %s`", args[0], root.CommandPath(), mend)
 }
 
 func flagError(cmd *cobra.Command, err error) error {

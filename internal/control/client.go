@@ -93,6 +93,26 @@ func (c Client) Invite(ctx context.Context) (string, error) {
 	return inviteMethod.call(ctx, c, none{}, sinks{})
 }
 
+// Rollback calls [freshet.Node.Rollback].
+func (c Client) Rollback(ctx context.Context, label string, version uint64) (freshet.Published, error) {
+	return rollbackMethod.call(ctx, c, rollbackArgs{label, version}, sinks{})
+}
+
+// Keys calls [freshet.Node.Keys].
+func (c Client) Keys(ctx context.Context) ([]freshet.Key, error) {
+	return keysMethod.call(ctx, c, none{}, sinks{})
+}
+
+// ExportKey calls [freshet.Node.ExportKey].
+func (c Client) ExportKey(ctx context.Context, label string) ([]byte, error) {
+	return exportKeyMethod.call(ctx, c, label, sinks{})
+}
+
+// ImportKey calls [freshet.Node.ImportKey].
+func (c Client) ImportKey(ctx context.Context, label string, key []byte, opts freshet.ImportKeyOptions) (freshet.Key, error) {
+	return importKeyMethod.call(ctx, c, importKeyArgs{label, key, opts}, sinks{})
+}
+
 // sinks take what a call streams ahead of its result.
 type sinks struct {
 	progress freshet.Progress // may be nil

@@ -46,6 +46,17 @@ type (
 		Options freshet.PublishOptions
 	}
 
+	rollbackArgs struct {
+		Label   string
+		Version uint64
+	}
+
+	importKeyArgs struct {
+		Label   string
+		Key     []byte
+		Options freshet.ImportKeyOptions
+	}
+
 	readArgs struct {
 		Ref       string
 		Freshness freshet.Freshness
@@ -92,6 +103,18 @@ var (
 	})
 	statusMethod = define("status", func(ctx context.Context, s *session, _ none) (freshet.Status, error) {
 		return s.node.Status(ctx)
+	})
+	rollbackMethod = define("rollback", func(ctx context.Context, s *session, a rollbackArgs) (freshet.Published, error) {
+		return s.node.Rollback(ctx, a.Label, a.Version)
+	})
+	keysMethod = define("keys", func(_ context.Context, s *session, _ none) ([]freshet.Key, error) {
+		return s.node.Keys(), nil
+	})
+	exportKeyMethod = define("export key", func(ctx context.Context, s *session, label string) ([]byte, error) {
+		return s.node.ExportKey(ctx, label)
+	})
+	importKeyMethod = define("import key", func(ctx context.Context, s *session, a importKeyArgs) (freshet.Key, error) {
+		return s.node.ImportKey(ctx, a.Label, a.Key, a.Options)
 	})
 	inviteMethod = define("invite", func(_ context.Context, s *session, _ none) (string, error) {
 		return s.node.Invite(), nil

@@ -31,6 +31,10 @@ type Node interface {
 	History(ctx context.Context, ref string) ([]freshet.Version, error)
 	Status(ctx context.Context) (freshet.Status, error)
 	Invite() string
+	Rollback(ctx context.Context, label string, version uint64) (freshet.Published, error)
+	Keys() []freshet.Key
+	ExportKey(ctx context.Context, label string) ([]byte, error)
+	ImportKey(ctx context.Context, label string, key []byte, opts freshet.ImportKeyOptions) (freshet.Key, error)
 }
 
 type request struct {

@@ -28,11 +28,13 @@ const (
 
 // The buckets of the state file.
 var (
-	nodeBucket     = []byte("node")
-	labelsBucket   = []byte("labels")
-	versionsBucket = []byte("versions")
-	servedBucket   = []byte("served")
-	pinsBucket     = []byte("pins")
+	nodeBucket       = []byte("node")
+	labelsBucket     = []byte("labels")
+	versionsBucket   = []byte("versions")
+	servedBucket     = []byte("served")
+	pinsBucket       = []byte("pins")
+	unfinishedBucket = []byte("unfinished")
+	heldBucket       = []byte("held")
 )
 
 // Home is an open home, which no other process can open meanwhile.
@@ -60,7 +62,7 @@ func Open(dir string) (*Home, error) {
 		return nil, unusable(dir, err)
 	}
 	err = db.Update(func(tx *bbolt.Tx) error {
-		for _, name := range [][]byte{nodeBucket, labelsBucket, versionsBucket, servedBucket, pinsBucket} {
+		for _, name := range [][]byte{nodeBucket, labelsBucket, versionsBucket, servedBucket, pinsBucket, unfinishedBucket, heldBucket} {
 			if _, err := tx.CreateBucketIfNotExists(name); err != nil {
 				return err
 			}

@@ -36,14 +36,20 @@ func (h *Home) SavePin(p Pin) error {
 		if err := load(tx.Bucket(pinsBucket), p.Ref, &old); err != nil || old.Version > p.Version {
 			return err
 		}
+		if _, err := deleteUnfinished(tx, p.Ref); err != nil {
+			return err
+		}
 		return save(tx.Bucket(pinsBucket), p.Ref, p)
 	})
 }
 
-// DeletePin removes a pin, and reports whether there was one.
+// DeletePin removes a pin, finished or not, and reports whether there was one.
 func (h *Home) DeletePin(ref string) (existed bool, err error) {
 	err = h.update(func(tx *bbolt.Tx) error {
-		existed = tx.Bucket(pinsBucket).Get([]byte(ref)) != nil
+		if existed, err = deleteUnfinished(tx, ref); err != nil {
+			return err
+		}
+		existed = existed || tx.Bucket(pinsBucket).Get([]byte(ref)) != nil
 		return tx.Bucket(pinsBucket).Delete([]byte(ref))
 	})
 	return existed, err

@@ -10,6 +10,7 @@ import (
 	"go.etcd.io/bbolt"
 
 	"github.com/freshet-p2p/freshet/internal/names"
+	"github.com/freshet-p2p/freshet/internal/overlay"
 )
 
 // Publication is a name that this node publishes.
@@ -17,14 +18,32 @@ type Publication struct {
 	Label string
 	Key   crypto.PrivKey
 	Name  names.Name
-	Keep  int
-	// Versions are those that are kept, newest first.
+	Terms
+	// Versions are those that are kept, newest first. An imported key has none at first.
 	Versions []names.Version
 }
 
+// Terms are how a name is published.
+type Terms struct {
+	Keep   int `json:"keep"`
+	Copies int `json:"copies,omitempty"`
+	// Shared is set once the key has been exported or imported.
+	Shared bool `json:"shared,omitempty"`
+	// Unused says that an imported key has no version in the network to follow.
+	Unused bool `json:"unused,omitempty"`
+}
+
+// Newest is the last record that this node signed for the name, or nil.
+func (p Publication) Newest() *overlay.Record {
+	if len(p.Versions) == 0 {
+		return nil
+	}
+	return p.Versions[0].Record
+}
+
 type labelEntry struct {
-	Key  []byte `json:"key"`
-	Keep int    `json:"keep"`
+	Key []byte `json:"key"`
+	Terms
 }
 
 func versionKey(name names.Name, version uint64) []byte {
@@ -51,7 +70,7 @@ func readPublication(tx *bbolt.Tx, label string) (p Publication, err error) {
 	if err := load(tx.Bucket(labelsBucket), label, &entry); err != nil {
 		return p, err
 	}
-	p.Label, p.Keep = label, entry.Keep
+	p.Label, p.Terms = label, entry.Terms
 	if p.Key, err = crypto.UnmarshalPrivateKey(entry.Key); err != nil {
 		return p, err
 	}
@@ -70,7 +89,7 @@ func readPublication(tx *bbolt.Tx, label string) (p Publication, err error) {
 	return p, nil
 }
 
-// SavePublication stores p, which has a version, and forgets the older versions that
+// SavePublication stores p, and forgets the older versions that
 // it does not list.
 func (h *Home) SavePublication(p Publication) error {
 	key, err := crypto.MarshalPrivateKey(p.Key)
@@ -78,6 +97,9 @@ func (h *Home) SavePublication(p Publication) error {
 		return err
 	}
 	return h.update(func(tx *bbolt.Tx) error {
+		if err := save(tx.Bucket(labelsBucket), p.Label, labelEntry{key, p.Terms}); err != nil || p.Newest() == nil {
+			return err
+		}
 		versions := tx.Bucket(versionsBucket)
 		oldest := versionKey(p.Name, p.Versions[len(p.Versions)-1].Record.Version)
 		for {
@@ -89,10 +111,6 @@ func (h *Home) SavePublication(p Publication) error {
 				return err
 			}
 		}
-		newest := p.Versions[0].Record
-		if err := versions.Put(versionKey(p.Name, newest.Version), newest.Signed); err != nil {
-			return err
-		}
-		return save(tx.Bucket(labelsBucket), p.Label, labelEntry{key, p.Keep})
+		return versions.Put(versionKey(p.Name, p.Newest().Version), p.Newest().Signed)
 	})
 }

@@ -15,6 +15,7 @@ type Settings struct {
 	Peers []peer.AddrInfo `json:"peers,omitempty"`
 
 	CacheBytes int64 `json:"cache_bytes,omitempty"`
+	HoldBytes  int64 `json:"hold_bytes,omitempty"`
 	// Listen and Gateway are as they were asked for. Bound and GatewayBound are what
 	// came of that, so that a port that the node chose is chosen again.
 	Listen       []string `json:"listen,omitempty"`

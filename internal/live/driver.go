@@ -19,6 +19,7 @@ import (
 	"github.com/freshet-p2p/freshet/internal/live/mesh"
 	"github.com/freshet-p2p/freshet/internal/names"
 	"github.com/freshet-p2p/freshet/internal/overlay"
+	"github.com/freshet-p2p/freshet/internal/overlay/copies"
 	"github.com/freshet-p2p/freshet/internal/overlay/fresh"
 	"github.com/freshet-p2p/freshet/internal/overlay/stack"
 	"github.com/freshet-p2p/freshet/internal/store"
@@ -59,6 +60,7 @@ type Driver struct {
 	crowd   crowd
 	shunned shunned
 	pulls   chan overlay.Pull
+	tasks   chan copies.Task
 }
 
 // Start begins to listen and to run the protocols. The peer knows no other yet.
@@ -70,6 +72,7 @@ func Start(cfg Config) (*Driver, error) {
 	d := &Driver{
 		self: names.PeerOf(id), store: cfg.Store, log: cfg.Mesh.Log,
 		steps: make(chan step, inboxSize), pulls: make(chan overlay.Pull, maxQueuedPulls),
+		tasks:   make(chan copies.Task, maxQueuedTasks),
 		serving: newServing(), cache: newDiskCache(), recent: newRecentBlocks(),
 		crowd: newCrowd(), shunned: newShunned(),
 	}
@@ -77,7 +80,7 @@ func Start(cfg Config) (*Driver, error) {
 
 	env := overlay.Env{Self: d.self, Rand: rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())), Keeps: cfg.Store.Keeps}
 	layer := stack.New(cfg.Router, stack.Freshness(cfg.Router), cfg.CacheBytes, env)
-	d.loop = loop{layer: layer, router: layer.Router(), read: time.Now(), waiting: map[overlay.RequestID]chan<- overlay.Result{}}
+	d.loop = loop{layer: stack.WithCopies(d.self, layer), router: layer.Router(), read: time.Now(), waiting: map[overlay.RequestID]chan<- overlay.Result{}}
 	d.reloadCache()
 
 	cfg.Mesh.Kinds, cfg.Mesh.Handler = kinds, handler{d}

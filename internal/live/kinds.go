@@ -2,6 +2,7 @@ package live
 
 import (
 	"github.com/freshet-p2p/freshet/internal/live/wire"
+	"github.com/freshet-p2p/freshet/internal/overlay/copies"
 	"github.com/freshet-p2p/freshet/internal/overlay/fresh"
 	"github.com/freshet-p2p/freshet/internal/overlay/kad"
 	"github.com/freshet-p2p/freshet/internal/overlay/smallworld"
@@ -18,6 +19,10 @@ var kinds = wire.Kinds{
 	6: (*fresh.Echo)(nil),
 	7: (*fresh.Ask)(nil),
 	8: (*fresh.Tell)(nil),
+
+	10: (*copies.Keep)(nil),
+	11: (*copies.Kept)(nil),
+	12: (*copies.Release)(nil),
 
 	16: (*kad.Find)(nil),
 	17: (*kad.Found)(nil),

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/freshet-p2p/freshet/internal/overlay"
-	"github.com/freshet-p2p/freshet/internal/overlay/fresh"
+	"github.com/freshet-p2p/freshet/internal/overlay/stack"
 )
 
 // inboxSize is how many steps can wait for the loop before their senders do.
@@ -18,7 +18,7 @@ type step func(now overlay.Time, out *overlay.Outbox)
 
 // loop is the state that only the loop's goroutine touches.
 type loop struct {
-	layer  *fresh.Layer
+	layer  stack.Peer
 	router overlay.Router
 	out    overlay.Outbox
 
@@ -71,6 +71,7 @@ func (d *Driver) run() {
 // flush hands a step's effects to whoever carries them out. Nothing here waits.
 func (d *Driver) flush() {
 	l := &d.loop
+	d.queueTasks()
 	for _, s := range l.out.Sends {
 		d.Mesh.Send(s.To, s.Msg)
 	}

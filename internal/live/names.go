@@ -92,9 +92,7 @@ func (d *Driver) Resolve(ctx context.Context, name overlay.Key, need overlay.Gua
 // goes on either way. older are the versions still kept, newest first.
 func (d *Driver) Publish(ctx context.Context, record *overlay.Record, older []*overlay.Record) error {
 	_, err := d.request(ctx, func(now overlay.Time, id overlay.RequestID, out *overlay.Outbox) {
-		if !d.loop.announced {
-			d.announce(now, nil, out) // blocks first, record last
-		}
+		d.declareKeeper(now, out) // blocks first, record last
 		d.loop.layer.Publish(now, id, record, older, out)
 	})
 	return err

@@ -84,3 +84,10 @@ func (d *Driver) announce(now overlay.Time, keys []overlay.Key, out *overlay.Out
 	d.loop.announced = true
 	d.loop.router.Announce(now, append(keys, everyKeeper), out)
 }
+
+// declareKeeper makes this peer findable before the list of what it keeps is ready.
+func (d *Driver) declareKeeper(now overlay.Time, out *overlay.Outbox) {
+	if !d.loop.announced {
+		d.announce(now, nil, out)
+	}
+}

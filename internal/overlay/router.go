@@ -38,6 +38,8 @@ type Query struct {
 	Rooted bool `cbor:"5,keyasint,omitempty"`
 	// Session lets the peers on the way raise MinVersion to what they have heard of.
 	Session bool `cbor:"6,keyasint,omitempty"`
+	// NotFrom, if set, is met only by a record that another peer published.
+	NotFrom Peer `cbor:"7,keyasint,omitempty"`
 	// FromPublisher is met by the publisher alone. It is the thesis's master forcing,
 	// for the lab; a live peer asks the publisher directly.
 	FromPublisher bool `cbor:"-"`
@@ -46,7 +48,7 @@ type Query struct {
 // MetBy reports whether record, which may be nil, is a version that q asks for.
 func (q Query) MetBy(record *Record) bool {
 	return record != nil && record.Name == q.Key && record.Version >= q.MinVersion &&
-		(!q.Exact || record.Version == q.MinVersion)
+		(!q.Exact || record.Version == q.MinVersion) && (q.NotFrom == Nobody || record.Publisher != q.NotFrom)
 }
 
 // Why a search can fail.
@@ -120,6 +122,8 @@ type Router interface {
 	// Forget takes a block out of the cache, because its bytes are gone.
 	Forget(key Key)
 
+	// Contacts yields the peers that the router keeps in touch with, each once.
+	Contacts(yield func(Peer) bool)
 	// Stats describes the router's tables.
 	Stats() RouterStats
 }

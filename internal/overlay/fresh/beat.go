@@ -33,6 +33,7 @@ func (l *Layer) beat(now overlay.Time, out *overlay.Outbox) {
 			}
 			beats[c.peer].Digest ^= e.digestAsParent()
 		}
+		l.check(now, e, out)
 		if (e.published || e.entrusted) && now >= e.placeAfter {
 			l.place(now, e, placing{}, out)
 		}

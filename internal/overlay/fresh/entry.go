@@ -34,11 +34,13 @@ type entry struct {
 	uses     uint32
 
 	confirmed  overlay.Time // when the publisher was last asked, if it answered
+	checkAfter overlay.Time // see check
 	placeAfter overlay.Time // when to republish, if published or entrusted
 
 	everConfirmed bool
 	published     bool
 	entrusted     bool
+	shared        bool
 	// hint is set on an entry of the path cache that is in no tree. It only points the
 	// way to the publisher, and so costs no messages.
 	hint bool

@@ -11,6 +11,7 @@ type errandKind uint8
 const (
 	searchNewest errandKind = iota // for version or a later one
 	searchExact
+	searchRival     // for a record that another peer published
 	searchAny       // as printed: with no session guarantee
 	searchPublisher // as printed: master forcing
 	askPublisher    // for its newest record, and for version if that is set
@@ -32,6 +33,7 @@ type errand struct {
 	began    overlay.Time
 	deadline overlay.Time
 	attempts int
+	audit    bool // the parent answers for any news that it brings
 	waiters  []*waiter
 }
 
@@ -53,25 +55,32 @@ func (w *waiter) may(key errandKey) bool {
 	return len(w.tried) < maxErrands && !slices.Contains(w.tried, key)
 }
 
-// join makes w wait for an errand, which it starts unless it is under way.
+// join makes w wait for an errand.
 func (l *Layer) join(now overlay.Time, w *waiter, key errandKey, out *overlay.Outbox) error {
 	s := &l.errands
 	if s.waiters == maxWaiters {
 		return overlay.ErrBusy
 	}
 	s.waiters++
+	job := l.errand(now, key, out)
+	job.waiters = append(job.waiters, w)
+	return nil
+}
+
+// errand returns the errand for key, which it starts unless it is under way.
+func (l *Layer) errand(now overlay.Time, key errandKey, out *overlay.Outbox) *errand {
+	s := &l.errands
 	if job := s.byKey[key]; job != nil {
-		job.waiters = append(job.waiters, w)
-		return nil
+		return job
 	}
 	if s.byKey == nil {
 		s.byKey, s.bySerial = map[errandKey]*errand{}, map[uint64]*errand{}
 	}
-	job := &errand{errandKey: key, serial: l.nextSerial(), began: now, waiters: []*waiter{w}}
+	job := &errand{errandKey: key, serial: l.nextSerial(), began: now}
 	s.byKey[key], s.bySerial[job.serial] = job, job
 
 	switch key.kind {
-	case searchNewest, searchExact, searchAny, searchPublisher:
+	case searchNewest, searchExact, searchRival, searchAny, searchPublisher:
 		l.router.Find(now, overlay.RequestID(job.serial), l.query(key), out)
 	case askPublisher:
 		s.asks = append(s.asks, job)
@@ -80,13 +89,16 @@ func (l *Layer) join(now overlay.Time, w *waiter, key errandKey, out *overlay.Ou
 		job.deadline = now.Add(2 * l.cfg.Timeout)
 		out.Wake(job.deadline, overlay.Token(job.serial))
 	}
-	return nil
+	return job
 }
 
 func (l *Layer) query(search errandKey) overlay.Query {
 	q := overlay.Query{
 		Key: search.name, Want: overlay.WantName, MinVersion: search.version,
 		Exact: search.kind == searchExact, Session: search.kind == searchNewest, FromPublisher: search.kind == searchPublisher,
+	}
+	if search.kind == searchRival {
+		q.NotFrom, q.Rooted = l.self, true // Rooted, since it is usually in vain
 	}
 	l.Guide(&q) // this peer is the first on the way
 	return q
@@ -125,6 +137,8 @@ func (l *Layer) deliverOld(job *errand, record *overlay.Record) {
 func (l *Layer) errandSearched(now overlay.Time, job *errand, r overlay.Result, out *overlay.Outbox) {
 	switch {
 	case r.Err != nil, l.cfg.AsPrinted: // as printed, Pass has done it all
+	case job.kind == searchRival:
+		l.settleRivalry(now, r, out)
 	case job.kind == searchExact:
 		l.deliverOld(job, r.Copy.Record)
 	default:
@@ -171,7 +185,10 @@ func (l *Layer) onTell(now overlay.Time, from overlay.Peer, m *Tell, out *overla
 	answered := m.Newest != nil && m.Newest.Name == job.name
 	if answered {
 		e, _ := l.open(now, m.Newest, out)
-		l.learn(now, e, from, overlay.Copy{Record: m.Newest}, true, out)
+		behind := e.version < m.Newest.Version
+		if l.learn(now, e, from, overlay.Copy{Record: m.Newest}, true, out); behind && job.audit {
+			l.distrustParent(now, e, out)
+		}
 		if m.Newest.Publisher == from && e.publisher == from {
 			e.confirmed, e.everConfirmed = max(e.confirmed, job.began), true
 		}

@@ -46,6 +46,10 @@ func (l *Layer) Restore(now overlay.Time, record *overlay.Record, out *overlay.O
 // Hold implements [overlay.Names].
 func (l *Layer) Hold(now overlay.Time, record *overlay.Record, entrusted bool, out *overlay.Outbox) {
 	e, _ := l.open(now, record, out)
+	if e.record != nil && e.record.Supersedes(record) && record.Publisher != e.publisher && record.Publisher != l.self {
+		// The key has moved, and its old publisher may not have heard.
+		out.Send(record.Publisher, &Update{Name: e.name, Copy: overlay.Copy{Record: e.record}})
+	}
 	if entrusted && record.Version >= e.version {
 		// Whoever sent this has just republished it, which spares the other holders.
 		e.placeAfter = l.nextPlacing(now)
@@ -90,7 +94,7 @@ func (l *Layer) open(now overlay.Time, record *overlay.Record, out *overlay.Outb
 	if e := l.find(record.Name); e != nil {
 		return e, false
 	}
-	e = &entry{name: record.Name, slot: len(l.all), lineage: l.alone, distance: unknownDistance}
+	e = &entry{name: record.Name, slot: len(l.all), lineage: l.alone, distance: unknownDistance, checkAfter: now.Add(auditEvery / 2)}
 	l.index.Insert(e.name, e.slot)
 	l.all, l.parents = append(l.all, e), append(l.parents, overlay.Nobody)
 	if !l.beating && !l.cfg.AsPrinted {

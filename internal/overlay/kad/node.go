@@ -132,6 +132,17 @@ func (n *Node) Receive(now overlay.Time, in overlay.Inbound, out *overlay.Outbox
 	}
 }
 
+// Contacts implements [overlay.Router].
+func (n *Node) Contacts(yield func(overlay.Peer) bool) {
+	for i := range n.table.buckets {
+		for _, peer := range n.table.buckets[i].peers {
+			if !yield(peer) {
+				return
+			}
+		}
+	}
+}
+
 // Stats implements [overlay.Router].
 func (n *Node) Stats() overlay.RouterStats {
 	contacts := n.table.size

@@ -11,6 +11,7 @@ package smallworld
 
 import (
 	"math/rand/v2"
+	"slices"
 
 	"github.com/freshet-p2p/freshet/internal/overlay"
 )
@@ -54,7 +55,7 @@ func (n *Node) fromSeed(key overlay.Key) uint64 { return n.distance(key.Point(),
 
 func (n *Node) isOther(peer overlay.Peer) bool { return peer != overlay.Nobody && peer != n.self }
 
-// The ring's timers. Any other token is a request's ID, which is even.
+// The ring's timers. An even token is a request's ID.
 const (
 	upkeepToken overlay.Token = 1
 	settleToken overlay.Token = 3
@@ -118,6 +119,9 @@ func (n *Node) Down(now overlay.Time, peer overlay.Peer, out *overlay.Outbox) {
 
 // Quit implements [overlay.Machine]. Each route is on several peers, so one can just go.
 func (n *Node) Quit(overlay.Time, *overlay.Outbox) {}
+
+// Contacts implements [overlay.Router].
+func (n *Node) Contacts(yield func(overlay.Peer) bool) { slices.Values(n.members()[1:])(yield) }
 
 // Stats implements [overlay.Router].
 func (n *Node) Stats() overlay.RouterStats {

@@ -30,6 +30,8 @@ type Config struct {
 	Wary bool
 	// FarHints follows a hint to a peer that is not a neighbour.
 	FarHints bool
+	// Trustees is how many peers near its publisher hold each name unasked.
+	Trustees int
 }
 
 // Thesis is the set-up of Forsyth's thesis.
@@ -45,7 +47,7 @@ func Defaults(cacheBytes int64) Config {
 	return Config{
 		Degree: 32, Walks: 16, FirstWalks: 2, CheckEvery: 8, MaxHops: 2000,
 		Timeout: 500 * time.Millisecond, Patience: 4 * time.Second, Upkeep: 5 * time.Second,
-		CacheCapacity: cacheBytes, Wary: true, FarHints: true,
+		CacheCapacity: cacheBytes, Wary: true, FarHints: true, Trustees: 3,
 	}
 }
 

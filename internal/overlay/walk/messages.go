@@ -50,9 +50,11 @@ type Sighting struct {
 	Via overlay.Peer `cbor:"3,keyasint,omitempty"`
 }
 
-// Offer says that the sender has a block which the receiver lacked.
+// Offer entrusts a record to a neighbour, or says that the sender has a block which the
+// receiver lacked.
 type Offer struct {
-	Key overlay.Key `cbor:"1,keyasint"`
+	Key    overlay.Key     `cbor:"1,keyasint"`
+	Record *overlay.Record `cbor:"2,keyasint,omitempty"`
 }
 
 // Hello says that the sender takes the receiver for a neighbour. It both makes a link
@@ -87,7 +89,7 @@ func (m *Walk) Weight() int {
 func (m *Sighting) Weight() int { return overlay.HeaderWeight + overlay.ContactWeight }
 
 // Weight implements [overlay.Message].
-func (m *Offer) Weight() int { return overlay.HeaderWeight + overlay.KeyWeight }
+func (m *Offer) Weight() int { return overlay.HeaderWeight + overlay.KeyWeight + m.Record.Weight() }
 
 // Weight implements [overlay.Message].
 func (m *Hello) Weight() int { return overlay.HeaderWeight }

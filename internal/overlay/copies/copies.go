@@ -1,0 +1,157 @@
+// Package copies keeps whole copies of a name's content on other peers, as a state
+// machine with no I/O. It runs beside any router, which only supplies contacts.
+//
+// One peer, the steward, asks holders to keep the newest version, calls the roll, and
+// replaces those that fail. The steward is the publisher. While that is away, one of
+// the holders takes over, so lost copies are still made again.
+package copies
+
+import (
+	"iter"
+	"slices"
+	"time"
+
+	"github.com/freshet-p2p/freshet/internal/overlay"
+)
+
+// MaxCopies is the most that can be asked for.
+const MaxCopies = 16
+
+const (
+	// tick is the pace of the one timer, and rollCall how often a steward asks again.
+	tick     = time.Second
+	rollCall = 5 * time.Second
+	// A peer that has never answered is given up sooner than one that has.
+	firstAnswerWithin = 3 * time.Second
+	answerWithin      = 20 * time.Second
+	// takeOverAfter is how long a holder waits for its steward. Each later one in the
+	// roll waits a rollCall longer, so that usually just one takes over.
+	takeOverAfter = 30 * time.Second
+	// passOverFor is how long a peer that refused or failed is not asked again.
+	passOverFor = time.Minute
+	maxPassed   = 256
+	// maxHeld is how many names a peer holds for others.
+	maxHeld = 1024
+)
+
+// Token is the machine's timer. Routers leave it free.
+const Token overlay.Token = 1<<62 | 5
+
+// Task is work for the driver, which answers it with [Machine.Fetched].
+type Task struct {
+	Name overlay.Key
+	// Record is the version to keep in place of any other, or nil to free the name.
+	Record *overlay.Record
+	Copies int
+}
+
+// Machine is one peer's part, as a steward and as a holder.
+type Machine struct {
+	// Tasks are effects, like an outbox's. The driver empties it after each step.
+	Tasks []Task
+
+	self     overlay.Peer
+	contacts iter.Seq[overlay.Peer]
+	names    []*name
+	ticking  bool
+}
+
+// name is one that this peer publishes with copies, or holds, or both.
+type name struct {
+	record *overlay.Record // the newest asked for
+	copies int
+	// roll is the holders: those that a steward has asked, or that it last listed.
+	roll []holder
+
+	published bool
+	steward   bool
+	called    overlay.Time // the steward's last roll call, made or heard
+	passed    []passed
+	waiting   []waiter
+
+	holding bool
+	held    uint64       // the version that is wholly here
+	follows overlay.Peer // the steward that last called
+}
+
+type holder struct {
+	peer     overlay.Peer
+	version  uint64
+	heard    overlay.Time
+	answered bool
+}
+
+type passed struct {
+	peer  overlay.Peer
+	until overlay.Time
+}
+
+// New returns a machine that picks holders from contacts.
+func New(self overlay.Peer, contacts iter.Seq[overlay.Peer]) *Machine {
+	return &Machine{self: self, contacts: contacts}
+}
+
+func (m *Machine) find(key overlay.Key) *name {
+	for _, n := range m.names {
+		if n.record.Name == key {
+			return n
+		}
+	}
+	return nil
+}
+
+func (m *Machine) open(now overlay.Time, record *overlay.Record, out *overlay.Outbox) *name {
+	n := m.find(record.Name)
+	if n == nil {
+		n = &name{record: record, called: now}
+		m.names = append(m.names, n)
+	}
+	if !m.ticking {
+		m.ticking = true
+		out.Wake(now.Add(tick), Token)
+	}
+	return n
+}
+
+func (m *Machine) forget(n *name) {
+	m.names = slices.DeleteFunc(m.names, func(other *name) bool { return other == n })
+}
+
+// Receive handles a message, and reports whether it was one of this protocol's.
+func (m *Machine) Receive(now overlay.Time, in overlay.Inbound, out *overlay.Outbox) bool {
+	switch msg := in.Msg.(type) {
+	case *Keep:
+		m.onKeep(now, in.From, msg, out)
+	case *Kept:
+		m.onKept(now, in.From, msg, out)
+	case *Release:
+		m.onRelease(in.From, msg)
+	default:
+		return false
+	}
+	return true
+}
+
+// Wake handles [Token].
+func (m *Machine) Wake(now overlay.Time, out *overlay.Outbox) {
+	if m.ticking = len(m.names) > 0; m.ticking {
+		out.Wake(now.Add(tick), Token)
+	}
+	for _, n := range slices.Clone(m.names) {
+		if n.holding && !n.published {
+			m.watchSteward(now, n, out)
+		}
+		if n.steward {
+			m.tend(now, n, now.Sub(n.called) >= rollCall, out)
+		}
+	}
+}
+
+// Copies is how many other peers hold a name's newest version, as far as this peer,
+// its steward, knows.
+func (m *Machine) Copies(key overlay.Key) int {
+	if n := m.find(key); n != nil {
+		return n.holdersOf(n.record.Version)
+	}
+	return 0
+}

@@ -1,0 +1,100 @@
+package copies
+
+import (
+	"time"
+
+	"github.com/freshet-p2p/freshet/internal/overlay"
+)
+
+// Restore tells the machine of a version that this peer held before a restart.
+func (m *Machine) Restore(now overlay.Time, record *overlay.Record, copies int, out *overlay.Outbox) {
+	if n := m.open(now, record, out); !n.published {
+		n.holding, n.held, n.copies = true, record.Version, copies
+	}
+}
+
+func (m *Machine) onKeep(now overlay.Time, from overlay.Peer, msg *Keep, out *overlay.Outbox) {
+	if msg.Record == nil {
+		return
+	}
+	key := msg.Record.Name
+	n := m.find(key)
+	if n == nil && len(m.names) >= maxHeld {
+		out.Send(from, &Kept{Name: key, Refused: true})
+		return
+	}
+	n = m.open(now, msg.Record, out)
+	newer := msg.Record.Supersedes(n.record)
+	if n.published && !newer {
+		out.Send(from, &Kept{Name: key, Refused: true})
+		return
+	}
+	if newer {
+		// If this peer was the publisher, the key has moved.
+		n.record, n.published = msg.Record, false
+		n.copies, n.roll = 0, nil
+		n.report(out)
+	}
+	current := !n.record.Supersedes(msg.Record)
+	// Of two holders that have both taken over, the one with the lower ID stays.
+	if current && (!n.steward || newer || from == n.record.Publisher || from < m.self) {
+		n.steward, n.follows, n.called, n.roll = false, from, now, nil
+		for _, peer := range msg.Roll[:min(len(msg.Roll), 2*MaxCopies)] {
+			n.roll = append(n.roll, holder{peer: peer})
+		}
+		n.copies = max(1, min(msg.Copies, MaxCopies))
+	}
+	if newer || !n.holding {
+		n.holding = true
+		m.Tasks = append(m.Tasks, Task{Name: key, Record: n.record, Copies: n.copies})
+	}
+	out.Send(from, &Kept{Name: key, Version: n.held})
+}
+
+// Fetched says how a [Task] with a record went.
+func (m *Machine) Fetched(record *overlay.Record, ok bool, out *overlay.Outbox) {
+	n := m.find(record.Name)
+	if n == nil || !n.holding || !ok && n.record.Supersedes(record) {
+		return
+	}
+	if ok {
+		n.held = max(n.held, record.Version)
+	} else {
+		n.holding = false // so that the next Keep is another try
+	}
+	if n.follows != overlay.Nobody {
+		out.Send(n.follows, &Kept{Name: record.Name, Version: n.held, Refused: !ok})
+	}
+	if !ok && n.held == 0 {
+		m.forget(n)
+	}
+}
+
+func (m *Machine) onRelease(from overlay.Peer, msg *Release) {
+	if n := m.find(msg.Name); n != nil && !n.published && from == n.record.Publisher {
+		m.forget(n)
+		m.Tasks = append(m.Tasks, Task{Name: msg.Name})
+	}
+}
+
+// watchSteward is a holder's upkeep. Unless the publisher itself is calling the roll, it
+// reports to it now and then, so that one that comes back learns who holds its name.
+func (m *Machine) watchSteward(now overlay.Time, n *name, out *overlay.Outbox) {
+	silence := now.Sub(n.called)
+	due := time.Duration(now)%(3*rollCall) < tick
+	if publisher := n.record.Publisher; due && (n.steward || n.follows != publisher || silence > 2*rollCall) {
+		out.Send(publisher, &Kept{Name: n.record.Name, Version: n.held})
+	}
+	place := 0
+	for place < len(n.roll) && n.roll[place].peer != m.self {
+		place++
+	}
+	if n.steward || n.held < n.record.Version || silence < takeOverAfter+time.Duration(place)*rollCall {
+		return
+	}
+	n.steward, n.follows = true, overlay.Nobody
+	n.strike(m.self)
+	for i := range n.roll {
+		n.roll[i].heard = now
+	}
+}

@@ -1,0 +1,57 @@
+package fresh
+
+import (
+	"time"
+
+	"github.com/freshet-p2p/freshet/internal/overlay"
+)
+
+// The tree trusts a parent to pass updates on, and a publisher to be the only one.
+// These two slow checks bound the harm when that is not so.
+const (
+	// auditEvery is the longest that a peer goes without the publisher's own word, and so
+	// the longest that a parent can withhold a version.
+	auditEvery = time.Minute
+	// contestEvery is how often the publisher of a shared key looks for rivals.
+	contestEvery = 30 * time.Second
+)
+
+// Share says that a published name's key may be in use on another node too. This peer
+// then looks out for versions signed there, so that two trees become one.
+func (l *Layer) Share(now overlay.Time, name overlay.Key) {
+	if e := l.find(name); e != nil {
+		e.shared, e.checkAfter = true, now
+	}
+}
+
+// check runs whichever of the two checks is due.
+func (l *Layer) check(now overlay.Time, e *entry, out *overlay.Outbox) {
+	switch {
+	case now < e.checkAfter || e.record == nil:
+	case e.isRoot() && e.shared:
+		e.checkAfter = now.Add(l.jitter(contestEvery))
+		l.errand(now, errandKey{name: e.name, kind: searchRival}, out)
+	case e.rooted() && len(e.lineage) > 2:
+		e.checkAfter = now.Add(l.jitter(auditEvery - 2*l.cfg.Beat))
+		l.errand(now, errandKey{e.name, askPublisher, 0, e.publisher}, out).audit = true
+	}
+}
+
+// settleRivalry makes the better of this peer's record and a rival's win on both sides.
+func (l *Layer) settleRivalry(now overlay.Time, found overlay.Result, out *overlay.Outbox) {
+	e, rival := l.find(found.Key), found.Copy.Record
+	if e == nil {
+		return
+	}
+	if l.learn(now, e, found.From, found.Copy, false, out); e.record != nil && e.record.Supersedes(rival) {
+		out.Send(found.From, &Update{Name: e.name, Copy: overlay.Copy{Record: e.record}})
+	}
+}
+
+// distrustParent leaves a parent that let this peer fall behind.
+func (l *Layer) distrustParent(now overlay.Time, e *entry, out *overlay.Outbox) {
+	if e.parent != overlay.Nobody {
+		out.Send(e.parent, &Leave{Name: e.name})
+		l.orphan(now, e, overlay.Nobody, out)
+	}
+}

@@ -1,0 +1,149 @@
+package stack_test
+
+import (
+	"testing"
+	"time"
+
+	"github.com/freshet-p2p/freshet/internal/overlay"
+	"github.com/freshet-p2p/freshet/internal/overlay/fresh"
+	"github.com/freshet-p2p/freshet/internal/overlay/stack"
+	"github.com/freshet-p2p/freshet/internal/sim/simtest"
+)
+
+var session overlay.Guarantee
+
+// warm has the first peer publish version 1, and every peer read it.
+func warm(w *simtest.World) (publisher *simtest.Peer) {
+	w.Peers[0].Publish(site, 1)
+	for _, p := range w.Peers {
+		p.Resolve(site, session, 1)
+	}
+	w.Run(5 * time.Second)
+	return w.Peers[0]
+}
+
+func wantServing(w *simtest.World, version uint64, peers ...*simtest.Peer) {
+	for _, p := range peers {
+		if p.Serving(site) != version {
+			w.Fatalf("peer %d has %+v, want version %d", p.Index(), p.Standing(site), version)
+		}
+	}
+}
+
+func TestNameOutlivesItsPublisherByThirtyDays(t *testing.T) {
+	if testing.Short() {
+		t.Skip("a month of upkeep takes some seconds")
+	}
+	forEachNetwork(t, []int{3}, func(_ *testing.T, w *simtest.World) {
+		w.Peers[0].Publish(site, 1)
+		w.Peers[0].Kill()
+		w.Send = nil // no transcript, for speed
+		// Nobody reads it, and every peer is replaced along the way.
+		for _, leaver := range []int{1, 2, 3} {
+			w.Run(10 * 24 * time.Hour)
+			w.Join(w.Peers[len(w.Peers)-1])
+			w.Run(2 * time.Hour)
+			w.Peers[leaver].Kill()
+		}
+		w.Grow(1)[0].Resolve(site, session, 1)
+	})
+}
+
+func TestPeerCatchesUpWithinTenSecondsOfComingBack(t *testing.T) {
+	for name, leave := range map[string]func(p, through *simtest.Peer) (comeBack func()){
+		"partitioned": func(p, _ *simtest.Peer) func() {
+			p.Side = 1
+			return func() { p.Side = 0 }
+		},
+		"stopped": func(p, through *simtest.Peer) func() {
+			stored := p.Standing(site).Record
+			p.Kill()
+			return func() {
+				p.Restart(through)
+				p.Do(func(now overlay.Time, out *overlay.Outbox) { p.Layer.Restore(now, stored, out) })
+			}
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			forEachNetwork(t, []int{12}, func(_ *testing.T, w *simtest.World) {
+				publisher, away := warm(w), w.Peers[7]
+				comeBack := leave(away, w.Peers[3])
+				for version := uint64(2); version <= 51; version++ {
+					publisher.Publish(site, version)
+					w.Run(3 * time.Second)
+				}
+				comeBack()
+				w.Run(10 * time.Second)
+				wantServing(w, 51, w.Peers...)
+			})
+		})
+	}
+}
+
+func TestWithholdingParentDelaysAVersionByAMinuteAtMost(t *testing.T) {
+	forEachRouter(t, func(t *testing.T, router string) {
+		cfg := stack.Freshness(router)
+		cfg.MaxChildren = 2
+		w := simtest.New(t, simtest.LAN(1), build(router, cfg))
+		w.Grow(30)
+		publisher := warm(w)
+		var liar *simtest.Peer
+		for _, p := range w.Peers {
+			if s := p.Standing(site); s.Depth == 1 && s.Children > 0 {
+				liar = p
+			}
+		}
+		// It keeps up its beats, and neither takes nor passes on anything else. Nor does the
+		// router spread the version.
+		w.Lose = func(from, to *simtest.Peer, msg overlay.Message) bool {
+			switch msg.(type) {
+			case *fresh.Beat, *fresh.Echo, *fresh.Attach, *fresh.Refer, *fresh.Leave:
+				return false
+			case *fresh.Update, *fresh.Ask, *fresh.Tell:
+				return from == liar || to == liar
+			}
+			return from == publisher
+		}
+		publisher.Publish(site, 2)
+		behind := 0
+		for _, p := range w.Peers {
+			if p != liar && p.Serving(site) == 1 {
+				behind++
+			}
+		}
+		if behind == 0 {
+			t.Fatal("nothing was withheld")
+		}
+		w.Run(time.Minute)
+		for _, p := range w.Peers {
+			if p != liar {
+				wantServing(w, 2, p)
+			}
+		}
+	})
+}
+
+func TestRivalsWithOneVersionNumberConverge(t *testing.T) {
+	forEachNetwork(t, []int{4, 40}, func(_ *testing.T, w *simtest.World) {
+		first, second := warm(w), w.Peers[len(w.Peers)-1]
+		for _, p := range w.Peers[len(w.Peers)/2:] {
+			p.Side = 1
+		}
+		w.Run(time.Minute)
+		for _, p := range []*simtest.Peer{first, second} {
+			p.Publish(site, 2)
+			p.Layer.Share(w.Now(), site)
+		}
+		w.Run(time.Minute)
+		for _, p := range w.Peers {
+			p.Side = 0
+		}
+		w.Run(2 * time.Minute)
+		winner := first.Standing(site).Record
+		for _, p := range w.Peers {
+			if s := p.Standing(site); s.Version != 2 || s.Record.Publisher != winner.Publisher || !s.Rooted {
+				w.Fatalf("peer %d of %d has %+v", p.Index(), len(w.Peers), s)
+			}
+		}
+	})
+}
