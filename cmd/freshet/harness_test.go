@@ -13,17 +13,12 @@ import (
 	"time"
 
 	"github.com/freshet-p2p/freshet"
-
-	"github.com/freshet-p2p/freshet/internal/overlay/stack"
 )
 
 const (
 	loopbackListen  = "/ip4/127.0.0.1/tcp/0"
 	loopbackGateway = "127.0.0.1:0"
 )
-
-// routers are those that every end-to-end test runs on.
-var routers = stack.Routers()
 
 // peer is a `freshet serve` process on loopback.
 type peer struct {

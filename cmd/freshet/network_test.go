@@ -8,6 +8,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/freshet-p2p/freshet/internal/overlay/stack"
 )
 
 // newSite writes a folder with an empty file and one of several blocks in it.
@@ -21,7 +23,7 @@ func newSite(tb testing.TB) (files site, dir string) {
 }
 
 func eachRouter(t *testing.T, test func(t *testing.T, router string)) {
-	for _, router := range routers {
+	for _, router := range stack.Routers() {
 		t.Run(router, func(t *testing.T) { test(t, router) })
 	}
 }
@@ -104,7 +106,7 @@ func TestRestartNeedsOnlyTheHome(t *testing.T) {
 // BenchmarkUpdate times how long after `publish` returns all of 12 warm gateways
 // serve the new bytes. They are asked one after another, so it errs on the slow side.
 func BenchmarkUpdate(b *testing.B) {
-	for _, router := range routers {
+	for _, router := range stack.Routers() {
 		b.Run(router, func(b *testing.B) {
 			files, dir := newSite(b)
 			peers := startNetwork(b, router, 12)
