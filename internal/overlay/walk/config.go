@@ -30,6 +30,10 @@ type Config struct {
 	Wary bool
 	// FarHints follows a hint to a peer that is not a neighbour.
 	FarHints bool
+	// Trail, if positive, sends an answer straight to the origin, and retraces only so
+	// many hops of the path. A long path would flush every other name's hints, and the
+	// other walks would go on for as long as the answer took to come back.
+	Trail int
 	// Trustees is how many peers near its publisher hold each name unasked.
 	Trustees int
 }
@@ -47,7 +51,7 @@ func Defaults(cacheBytes int64) Config {
 	return Config{
 		Degree: 32, Walks: 16, FirstWalks: 2, CheckEvery: 8, MaxHops: 2000,
 		Timeout: 500 * time.Millisecond, Patience: 4 * time.Second, Upkeep: 5 * time.Second,
-		CacheCapacity: cacheBytes, Wary: true, FarHints: true, Trustees: 3,
+		CacheCapacity: cacheBytes, Wary: true, FarHints: true, Trail: 48, Trustees: 3,
 	}
 }
 

@@ -48,6 +48,12 @@ func (n *Node) answer(now overlay.Time, from overlay.Peer, w *Walk, out *overlay
 		reply, ok := n.names.Answer(now, from, q, out)
 		if ok {
 			w.Stage, w.Copy, w.Hops, w.Back = Returning, reply, hops, 1
+			if n.cfg.Trail > 0 && hops > 1 {
+				direct := *w
+				direct.Path, direct.Copy.Lineage = []uint64{uint64(w.Origin)}, nil
+				out.Send(w.Origin, &direct)
+				w.Path = w.Path[max(1, hops-n.cfg.Trail):]
+			}
 			out.Send(from, w)
 		}
 		return ok
@@ -131,7 +137,9 @@ func (n *Node) retrace(now overlay.Time, from overlay.Peer, w *Walk, out *overla
 		w.Copy = n.names.Pass(now, from, w.Copy, next, out)
 	}
 	if first == 0 {
-		n.atOrigin(now, from, w, out)
+		if w.Origin == n.self {
+			n.atOrigin(now, from, w, out)
+		}
 		return
 	}
 	w.Path = w.Path[:first]
