@@ -81,7 +81,8 @@ func (n *Node) Copy(ctx context.Context, ref string, w io.Writer, opts ReadOptio
 
 // Export writes a file or folder to the path target. It writes nothing outside
 // that, and leaves no half file under a final name. In a folder that exists, it
-// replaces files of the same name and deletes nothing.
+// replaces files of the same name and deletes nothing else of the user's. It resumes
+// where an earlier call was cut short, and refuses what cannot fit on the disk.
 func (n *Node) Export(ctx context.Context, ref, target string, opts ReadOptions) (Version, error) {
 	return n.read(ctx, ref, opts.Freshness, func(ctx context.Context, blocks content.Getter, c cid.Cid) error {
 		return content.Export(ctx, blocks, c, target, opts.Progress)

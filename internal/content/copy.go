@@ -20,7 +20,7 @@ func Copy(ctx context.Context, g Getter, c cid.Cid, w io.Writer, progress func(d
 	case n.kind == Link:
 		return fmt.Errorf("%s is a link to %q; ask for that instead", c, n.data)
 	}
-	return stream{g, w, startMeter(n.size, progress)}.write(ctx, n, 0)
+	return stream{g, w, startMeter(n.size, progress)}.write(ctx, n, 0, 0)
 }
 
 // stream writes a file's blocks in order.
@@ -36,14 +36,15 @@ type part struct {
 	err  error
 }
 
-// write writes exactly n.size bytes, or fails.
-func (s stream) write(ctx context.Context, n *node, depth int) error {
-	if len(n.data) > 0 {
-		if _, err := s.to.Write(n.data); err != nil {
+// write writes all of n's bytes but the first skip, or fails.
+func (s stream) write(ctx context.Context, n *node, skip int64, depth int) error {
+	if skip < int64(len(n.data)) {
+		if _, err := s.to.Write(n.data[skip:]); err != nil {
 			return err
 		}
-		s.meter.add(len(n.data))
+		s.meter.add(int64(len(n.data)) - skip)
 	}
+	skip = max(skip-int64(len(n.data)), 0)
 	if len(n.links) == 0 {
 		return nil
 	}
@@ -56,8 +57,11 @@ func (s stream) write(ctx context.Context, n *node, depth int) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 
-	var window []chan part
-	for next := 0; ; window = window[1:] {
+	next := 0
+	for ; next < len(n.links) && int64(n.sizes[next]) <= skip; next++ {
+		skip -= int64(n.sizes[next])
+	}
+	for window := []chan part(nil); ; window, skip = window[1:], 0 {
 		for ; next < len(n.links) && len(window) < readAhead; next++ {
 			// Passing over empty parts means that all work yields bytes.
 			if i := next; n.sizes[i] > 0 {
@@ -73,7 +77,7 @@ func (s stream) write(ctx context.Context, n *node, depth int) error {
 		if p.err != nil {
 			return p.err
 		}
-		if err := s.write(ctx, p.node, depth+1); err != nil {
+		if err := s.write(ctx, p.node, skip, depth+1); err != nil {
 			return err
 		}
 	}

@@ -9,6 +9,8 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"sync"
+	"sync/atomic"
 
 	"github.com/ipfs/go-cid"
 	"golang.org/x/sync/errgroup"
@@ -18,7 +20,8 @@ import (
 // Export writes the file, folder or link c at target, and nothing outside it
 // but missing parent folders. In a folder that exists, files and links of the
 // same name are replaced and the rest is left alone. A file gets its name only
-// once it is whole. progress may be nil.
+// once it is whole and synced, and what an earlier call wrote is checked and not
+// fetched again. What cannot fit on the disk is refused. progress may be nil.
 func Export(ctx context.Context, g Getter, c cid.Cid, target string, progress func(done, total int64)) error {
 	if target == "" {
 		return errors.New("the path to write to is empty; name a file or folder")
@@ -36,12 +39,20 @@ func Export(ctx context.Context, g Getter, c cid.Cid, target string, progress fu
 	if old, err := os.Lstat(target); err == nil && old.Mode().Type() != 0 && n.kind == File {
 		return inTheWay(target, old, File)
 	}
+	if _, err := checkRoom(filepath.Dir(target), extent{1, n.size}, func() int64 { return written(target, n.size) }); err != nil {
+		return err
+	}
 	x, err := newExporter(g, filepath.Dir(target), startMeter(n.size, progress))
 	if err != nil {
 		return err
 	}
 	defer x.root.Close()
-	return x.place(ctx, n, filepath.Base(target))
+	name := filepath.Base(target)
+	if err := x.place(ctx, n.entry(name), name, func() (*node, error) { return n, nil }); err != nil {
+		return err
+	}
+	x.discard(partName(name))
+	return nil
 }
 
 func exportFolder(ctx context.Context, g Getter, c cid.Cid, target string, progress func(done, total int64)) error {
@@ -53,7 +64,11 @@ func exportFolder(ctx context.Context, g Getter, c cid.Cid, target string, progr
 		return err
 	}
 	var whole extent
-	if err := p.measure(c, 0, &whole); err != nil {
+	if err := cmp.Or(p.checkNames(), p.measure(c, 0, &whole)); err != nil {
+		return err
+	}
+	spare, err := checkRoom(target, whole, func() int64 { return p.written(c, target) })
+	if err != nil {
 		return err
 	}
 	x, err := newExporter(g, target, startMeter(whole.bytes, progress))
@@ -61,10 +76,15 @@ func exportFolder(ctx context.Context, g Getter, c cid.Cid, target string, progr
 		return err
 	}
 	defer x.root.Close()
+	x.spare.Store(spare)
 
 	files, ctx := errgroup.WithContext(ctx)
 	files.Go(func() error { return x.fill(ctx, p, c, ".", files) })
-	return files.Wait()
+	if err := files.Wait(); err != nil {
+		return err
+	}
+	x.sweep(p, c, ".")
+	return nil
 }
 
 // exporter writes under one folder, which no name or link can lead it out of.
@@ -73,6 +93,7 @@ type exporter struct {
 	root    *os.Root
 	meter   *meter
 	fetches *semaphore.Weighted // shared by the files being written
+	spare   atomic.Int64        // the disk that is left for files that are larger than their folder says
 }
 
 func newExporter(g Getter, dir string, m *meter) (*exporter, error) {
@@ -83,7 +104,7 @@ func newExporter(g Getter, dir string, m *meter) (*exporter, error) {
 	if err != nil {
 		return nil, fileError("open", dir, err)
 	}
-	return &exporter{g, root, m, semaphore.NewWeighted(maxFetches)}, nil
+	return &exporter{from: g, root: root, meter: m, fetches: semaphore.NewWeighted(maxFetches)}, nil
 }
 
 // fill makes the folders under dir, and starts the writing of everything else.
@@ -105,11 +126,13 @@ func (x *exporter) fill(ctx context.Context, p plan, folder cid.Cid, dir string,
 		}
 		files.Go(func() error {
 			defer x.fetches.Release(blocks)
-			n, err := load(ctx, x.from, e.CID)
-			if err != nil {
-				return fmt.Errorf("fetch %q: %w", name, err)
-			}
-			return x.place(ctx, n, name)
+			return x.place(ctx, e, name, sync.OnceValues(func() (*node, error) {
+				n, err := load(ctx, x.from, e.CID)
+				if err == nil && n.size > e.Size && x.spare.Add(e.Size-n.size) < 0 {
+					err = errors.New("the tree's files are larger than it says, and do not fit on that disk; take it in parts")
+				}
+				return n, err
+			}))
 		})
 	}
 	return nil
@@ -126,40 +149,70 @@ func (x *exporter) mkdir(name string) error {
 	return fileError("create", x.path(name), err)
 }
 
-// place makes a file or link beside its name, and then renames it.
-func (x *exporter) place(ctx context.Context, n *node, name string) error {
-	mode := fs.FileMode(0o666)
-	if old, err := x.root.Lstat(name); err == nil {
-		if old.Mode().IsRegular() {
-			mode = old.Mode().Perm() // a private file stays private
-		} else if old.Mode().Type() != fs.ModeSymlink {
-			return inTheWay(x.path(name), old, n.kind)
-		}
+// place makes a file or link beside its name, and then renames it. block gets the
+// entry's own block, which a small file that is right already does not need.
+func (x *exporter) place(ctx context.Context, e Entry, name string, block func() (*node, error)) error {
+	old, err := x.root.Lstat(name)
+	switch {
+	case err != nil || old.Mode().Type() == fs.ModeSymlink:
+		old = nil
+	case !old.Mode().IsRegular():
+		return inTheWay(x.path(name), old, e.Kind)
+	case e.Kind == File && old.Size() == e.Size && x.isRight(ctx, e, name, block):
+		x.meter.add(e.Size)
+		return nil
 	}
-
-	partial := filepath.Join(filepath.Dir(name), ".freshet-"+rand.Text()+".part")
-	var err error
-	if n.kind == Link {
-		err = x.root.Symlink(string(n.data), partial)
-	} else {
-		err = x.writeFile(ctx, n, partial, mode)
-	}
-	if err == nil {
-		err = x.root.Rename(partial, name)
-	}
+	n, err := block()
 	if err != nil {
-		_ = x.root.Remove(partial)
+		return fmt.Errorf("fetch %q: %w", name, err)
 	}
-	return fileError("write", x.path(name), err)
+	if n.kind == Link {
+		return fileError("write", x.path(name), x.writeLink(string(n.data), name))
+	}
+	return fileError("write", x.path(name), x.writeFile(ctx, n, name, old))
 }
 
-func (x *exporter) writeFile(ctx context.Context, n *node, name string, mode fs.FileMode) error {
-	f, err := x.root.OpenFile(name, os.O_WRONLY|os.O_CREATE|os.O_EXCL, mode)
+func (x *exporter) writeLink(target, name string) error {
+	part := partName(filepath.Join(filepath.Dir(name), rand.Text()))
+	err := x.root.Symlink(target, part)
+	if err == nil {
+		err = x.root.Rename(part, name)
+	}
+	if err != nil {
+		_ = x.root.Remove(part)
+	}
+	return err
+}
+
+// writeFile goes on from what is right in the name's part file. old is the file that
+// it replaces, or nil.
+func (x *exporter) writeFile(ctx context.Context, n *node, name string, old fs.FileInfo) error {
+	part, mode := partName(name), fs.FileMode(0o666)
+	if old != nil {
+		mode = old.Mode().Perm() // a private file stays private
+	}
+	f, err := x.openPart(ctx, part, mode|0o600)
 	if err != nil {
 		return err
 	}
-	err = stream{x.from, f, x.meter}.write(ctx, n, 0)
-	return cmp.Or(err, f.Close())
+	defer f.Close() // after the rename, since it holds the lock
+
+	if err = x.complete(ctx, n, f); err == nil {
+		if old != nil {
+			_ = f.Chmod(mode) // not every file system has modes
+		}
+		err = f.Sync()
+	}
+	if !x.isAt(f, part) {
+		return cmp.Or(err, errors.New("another program took its part file away; try again"))
+	}
+	if err == nil {
+		return x.root.Rename(part, name)
+	}
+	if info, statErr := f.Stat(); statErr != nil || info.Size() == 0 || errors.Is(err, ErrUnsupported) {
+		_ = x.root.Remove(part) // another try would gain nothing from it
+	}
+	return err
 }
 
 // path is a name under the root as the user would write it.

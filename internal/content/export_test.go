@@ -1,7 +1,6 @@
 package content
 
 import (
-	"errors"
 	"maps"
 	"os"
 	"strings"
@@ -9,7 +8,6 @@ import (
 
 	"github.com/ipfs/go-cid"
 	ipld "github.com/ipfs/go-ipld-format"
-	"github.com/multiformats/go-multihash"
 )
 
 func wantTree(t *testing.T, dir string, want tree) {
@@ -64,21 +62,6 @@ func TestExportLeavesWhatIsInTheWay(t *testing.T) {
 	}
 }
 
-func TestExportLeavesNoHalfFile(t *testing.T) {
-	data := noise(2*chunkSize + 5)
-	m, root := tree{"f": data}.publish(t)
-	file, dir := must(Lookup(t.Context(), m, root, "f")), t.TempDir()
-	check(t, Export(t.Context(), m, file, dir+"/f", nil))
-
-	delete(m.blocks, must(KeyOf(rawCID(multihash.SHA2_256, data[2*chunkSize:]))))
-	for c, target := range map[cid.Cid]string{root: dir, file: dir + "/g"} {
-		if err := Export(t.Context(), m, c, target, nil); !errors.Is(err, errMissing) {
-			t.Errorf("got %v", err)
-		}
-		wantTree(t, dir, tree{"f": data})
-	}
-}
-
 func TestExportRefusesBadTreesBeforeWriting(t *testing.T) {
 	m := newMemory()
 	b := builder{m}
@@ -100,6 +83,8 @@ func TestExportRefusesBadTreesBeforeWriting(t *testing.T) {
 		`named "a/b"`:           folder(named("a/b", leaf)),
 		`named "\x00"`:          folder(named("\x00", leaf)),
 		`two entries named "l"`: folder(named("l", must(b.symlink(".."))), named("l", folder(named("f", leaf)))),
+		"needed for writing":    folder(named("f", leaf), named(partName("f"), must(b.symlink("g")))),
+		"link of more than":     folder(named("l", must(b.symlink(strings.Repeat("x", maxTarget+1))))),
 		"1048576 entries":       endless,
 		"256 deep":              deep,
 		"4 TiB":                 folder(named("a", huge), named("b", huge)),

@@ -125,24 +125,43 @@ func List(ctx context.Context, g Getter, c cid.Cid) ([]Entry, error) {
 	if err != nil {
 		return nil, err
 	}
-	entries := make([]Entry, len(links))
-	err = each(ctx, len(links), maxFetches, func(ctx context.Context, i int) error {
-		link := links[i]
+	// Each block is read once, however many entries share it.
+	var distinct []int
+	first, entries := map[cid.Cid]int{}, make([]Entry, len(links))
+	for i, link := range links {
 		if link.Cid.Type() == cid.Raw {
-			entries[i] = Entry{Name: link.Name, CID: link.Cid, Kind: File, Size: int64(min(link.Size, MaxBlockSize))}
-			return nil
+			entries[i] = Entry{CID: link.Cid, Kind: File, Size: int64(min(link.Size, MaxBlockSize))}
+		} else if _, met := first[link.Cid]; !met {
+			first[link.Cid], distinct = i, append(distinct, i)
 		}
-		n, err := load(ctx, g, link.Cid)
-		if err != nil {
+	}
+	err = each(ctx, len(distinct), maxFetches, func(ctx context.Context, i int) (err error) {
+		link := links[distinct[i]]
+		if entries[distinct[i]], err = Stat(ctx, g, link.Cid); err != nil {
 			return fmt.Errorf("%q: %w", link.Name, err)
 		}
-		entries[i] = n.entry(link.Name)
 		return nil
 	})
 	if err != nil {
 		return nil, err
 	}
+	for i, link := range links {
+		if j, read := first[link.Cid]; read {
+			entries[i] = entries[j]
+		}
+		entries[i].Name = link.Name
+	}
 	return entries, nil
+}
+
+// Links returns a folder's entries as the folder gives them, sorted by name, and
+// reads none of their blocks. A file or link has none.
+func Links(ctx context.Context, g Getter, c cid.Cid) ([]ipld.Link, error) {
+	n, err := load(ctx, g, c)
+	if err != nil || n.kind != Folder {
+		return nil, err
+	}
+	return n.entryLinks(ctx, g)
 }
 
 // entryLinks gathers a folder's entries from all its shards, sorted by name.

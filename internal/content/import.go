@@ -172,7 +172,7 @@ func (im importer) chunk(f *os.File, offset int64, size int) (ipld.Link, error) 
 	}
 	link, err := im.build.leaf(data)
 	if err == nil {
-		im.meter.add(size)
+		im.meter.add(int64(size))
 	}
 	return link, err
 }

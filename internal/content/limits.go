@@ -1,6 +1,9 @@
 package content
 
-import "fmt"
+import (
+	"errors"
+	"fmt"
+)
 
 // Bounds on a tree. Import observes them too, so what it makes can be read.
 const (
@@ -8,8 +11,8 @@ const (
 	maxDepth = 256
 	// maxEntries is how many files, folders and links a tree may unfold into.
 	maxEntries = 1 << 20
-	// maxBytes is how much a file, or all the files of a tree, may hold.
-	maxBytes = 4 << 40
+	// MaxBytes is how much a file, or all the files of a tree, may hold.
+	MaxBytes = 4 << 40
 	// maxBlocks is how many distinct blocks a tree may have: enough for both of the above.
 	maxBlocks = 1 << 23
 	// maxFileDepth is how many levels of blocks may lie below a file's own. The
@@ -17,6 +20,8 @@ const (
 	maxFileDepth = 8
 	// maxLinks is how many links a block may have: more than fit, at a SHA-256 each.
 	maxLinks = 1 << 16
+	// maxTarget is how long a link's target may be. It is Linux's limit on a path.
+	maxTarget = 4096
 	// maxInline is how many bytes an identity CID may hold. It is IPFS's limit.
 	maxInline = 128
 )
@@ -29,8 +34,11 @@ const (
 	readAhead = 16
 )
 
+// ErrTooLarge is for a tree that unfolds past one of the bounds.
+var ErrTooLarge = errors.New("the tree is too large")
+
 var (
-	errTooDeep = fmt.Errorf("the tree nests folders more than %d deep; take it in parts", maxDepth)
-	errTooMany = fmt.Errorf("the tree has more than %d entries; take it in parts", maxEntries)
-	errTooBig  = fmt.Errorf("the tree holds more than %d TiB; take it in parts", maxBytes>>40)
+	errTooDeep = fmt.Errorf("%w: it nests folders more than %d deep; take it in parts", ErrTooLarge, maxDepth)
+	errTooMany = fmt.Errorf("%w: it has more than %d entries; take it in parts", ErrTooLarge, maxEntries)
+	errTooBig  = fmt.Errorf("%w: it holds more than %d TiB; take it in parts", ErrTooLarge, MaxBytes>>40)
 )

@@ -74,6 +74,9 @@ func decode(c cid.Cid, block []byte) (*node, error) {
 		return n, n.measureFile()
 	case unixfs.TSymlink:
 		n.kind, n.data, n.size = Link, inner.Data(), int64(len(inner.Data()))
+		if n.size > maxTarget {
+			return nil, malformed(c, fmt.Sprintf("is a link of more than %d bytes", maxTarget))
+		}
 	case unixfs.TDirectory:
 		n.kind = Folder
 	case unixfs.THAMTShard:
@@ -94,7 +97,7 @@ func (n *node) measureFile() error {
 	}
 	n.size = int64(len(n.data))
 	for _, size := range n.sizes {
-		if size > uint64(maxBytes-n.size) {
+		if size > uint64(MaxBytes-n.size) {
 			return errTooBig
 		}
 		n.size += int64(size)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 
@@ -18,6 +19,20 @@ const maxListings = 8
 // by arithmetic, before anything is written.
 type plan map[cid.Cid][]Entry
 
+// CheckSize returns [ErrTooLarge] if the tree under root unfolds past the bounds.
+// It reads each distinct folder once, and no file's bytes.
+func CheckSize(ctx context.Context, g Getter, root cid.Cid) error {
+	n, err := load(ctx, g, root)
+	if err != nil || n.kind != Folder {
+		return err
+	}
+	p, err := makePlan(ctx, g, root)
+	if err != nil {
+		return err
+	}
+	return p.measure(root, 0, new(extent))
+}
+
 func makePlan(ctx context.Context, g Getter, root cid.Cid) (plan, error) {
 	var mu sync.Mutex
 	p, next, total := plan{root: nil}, []cid.Cid{root}, 0
@@ -28,10 +43,8 @@ func makePlan(ctx context.Context, g Getter, root cid.Cid) (plan, error) {
 			return errTooMany
 		}
 		p[folder] = entries
-		for _, e := range entries {
-			if !plainName(e.Name) {
-				return fmt.Errorf("the tree has an entry named %q, which cannot be a file's name here", e.Name)
-			}
+		for i, e := range entries {
+			entries[i].Target = "" // so that many folders cannot each hold a copy
 			if _, known := p[e.CID]; e.Kind == Folder && !known {
 				p[e.CID] = nil
 				next = append(next, e.CID)
@@ -60,6 +73,26 @@ func makePlan(ctx context.Context, g Getter, root cid.Cid) (plan, error) {
 	return p, nil
 }
 
+// checkNames refuses a tree that cannot be written as it is.
+func (p plan) checkNames() error {
+	for _, entries := range p {
+		for _, e := range entries {
+			if !plainName(e.Name) {
+				return fmt.Errorf("the tree has an entry named %q, which cannot be a file's name here", e.Name)
+			}
+			if part := partName(e.Name); hasEntry(entries, part) {
+				return fmt.Errorf("the tree has an entry named %q, which is needed for writing %q; get the two one at a time", part, e.Name)
+			}
+		}
+	}
+	return nil
+}
+
+func hasEntry(sorted []Entry, name string) bool {
+	_, found := slices.BinarySearchFunc(sorted, name, func(e Entry, name string) int { return strings.Compare(e.Name, name) })
+	return found
+}
+
 // plainName reports whether name can only mean an entry of the folder it is in.
 func plainName(name string) bool {
 	return name != "." && filepath.IsLocal(name) && !strings.ContainsAny(name, "\x00/"+string(filepath.Separator))
@@ -76,7 +109,7 @@ func (x *extent) grow(bytes int64) error {
 	if x.entries++; x.entries > maxEntries {
 		return errTooMany
 	}
-	if bytes > maxBytes-x.bytes {
+	if bytes > MaxBytes-x.bytes {
 		return errTooBig
 	}
 	x.bytes += bytes

@@ -46,12 +46,12 @@ func startMeter(total int64, report func(done, total int64)) *meter {
 	return m
 }
 
-func (m *meter) add(n int) {
+func (m *meter) add(n int64) {
 	if m.report == nil {
 		return
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.done += int64(n)
+	m.done += n
 	m.report(m.done, max(m.done, m.total))
 }

@@ -22,6 +22,10 @@ import (
 // the folders on a path several times, and the node's cache may not admit them.
 const maxRemembered = 2 << 20
 
+// maxReads is how many blocks a request may read, repeats included: four times those
+// of the largest file. It ends whatever unfolds in a way that cannot be measured first.
+const maxReads = 1 << 24
+
 // call is one request for content. It reaches the backend in the context.
 type call struct {
 	source   Source
@@ -36,6 +40,7 @@ type call struct {
 
 	version names.Version // zero under a CID
 	getter  content.Getter
+	reads   atomic.Int64
 
 	// boxo loses or rewords the errors of blocks, so the first one is kept here.
 	failed atomic.Pointer[failure]
@@ -119,6 +124,9 @@ func (c *call) block(ctx context.Context, id cid.Cid) ([]byte, error) {
 	if err := context.Cause(ctx); err != nil {
 		return nil, err
 	}
+	if c.reads.Add(1) > maxReads {
+		return nil, c.refuse(id, fmt.Errorf("%w: it unfolds into more than %d blocks; take it in parts", content.ErrTooLarge, maxReads))
+	}
 	data, err := content.Block(ctx, c, id)
 	switch {
 	case errors.Is(err, content.ErrUnsupported):
@@ -164,6 +172,14 @@ func (c *call) unavailable(what string, err error) *failure {
 		reason += ": " + err.Error()
 	}
 	return &failure{http.StatusGatewayTimeout, reason}
+}
+
+// refuse notes why the tree under id could not be gone through.
+func (c *call) refuse(id cid.Cid, err error) error {
+	if errors.Is(err, content.ErrTooLarge) || errors.Is(err, content.ErrUnsupported) {
+		return c.fail(&failure{http.StatusNotImplemented, err.Error()})
+	}
+	return c.fail(c.unavailable("all of "+id.String(), err))
 }
 
 // fail notes f if it is the request's first failure, and returns it.

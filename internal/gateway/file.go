@@ -5,13 +5,14 @@ import (
 	"fmt"
 	"io"
 	"iter"
-	"math"
 	"net/http"
 
 	"github.com/ipfs/boxo/ipld/merkledag"
 	"github.com/ipfs/boxo/ipld/unixfs"
 	"github.com/ipfs/go-cid"
 	"golang.org/x/sync/semaphore"
+
+	"github.com/freshet-p2p/freshet/internal/content"
 )
 
 const (
@@ -65,8 +66,8 @@ func loadPiece(ctx context.Context, id cid.Cid) (*piece, error) {
 	}
 	p := &piece{data: inner.Data(), size: int64(len(inner.Data()))}
 	for i, size := range sizes {
-		if size > uint64(math.MaxInt64-p.size) {
-			return nil, malformed(ctx, id, "is impossibly large")
+		if size > uint64(content.MaxBytes-p.size) {
+			return nil, callOf(ctx).refuse(id, fmt.Errorf("%w: a file may hold %d TiB", content.ErrTooLarge, content.MaxBytes>>40))
 		}
 		p.parts = append(p.parts, part{links[i].Cid, p.size, int64(size)})
 		p.size += int64(size)

@@ -6,8 +6,6 @@ import (
 	"fmt"
 	"io/fs"
 	"net/http"
-	"slices"
-	"strings"
 
 	boxo "github.com/ipfs/boxo/gateway"
 	"github.com/ipfs/boxo/ipld/unixfs"
@@ -27,8 +25,7 @@ func (b *backend) list(ctx context.Context, id cid.Cid) *boxo.GetResponse {
 	if err != nil {
 		return nil
 	}
-	folder, err := uio.NewDirectoryFromNode(b.nodes, node)
-	if err != nil {
+	if _, err := uio.NewDirectoryFromNode(b.nodes, node); err != nil {
 		return nil
 	}
 	size, _ := node.Size() // it was decoded, so it can be measured
@@ -37,7 +34,7 @@ func (b *backend) list(ctx context.Context, id cid.Cid) *boxo.GetResponse {
 	// them a waste.
 	var entries []unixfs.LinkResult
 	if _, err := content.Lookup(ctx, callOf(ctx), id, "index.html"); errors.Is(err, fs.ErrNotExist) {
-		entries = sortedEntries(ctx, folder)
+		entries = sortedEntries(ctx, id)
 	} else if err != nil {
 		entries = []unixfs.LinkResult{{Err: callOf(ctx).fail(callOf(ctx).unavailable("the folder "+id.String(), err))}}
 	}
@@ -50,22 +47,19 @@ func (b *backend) list(ctx context.Context, id cid.Cid) *boxo.GetResponse {
 }
 
 // sortedEntries returns all of a folder's entries, or else only an error.
-func sortedEntries(ctx context.Context, folder uio.Directory) []unixfs.LinkResult {
-	var entries []unixfs.LinkResult
-	for entry := range folder.EnumLinksAsync(ctx) {
-		if len(entries) == maxListed {
-			reason := fmt.Sprintf(`the folder has over %d entries, too many for a page; try "freshet ls"`, maxListed)
-			entry.Err = callOf(ctx).fail(&failure{http.StatusNotImplemented, reason})
-		}
-		if entry.Err != nil {
-			return []unixfs.LinkResult{{Err: entry.Err}}
-		}
-		entries = append(entries, entry)
+func sortedEntries(ctx context.Context, id cid.Cid) []unixfs.LinkResult {
+	c := callOf(ctx)
+	links, err := content.Links(ctx, c, id)
+	if err != nil {
+		return []unixfs.LinkResult{{Err: c.refuse(id, err)}}
 	}
-	// A cancelled walk ends as if it had finished.
-	if err := context.Cause(ctx); err != nil {
-		return []unixfs.LinkResult{{Err: err}}
+	if len(links) > maxListed {
+		reason := fmt.Sprintf(`the folder has over %d entries, too many for a page; try "freshet ls"`, maxListed)
+		return []unixfs.LinkResult{{Err: c.fail(&failure{http.StatusNotImplemented, reason})}}
 	}
-	slices.SortFunc(entries, func(a, b unixfs.LinkResult) int { return strings.Compare(a.Link.Name, b.Link.Name) })
+	entries := make([]unixfs.LinkResult, len(links))
+	for i := range links {
+		entries[i].Link = &links[i]
+	}
 	return entries
 }
