@@ -11,6 +11,7 @@ import (
 	"path/filepath"
 	"strconv"
 	"strings"
+	"syscall"
 	"time"
 
 	"go.etcd.io/bbolt"
@@ -24,6 +25,7 @@ const (
 	formatFile = "format"
 	stateFile  = "state.db"
 	blocksDir  = "blocks"
+	runDir     = "run"
 )
 
 // The buckets of the state file.
@@ -55,10 +57,18 @@ func Open(dir string) (*Home, error) {
 	if err := checkFormat(dir); err != nil {
 		return nil, err
 	}
-	db, err := bbolt.Open(filepath.Join(dir, stateFile), 0o600, &bbolt.Options{Timeout: 500 * time.Millisecond})
+	if err := makePrivate(dir); err != nil {
+		return nil, unusable(dir, err)
+	}
+	state := filepath.Join(dir, stateFile)
+	_, absent := os.Lstat(state)
+	db, err := bbolt.Open(state, 0o600, &bbolt.Options{Timeout: 500 * time.Millisecond})
 	if errors.Is(err, bolterrors.ErrTimeout) {
 		return nil, fmt.Errorf("another node is running in the home %q; stop it, or give this one its own with --home", dir)
 	} else if err != nil {
+		if errors.Is(absent, fs.ErrNotExist) && isFull(err) {
+			_ = os.Remove(state) // half made, it would never open
+		}
 		return nil, unusable(dir, err)
 	}
 	err = db.Update(func(tx *bbolt.Tx) error {
@@ -75,7 +85,49 @@ func Open(dir string) (*Home, error) {
 	return &Home{dir, db}, nil
 }
 
+// makePrivate takes away others' access, which a folder that was made beforehand or a
+// copy from a backup may give. A folder that holds other things too keeps its own mode.
+func makePrivate(dir string) error {
+	entries, err := os.ReadDir(dir)
+	if err != nil {
+		return err
+	}
+	shared := false
+	for _, entry := range entries {
+		path := filepath.Join(dir, entry.Name())
+		switch entry.Name() {
+		case stateFile: // it has the keys
+			if err := restrict(path); err != nil {
+				return err
+			}
+		case formatFile, blocksDir, runDir:
+			_ = restrict(path)
+		default:
+			shared = true
+		}
+	}
+	if !shared {
+		_ = restrict(dir) // a mounted volume may be another user's
+	}
+	return nil
+}
+
+func restrict(path string) error {
+	info, err := os.Stat(path)
+	if err != nil || info.Mode()&0o077 == 0 {
+		return err
+	}
+	return os.Chmod(path, info.Mode()&^0o077)
+}
+
+const fullMend = "free some space on that disk and try again"
+
+func isFull(err error) bool { return errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) }
+
 func unusable(dir string, err error) error {
+	if isFull(err) {
+		return fmt.Errorf("cannot use %q as a home: %w; %s", dir, err, fullMend)
+	}
 	return fmt.Errorf("cannot use %q as a home: %w; choose a folder that you can write to with --home", dir, err)
 }
 
@@ -126,7 +178,9 @@ func (h *Home) Dir() string { return h.dir }
 func (h *Home) BlocksDir() string { return filepath.Join(h.dir, blocksDir) }
 
 func (h *Home) update(change func(*bbolt.Tx) error) error {
-	if err := h.db.Update(change); err != nil {
+	if err := h.db.Update(change); isFull(err) {
+		return fmt.Errorf("write to the home %q: %w; %s", h.dir, err, fullMend)
+	} else if err != nil {
 		return fmt.Errorf("write to the home %q: %w", h.dir, err)
 	}
 	return nil

@@ -4,7 +4,7 @@
 // and stays until [Store.Collect] frees it. A cached block is a file of its
 // own, never synced, which stays until its owner evicts it. Every read is
 // verified, and a crash at any moment leaves nothing to repair.
-// docs/blocks.md describes the files.
+// docs/formats.md describes the files.
 package store
 
 import (
@@ -43,6 +43,8 @@ type Store struct {
 	dir          string
 	kept, cached *os.Root
 
+	damage chan struct{} // a kept block was dropped
+
 	// collecting is held for the whole of a Collect.
 	collecting sync.Mutex
 
@@ -65,7 +67,7 @@ type Store struct {
 // Open opens the store in dir, or starts one there. The caller sees to it that
 // no other process has it open.
 func Open(dir string) (*Store, error) {
-	s := &Store{dir: dir, batches: map[*Batch]struct{}{}, places: map[overlay.Key]place{}}
+	s := &Store{dir: dir, damage: make(chan struct{}, 1), batches: map[*Batch]struct{}{}, places: map[overlay.Key]place{}}
 	if err := s.open(); err != nil {
 		s.closeFolders()
 		return nil, s.explain("open blocks", err)
@@ -183,8 +185,15 @@ func (s *Store) drop(key overlay.Key, at place) bool {
 		return false
 	}
 	s.forget([]record{{key, nowhere}})
+	select {
+	case s.damage <- struct{}{}:
+	default:
+	}
 	return true
 }
+
+// Damaged signals that kept blocks were found damaged, and are no longer kept.
+func (s *Store) Damaged() <-chan struct{} { return s.damage }
 
 // forget applies records of removal, even if the index cannot take them: a full
 // disk must not stop space from being freed. At worst the blocks come back at
