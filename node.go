@@ -114,6 +114,7 @@ func Open(ctx context.Context, opts Options) (_ *Node, err error) {
 	}
 	n.noteUntidy()
 	n.work.Go(n.keepTidy)
+	n.work.Go(n.keepWhole)
 	n.work.Go(n.keepWarm)
 	n.work.Go(n.holdForOthers)
 	n.work.Go(n.keepInTouch)
