@@ -23,6 +23,8 @@ const (
 	defaultCacheBytes = 1 << 30
 	// maxKnownPeers is how many members a home remembers.
 	maxKnownPeers = 64
+	// maxStandIns is how many members are named in the invite of a node that listens nowhere.
+	maxStandIns = 3
 	// rejoinWait is how long a restart waits for a remembered peer before it goes on alone.
 	rejoinWait = 2 * time.Second
 	// A node notes new members at touchPace, and calls on known ones at redialPace
@@ -34,7 +36,7 @@ const (
 // check finds what is wrong with the options before anything is touched. It returns
 // the invite, if there is one.
 func (o Options) check() (*mesh.Invite, error) {
-	if _, err := parseAddrs(o.Listen); err != nil {
+	if _, _, err := parseListen(o.Listen); err != nil {
 		return nil, err
 	}
 	if size := min(o.CacheBytes, o.HoldBytes); size < 0 {
@@ -51,6 +53,19 @@ func (o Options) check() (*mesh.Invite, error) {
 		return nil, invalid(err)
 	}
 	return &invite, nil
+}
+
+// listenNowhere, in place of the addresses to listen on, accepts no connections.
+const listenNowhere = "none"
+
+func parseListen(texts []string) (addrs []multiaddr.Multiaddr, nowhere bool, err error) {
+	switch nowhere = slices.Contains(texts, listenNowhere); {
+	case !nowhere:
+		addrs, err = parseAddrs(texts)
+	case len(texts) > 1:
+		err = invalidf("cannot listen both nowhere and somewhere; give either --listen %s or addresses", listenNowhere)
+	}
+	return addrs, nowhere, err
 }
 
 func parseAddrs(texts []string) (addrs []multiaddr.Multiaddr, err error) {
@@ -141,7 +156,7 @@ func (n *Node) startDriver(s home.Settings) error {
 	if err != nil {
 		return fmt.Errorf("the identity in the home is damaged: %w; restore the home from a backup", err)
 	}
-	listen, err := parseAddrs(s.Listen)
+	listen, nowhere, err := parseListen(s.Listen)
 	if err != nil {
 		return err
 	}
@@ -149,7 +164,7 @@ func (n *Node) startDriver(s home.Settings) error {
 	n.secret, n.router, n.cacheBytes = mesh.Secret(s.Secret), s.Router, cmp.Or(s.CacheBytes, defaultCacheBytes)
 	n.holdings.limit = cmp.Or(s.HoldBytes, defaultHoldBytes)
 	n.driver, err = live.Start(live.Config{
-		Mesh:   mesh.Config{Identity: identity, Secret: n.secret, Listen: listen, Previous: previous, Log: n.log},
+		Mesh:   mesh.Config{Identity: identity, Secret: n.secret, Listen: listen, DialOnly: nowhere, Previous: previous, Log: n.log},
 		Router: n.router, CacheBytes: n.cacheBytes, Store: n.store,
 	})
 	return err
@@ -246,5 +261,10 @@ func pause(ctx context.Context, d time.Duration) bool {
 // Invite lets another node join this one's network, as [Options.Join]. It holds the
 // network's secret: whoever has it can read everything published there.
 func (n *Node) Invite() string {
-	return mesh.Invite{Secret: n.secret, Router: n.router, Peers: []peer.AddrInfo{n.driver.Mesh.Self()}}.String()
+	peers := []peer.AddrInfo{n.driver.Mesh.Self()}
+	if len(peers[0].Addrs) == 0 {
+		listening := slices.DeleteFunc(n.driver.Mesh.Members(), func(p peer.AddrInfo) bool { return len(p.Addrs) == 0 })
+		peers = append(peers, listening[:min(len(listening), maxStandIns)]...)
+	}
+	return mesh.Invite{Secret: n.secret, Router: n.router, Peers: peers}.String()
 }

@@ -3,6 +3,8 @@ package freshet
 import (
 	"cmp"
 	"context"
+	"runtime"
+	"runtime/metrics"
 	"slices"
 
 	"github.com/freshet-p2p/freshet/internal/home"
@@ -28,8 +30,8 @@ func (n *Node) Status(ctx context.Context) (Status, error) {
 		BytesSent: traffic.BytesSent, BytesReceived: traffic.BytesReceived,
 		BlocksSent: traffic.BlocksSent, BlocksReceived: traffic.BlocksReceived,
 		MessagesSent: traffic.MessagesSent, MessagesReceived: traffic.MessagesReceived,
-		Rejected: traffic.Rejected,
-		Names:    []NameStatus{}, Pins: []string{},
+		Rejected: traffic.Rejected, Goroutines: runtime.NumGoroutine(), HeapBytes: liveHeap(),
+		Names: []NameStatus{}, Pins: []string{},
 	}
 	s.HeldBytes, _ = n.holdings.usage(names.Name{})
 	s.HoldLimit = n.holdings.limit
@@ -58,4 +60,10 @@ func (n *Node) Status(ctx context.Context) (Status, error) {
 		s.Pins = append(s.Pins, pin.Ref)
 	}
 	return s, nil
+}
+
+func liveHeap() int64 {
+	sample := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
+	metrics.Read(sample)
+	return int64(sample[0].Value.Uint64())
 }

@@ -13,7 +13,8 @@ type Options struct {
 	// made if need be. The default is [DefaultHome].
 	Home string
 	// Listen is the multiaddrs on which to accept peers. The default is every
-	// interface, over TCP and QUIC, on port 4747 if that is free.
+	// interface, over TCP and QUIC, on port 4747 if that is free. "none" alone
+	// accepts no connections: peers then ask this node to call them.
 	Listen []string
 	// Join is an invite from a member of the network to join. A new home without
 	// one founds a network of its own.
@@ -57,7 +58,7 @@ type ReadOptions struct {
 	Progress Progress `json:"-"`
 }
 
-// NoCopies, as [PublishOptions.Copies], ends the copies that were asked for before.
+// NoCopies is the [PublishOptions.Copies] that ends the copies that were asked for before.
 const NoCopies = -1
 
 // PublishOptions tune [Node.Publish].
@@ -139,6 +140,11 @@ type Status struct {
 	MessagesReceived int64 `json:"messages_received"`
 	// Rejected counts strangers, malformed messages, forged records and wrong blocks.
 	Rejected int64 `json:"rejected"`
+
+	// Goroutines and HeapBytes are of the whole process. HeapBytes is what the last
+	// garbage collection found in use.
+	Goroutines int   `json:"goroutines"`
+	HeapBytes  int64 `json:"heap_bytes"`
 
 	Names []NameStatus `json:"names"`
 	// Pins are references, in the form that [Node.Unpin] takes.

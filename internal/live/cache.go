@@ -42,6 +42,14 @@ func (c *diskCache) add(job chore) {
 	}
 }
 
+// behind reports whether so many chores wait that a member's request should add none.
+func (c *diskCache) behind() bool {
+	const many = 1024
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return len(c.chores) > many
+}
+
 func (c *diskCache) take() []chore {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -89,11 +97,13 @@ func (d *Driver) offer(ctx context.Context, block overlay.Arrival, data []byte) 
 }
 
 // forget tells the router that a block which it may count as cached cannot be read.
-func (d *Driver) forget(key overlay.Key) {
-	d.post(func(_ overlay.Time, out *overlay.Outbox) {
+func (d *Driver) forget(key overlay.Key) { d.post(d.forgetting(key)) }
+
+func (d *Driver) forgetting(key overlay.Key) step {
+	return func(_ overlay.Time, out *overlay.Outbox) {
 		d.loop.router.Forget(key)
 		out.Evictions = append(out.Evictions, key)
-	})
+	}
 }
 
 func (d *Driver) writeCache() {

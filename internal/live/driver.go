@@ -52,15 +52,16 @@ type Driver struct {
 	steps chan step
 	loop  loop
 
-	serving serving
-	touches touches
-	cache   diskCache
-	recent  recentBlocks
-	flights flights
-	crowd   crowd
-	shunned shunned
-	pulls   chan overlay.Pull
-	tasks   chan copies.Task
+	serving  serving
+	touches  touches
+	cache    diskCache
+	recent   recentBlocks
+	flights  flights
+	crowd    crowd
+	shunned  shunned
+	backlogs backlogs
+	pulls    chan overlay.Pull
+	tasks    chan copies.Task
 }
 
 // Start begins to listen and to run the protocols. The peer knows no other yet.
@@ -74,7 +75,7 @@ func Start(cfg Config) (*Driver, error) {
 		steps: make(chan step, inboxSize), pulls: make(chan overlay.Pull, maxQueuedPulls),
 		tasks:   make(chan copies.Task, maxQueuedTasks),
 		serving: newServing(), cache: newDiskCache(), recent: newRecentBlocks(),
-		crowd: newCrowd(), shunned: newShunned(),
+		crowd: newCrowd(), shunned: newShunned(), backlogs: newBacklogs(),
 	}
 	d.ctx, d.stop = context.WithCancel(context.Background())
 
@@ -147,7 +148,7 @@ func (h handler) Down(peer overlay.Peer) {
 }
 
 func (h handler) Receive(from overlay.Peer, msg overlay.Message) {
-	h.post(func(now overlay.Time, out *overlay.Outbox) {
+	h.postFor(from, func(now overlay.Time, out *overlay.Outbox) {
 		congested := 4*len(h.steps) >= 3*cap(h.steps)
 		h.loop.layer.Receive(now, overlay.Inbound{From: from, Msg: msg, Congested: congested}, out)
 	})

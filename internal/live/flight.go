@@ -1,6 +1,8 @@
 package live
 
 import (
+	"context"
+	"errors"
 	"sync"
 
 	"github.com/freshet-p2p/freshet/internal/overlay"
@@ -14,7 +16,9 @@ type flights struct {
 }
 
 type flight struct {
-	root   overlay.Key // of the tree that the block was wanted for
+	root overlay.Key // of the tree that the block was wanted for
+	// yield ends a pull, which has one source only, for a reader that has waited enough.
+	yield  func()
 	landed chan struct{}
 	data   []byte
 	err    error
@@ -27,7 +31,7 @@ func (fs *flights) find(key overlay.Key) *flight {
 }
 
 // board returns the flight for a block. If it is new, the caller must land it.
-func (fs *flights) board(key, root overlay.Key) (f *flight, isNew bool) {
+func (fs *flights) board(key, root overlay.Key, yield func()) (f *flight, isNew bool) {
 	fs.mu.Lock()
 	defer fs.mu.Unlock()
 	if f := fs.byKey[key]; f != nil {
@@ -36,7 +40,7 @@ func (fs *flights) board(key, root overlay.Key) (f *flight, isNew bool) {
 	if fs.byKey == nil {
 		fs.byKey = map[overlay.Key]*flight{}
 	}
-	f = &flight{root: root, landed: make(chan struct{})}
+	f = &flight{root: root, yield: yield, landed: make(chan struct{})}
 	fs.byKey[key] = f
 	return f, true
 }
@@ -63,19 +67,35 @@ func (d *Driver) pull() {
 		if err != nil {
 			return
 		}
-		if d.shunned.has(p.From) {
-			continue
-		}
-		f, isNew := d.flights.board(p.Key, p.Key)
-		if !isNew {
-			continue // a reader here is fetching it, and will offer it too
-		}
-		data, ok := d.local(p.Key)
-		if !ok {
-			data, err = d.fetchFrom(d.ctx, p.From, p.Key, true)
-		}
-		if d.land(p.Key, f, data, err); err == nil {
-			d.offer(d.ctx, overlay.Arrival{Key: p.Key, Pulled: true}, data)
+		if !d.shunned.has(p.From) {
+			d.pullOne(p)
 		}
 	}
+}
+
+var errLacks = errors.New("the peer does not have the block")
+
+func (d *Driver) pullOne(p overlay.Pull) {
+	ctx, yield := context.WithCancel(d.ctx)
+	defer yield()
+	f, isNew := d.flights.board(p.Key, p.Key, yield)
+	if !isNew {
+		return // a reader here is fetching it, and will offer it too
+	}
+	data, ok := d.local(p.Key)
+	if !ok {
+		reply, err := d.Mesh.Fetch(ctx, p.From, p.Key, true)
+		switch data, ok = reply.Data, reply.Found; {
+		case ctx.Err() != nil:
+			d.shunned.briefly(p.From)
+		case err != nil:
+			d.shunned.add(p.From, err)
+		}
+	}
+	if !ok {
+		d.land(p.Key, f, nil, errLacks)
+		return
+	}
+	d.land(p.Key, f, data, nil)
+	d.offer(d.ctx, overlay.Arrival{Key: p.Key, Pulled: true}, data)
 }

@@ -3,7 +3,6 @@ package live
 import (
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"github.com/freshet-p2p/freshet/internal/cache"
 	"github.com/freshet-p2p/freshet/internal/overlay"
@@ -63,24 +62,4 @@ func newRecentBlocks() recentBlocks {
 func (r recentBlocks) put(key overlay.Key, data []byte) {
 	const overhead = 256
 	r.swap(key, &recentBlock{data: data}, int64(cap(data))+overhead)
-}
-
-const (
-	maxShunned = 1024
-	shunFor    = 30 * time.Second
-)
-
-// shunned is the peers that lately failed to deliver a block, or sent a wrong one.
-type shunned struct {
-	*memory[overlay.Peer, time.Time]
-}
-
-func newShunned() shunned { return shunned{newMemory[overlay.Peer, time.Time](maxShunned)} }
-
-func (s shunned) add(peer overlay.Peer)    { s.swap(peer, time.Now().Add(shunFor), 1) }
-func (s shunned) pardon(peer overlay.Peer) { s.swap(peer, time.Time{}, 1) }
-
-func (s shunned) has(peer overlay.Peer) bool {
-	until, _ := s.get(peer)
-	return time.Now().Before(until)
 }

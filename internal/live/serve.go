@@ -15,8 +15,9 @@ const (
 	// leastReferred is the smallest block that is worth the extra round trip.
 	leastReferred  = 4 << 10
 	maxCrowdBlocks = 16384
-	// inFlightWait is how long a peer that was referred here waits for a block that
-	// is still on its way. It is less than the mesh allows a silent peer.
+	// A peer that was referred to one that is still fetching the block is told so after
+	// soonAfter, lest the wait pass for a stall. It asks again for up to inFlightWait.
+	soonAfter    = 200 * time.Millisecond
 	inFlightWait = 3 * time.Second
 )
 
@@ -52,18 +53,20 @@ func (h handler) ServeBlock(ctx context.Context, from overlay.Peer, key overlay.
 		return mesh.BlockReply{Found: true, Data: data}
 	}
 	if f == nil {
-		h.forget(key)
+		if !h.cache.behind() {
+			h.postFor(from, h.forgetting(key))
+		}
 		return mesh.BlockReply{}
 	}
 	if !insist {
 		return mesh.BlockReply{} // only a peer that was referred here has reason to wait
 	}
-	ctx, cancel := context.WithTimeout(ctx, inFlightWait)
+	ctx, cancel := context.WithTimeout(ctx, soonAfter)
 	defer cancel()
-	if _, err := receive(ctx, h.Driver, f.landed); err != nil || f.err != nil {
-		return mesh.BlockReply{}
+	if _, err := receive(ctx, h.Driver, f.landed); err != nil {
+		return mesh.BlockReply{Soon: true}
 	}
-	return mesh.BlockReply{Found: true, Data: f.data}
+	return mesh.BlockReply{Found: f.err == nil, Data: f.data}
 }
 
 // everyKeeper is a key that every peer which keeps anything announces. It leads to a

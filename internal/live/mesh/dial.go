@@ -37,12 +37,22 @@ func (m *Mesh) Connect(ctx context.Context, info peer.AddrInfo) error {
 	return nil
 }
 
-// reach returns a link to p that is ready for use, dialling if there is none.
+// Connected reports whether a request to p would need no dial.
+func (m *Mesh) Connected(p overlay.Peer) bool { return m.current(p) != nil }
+
+// Prepare connects to a peer that may soon be needed. A failure shows when it is.
+func (m *Mesh) Prepare(ctx context.Context, p overlay.Peer) { _, _ = m.reach(ctx, p) }
+
+// reach returns a link to p that is ready for use, making one if there is none.
 func (m *Mesh) reach(ctx context.Context, p overlay.Peer) (*link, error) {
+	return m.reachBy(ctx, p, m.dialOrCall)
+}
+
+func (m *Mesh) reachBy(ctx context.Context, p overlay.Peer, dial func(context.Context, overlay.Peer) (*link, error)) (*link, error) {
 	for dials := 1; ; dials++ {
 		l, err := m.current(p), error(nil)
 		if l == nil {
-			if l, err = m.dial(ctx, p); err != nil {
+			if l, err = dial(ctx, p); err != nil {
 				return nil, err
 			}
 		}
@@ -58,13 +68,13 @@ func (m *Mesh) reach(ctx context.Context, p overlay.Peer) (*link, error) {
 }
 
 func (m *Mesh) dial(ctx context.Context, p overlay.Peer) (*link, error) {
-	info, known := m.dir.lookup(p)
+	info := m.dir.lookup(p)
 	switch {
 	case m.ctx.Err() != nil:
 		return nil, errClosed
 	case p == m.dir.self:
 		return nil, errSelf
-	case !known:
+	case len(info.Addrs) == 0:
 		return nil, errNoAddress
 	}
 	// This skips libp2p's back-off, which shuns a restarted peer for 5 s or more.

@@ -6,6 +6,7 @@ import (
 
 	"github.com/hashicorp/golang-lru/v2/simplelru"
 	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/multiformats/go-multiaddr"
 
 	"github.com/freshet-p2p/freshet/internal/live/wire"
 	"github.com/freshet-p2p/freshet/internal/names"
@@ -18,68 +19,119 @@ const (
 	maxHeard = 16384
 )
 
-// directory knows where peers can be dialled. What a peer said of itself is
-// kept apart from hearsay, so that no amount of hearsay displaces it.
+// directory knows where peers can be dialled. Those that this node has met, or was
+// given by its user, are kept apart, so that no amount of hearsay displaces them.
 type directory struct {
-	self overlay.Peer
+	self    overlay.Peer
+	network []byte // the tag for which cards are signed
 
 	mu    sync.Mutex
-	met   *simplelru.LRU[overlay.Peer, peer.AddrInfo]
-	heard *simplelru.LRU[overlay.Peer, peer.AddrInfo]
+	met   *simplelru.LRU[overlay.Peer, *entry]
+	heard *simplelru.LRU[overlay.Peer, *entry]
 }
 
-func newDirectory(self peer.ID) *directory {
+type entry struct {
+	id peer.ID
+	// addrs are at first hand: from a hello, an invite or the home.
+	addrs []multiaddr.Multiaddr
+	// card is the newest, verified. It has no signature if none has come.
+	card wire.Card
+	// guides are the first member that passed the card on, and the latest other.
+	guides [2]overlay.Peer
+}
+
+func newDirectory(self peer.ID, secret Secret) *directory {
 	// NewLRU fails only if its size is not positive.
-	met, _ := simplelru.NewLRU[overlay.Peer, peer.AddrInfo](maxMet, nil)
-	heard, _ := simplelru.NewLRU[overlay.Peer, peer.AddrInfo](maxHeard, nil)
-	return &directory{self: names.PeerOf(self), met: met, heard: heard}
+	met, _ := simplelru.NewLRU[overlay.Peer, *entry](maxMet, nil)
+	heard, _ := simplelru.NewLRU[overlay.Peer, *entry](maxHeard, nil)
+	return &directory{self: names.PeerOf(self), network: secret.tag(), met: met, heard: heard}
 }
 
-// meet records a member's own word, in place of all that was known of it.
-func (d *directory) meet(info peer.AddrInfo) {
-	p := names.PeerOf(info.ID)
+// find needs mu.
+func (d *directory) find(p overlay.Peer) (*entry, bool) {
+	if e, ok := d.met.Get(p); ok {
+		return e, true
+	}
+	return d.heard.Get(p)
+}
+
+// get returns a copy of what is known of p, which may be nothing.
+func (d *directory) get(p overlay.Peer) entry {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	d.met.Add(p, info)
+	if e, ok := d.find(p); ok {
+		return *e
+	}
+	return entry{}
+}
+
+// meet records a member's hello, in place of all that was known of it.
+func (d *directory) meet(card wire.Card, addrs []multiaddr.Multiaddr) {
+	p := names.PeerOf(card.ID)
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.met.Add(p, &entry{id: card.ID, addrs: addrs, card: card})
 	d.heard.Remove(p)
 }
 
-// hear records hearsay, newest first. local says that it comes from this machine.
-func (d *directory) hear(info peer.AddrInfo, local bool) {
-	p, addrs := names.PeerOf(info.ID), dialable(info.Addrs, local)
-	if p == d.self || len(addrs) == 0 {
-		return
+// remember records addresses that this node's user vouches for. They are not passed on.
+func (d *directory) remember(info peer.AddrInfo) {
+	p := names.PeerOf(info.ID)
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	e, known := d.find(p)
+	if !known || e.id != info.ID {
+		e = &entry{id: info.ID}
+	}
+	e.addrs = firstFew(dialable(slices.Concat(info.Addrs, e.addrs), true))
+	d.met.Add(p, e)
+	d.heard.Remove(p)
+}
+
+// hear records a card that a member passed on. local says that the member is on this
+// machine. Only a card that is newer than the one held costs a signature check.
+func (d *directory) hear(card wire.Card, from overlay.Peer, local bool) error {
+	p := names.PeerOf(card.ID)
+	if p == d.self {
+		return nil
+	}
+	verified := card.Issued > d.get(p).card.Issued
+	if verified {
+		if err := card.Verify(d.network); err != nil {
+			return err
+		}
 	}
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	met, wasMet := d.met.Get(p)
-	heard, wasHeard := d.heard.Get(p)
-	if wasMet && met.ID != info.ID || wasHeard && heard.ID != info.ID {
-		return
+	e, known := d.find(p)
+	if !known {
+		if !verified {
+			return nil
+		}
+		e = &entry{id: card.ID}
+		d.heard.Add(p, e)
 	}
-	d.heard.Add(p, peer.AddrInfo{ID: info.ID, Addrs: firstFew(dialable(append(addrs, heard.Addrs...), true))})
+	switch {
+	case e.id != card.ID:
+	case verified && card.Issued > e.card.Issued:
+		card.Afar = card.Afar || !local
+		e.card, e.guides = card, [2]overlay.Peer{from}
+	case from != e.guides[0]:
+		e.guides[1] = from
+	}
+	return nil
 }
 
-// lookup returns every address worth trying. Hearsay is among them even for a
+// lookup returns every address worth trying. A newer card's are among them even for a
 // peer that has been met, which may have moved since.
-func (d *directory) lookup(p overlay.Peer) (peer.AddrInfo, bool) {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	met, wasMet := d.met.Get(p)
-	heard, wasHeard := d.heard.Get(p)
-	if !wasMet {
-		return heard, wasHeard
-	}
-	return peer.AddrInfo{ID: met.ID, Addrs: dialable(slices.Concat(met.Addrs, heard.Addrs), true)}, true
+func (d *directory) lookup(p overlay.Peer) peer.AddrInfo {
+	e := d.get(p)
+	onCard := dialable(e.card.Info().Addrs, !e.card.Afar)
+	return peer.AddrInfo{ID: e.id, Addrs: dialable(slices.Concat(e.addrs, onCard), true)}
 }
 
-// card returns what to tell others about p: its own word, if there is any.
+// card returns what to tell others about p.
 func (d *directory) card(p overlay.Peer) (wire.Card, bool) {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	info, _ := d.met.Get(p)
-	if len(info.Addrs) == 0 {
-		info, _ = d.heard.Get(p)
-	}
-	return wire.Card(info), len(info.Addrs) > 0
+	card := d.get(p).card
+	return card, card.Signature != nil
 }

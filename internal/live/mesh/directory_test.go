@@ -1,15 +1,18 @@
 package mesh
 
 import (
+	"errors"
 	"fmt"
 	"reflect"
 	"slices"
 	"testing"
 
+	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/freshet-p2p/freshet/internal/live/wire"
 	"github.com/freshet-p2p/freshet/internal/names"
+	"github.com/freshet-p2p/freshet/internal/overlay"
 )
 
 // The addresses in this file are only ever compared.
@@ -46,38 +49,65 @@ func TestTCPIsDialledFirst(t *testing.T) {
 	}
 }
 
-func TestHearsayNeverDisplacesAPeersOwnWord(t *testing.T) {
-	d := newDirectory(newID())
-	own := peer.AddrInfo{ID: newID(), Addrs: addrs("/ip4/192.0.2.1/tcp/1")}
-	p, rumour := names.PeerOf(own.ID), addrs("/ip4/192.0.2.2/tcp/1")
+func signedCard(key crypto.PrivKey, secret Secret, issued uint64, texts ...string) wire.Card {
+	return wire.NewCard(peer.AddrInfo{ID: must(peer.IDFromPrivateKey(key)), Addrs: addrs(texts...)}).Sign(key, secret.tag(), issued)
+}
 
-	d.hear(peer.AddrInfo{ID: own.ID, Addrs: rumour}, false)
-	d.meet(own)
-	if got, _ := d.lookup(p); !reflect.DeepEqual(got, own) {
-		t.Errorf("after meeting: %v", got)
-	}
-	for i := range 100 {
-		d.hear(peer.AddrInfo{ID: own.ID, Addrs: addrs(fmt.Sprintf("/ip4/192.0.2.3/tcp/%d", i+1))}, false)
-	}
-	if got, _ := d.lookup(p); len(got.Addrs) != 1+wire.MaxAddrs || !got.Addrs[0].Equal(own.Addrs[0]) {
-		t.Errorf("after rumours: %v", got)
+func TestOnlyANewerCardIsTakenBesideAHello(t *testing.T) {
+	d, key := newDirectory(newID(), testSecret), newKey()
+	own := signedCard(key, testSecret, 5, "/ip4/192.0.2.1/tcp/1")
+	p := names.PeerOf(own.ID)
+	d.meet(own, own.Info().Addrs)
+	for _, card := range []wire.Card{
+		signedCard(key, testSecret, 7, "/ip4/192.0.2.7/tcp/1", "/ip4/127.0.0.1/tcp/1"),
+		signedCard(key, testSecret, 6, "/ip4/192.0.2.6/tcp/1"),
+		{ID: own.ID, Issued: 7}, // not news, so not even checked
+	} {
+		if err := d.hear(card, 1, false); err != nil {
+			t.Fatal(err)
+		}
 	}
 	for i := range maxHeard + 10 {
-		d.hear(peer.AddrInfo{ID: peer.ID(fmt.Sprint(i)), Addrs: rumour}, false)
+		d.heard.Add(overlay.Peer(i), new(entry))
 	}
-	if got, _ := d.card(p); !reflect.DeepEqual(got, wire.Card(own)) || d.heard.Len() != maxHeard {
-		t.Errorf("after a flood: %v, among %d", got, d.heard.Len())
+	if got, want := d.lookup(p).Addrs, addrs("/ip4/192.0.2.1/tcp/1", "/ip4/192.0.2.7/tcp/1"); !reflect.DeepEqual(got, want) {
+		t.Errorf("got %v, want %v", got, want)
+	}
+
+	neighbour := newDirectory(newID(), testSecret)
+	passed, _ := d.card(p)
+	if err := neighbour.hear(passed, 1, true); err != nil || len(neighbour.lookup(p).Addrs) != 1 {
+		t.Errorf("a loopback address from afar was passed on: %v, %v", neighbour.lookup(p), err)
+	}
+}
+
+func TestACardCannotBeForgedAlteredOrBorrowed(t *testing.T) {
+	d, key := newDirectory(newID(), testSecret), newKey()
+	good := signedCard(key, testSecret, 1, "/ip4/192.0.2.1/tcp/1")
+	moved, renewed := good, good
+	moved.Addrs = signedCard(key, testSecret, 1, "/ip4/192.0.2.2/tcp/1").Addrs
+	renewed.Issued++
+	for name, card := range map[string]wire.Card{
+		"moved": moved, "renewed": renewed,
+		"unsigned":           {ID: good.ID, Addrs: good.Addrs, Issued: 1},
+		"by another":         good.Sign(newKey(), testSecret.tag(), 1),
+		"of another network": good.Sign(key, NewSecret().tag(), 1),
+	} {
+		if err := d.hear(card, 1, true); !errors.Is(err, wire.ErrForgedCard) || d.heard.Len() != 0 {
+			t.Errorf("%s: got %v", name, err)
+		}
+	}
+	if size := len(wire.Marshal(good)); size > 128 {
+		t.Errorf("a card with one address takes %d bytes", size)
 	}
 }
 
 func TestHearsayCannotRebindAPeer(t *testing.T) {
-	d := newDirectory(newID())
-	rival := peer.AddrInfo{ID: newID(), Addrs: addrs("/ip4/192.0.2.2/tcp/1")}
-	first := peer.AddrInfo{ID: newID(), Addrs: addrs("/ip4/192.0.2.1/tcp/1")}
+	d := newDirectory(newID(), testSecret)
+	rival, first := signedCard(newKey(), testSecret, 1, "/ip4/192.0.2.2/tcp/1"), newID()
 	p := names.PeerOf(rival.ID)
-	d.heard.Add(p, first) // as if the two IDs collided
-	d.hear(rival, false)
-	if got, _ := d.lookup(p); !reflect.DeepEqual(got, first) {
-		t.Errorf("got %v", got)
+	d.heard.Add(p, &entry{id: first}) // as if the two IDs collided
+	if err := d.hear(rival, 1, false); err != nil || !reflect.DeepEqual(d.lookup(p), peer.AddrInfo{ID: first}) {
+		t.Errorf("got %v, %v", d.lookup(p), err)
 	}
 }

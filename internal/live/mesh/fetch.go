@@ -6,8 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
-
-	"github.com/libp2p/go-libp2p/core/peer"
+	"time"
 
 	"github.com/freshet-p2p/freshet/internal/live/wire"
 	"github.com/freshet-p2p/freshet/internal/names"
@@ -27,10 +26,11 @@ type pool struct {
 	turns    chan struct{} // holds a token for each request that is out
 	idle     chan *stream
 	progress *moment // when any of them last brought bytes
+	flow     *flow
 }
 
 func newPool() pool {
-	return pool{make(chan struct{}, maxFetches), make(chan *stream, maxFetches), new(moment)}
+	return pool{make(chan struct{}, maxFetches), make(chan *stream, maxFetches), new(moment), new(flow)}
 }
 
 // Fetch asks a peer for a block, dialling it if need be, and verifies the bytes,
@@ -52,6 +52,15 @@ func (m *Mesh) Fetch(ctx context.Context, from overlay.Peer, key overlay.Key, in
 	}
 }
 
+// Progress returns when p last got on with this node's requests for blocks: it connected,
+// finished a block or sent a few KiB of one. It is the zero time if p is not connected.
+func (m *Mesh) Progress(p overlay.Peer) (at time.Time) {
+	if l := m.current(p); l != nil {
+		at, _ = l.blocks.flow.get()
+	}
+	return at
+}
+
 func (m *Mesh) fetchOn(ctx context.Context, l *link, r request) (BlockReply, error) {
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
@@ -70,7 +79,7 @@ func (m *Mesh) fetchOn(ctx context.Context, l *link, r request) (BlockReply, err
 	}
 
 	release := context.AfterFunc(ctx, s.abandon)
-	reply, err := m.exchange(l, s, watch.reader(s), r)
+	reply, err := m.exchange(l, s, watch.reader(io.TeeReader(s, l.blocks.flow)), r)
 	if release() && err == nil {
 		l.blocks.idle <- s
 	} else {
@@ -133,6 +142,7 @@ func (m *Mesh) readBlock(l *link, in io.Reader, key overlay.Key) (BlockReply, er
 		return BlockReply{}, ErrWrongBlock
 	}
 	m.count.blocksReceived.Add(1)
+	l.blocks.flow.set(time.Now())
 	return BlockReply{Found: true, Data: data}, nil
 }
 
@@ -146,7 +156,7 @@ func (m *Mesh) readReferral(l *link, in io.Reader) (BlockReply, error) {
 		return BlockReply{}, m.malformed(l, "referral")
 	}
 	if refer.Card != nil && names.PeerOf(refer.Card.ID) == refer.Try {
-		m.dir.hear(peer.AddrInfo(*refer.Card), l.local)
+		m.hear(l, *refer.Card)
 	}
-	return BlockReply{Try: refer.Try}, nil
+	return BlockReply{Try: refer.Try, Soon: refer.Soon}, nil
 }

@@ -21,10 +21,11 @@ const (
 	proofTimeout = 5 * time.Second
 	// refusalTime is how long a stranger is given to read its refusal.
 	refusalTime = time.Second
-	// maxNote bounds a hello or a referral, which is a card and little more.
+	// maxNote bounds a hello, a referral or a call, which is a card and little more.
 	maxNote = 4096
 
 	proofLabel = "freshet membership 1"
+	tagLabel   = "freshet network 1"
 )
 
 // ErrStranger means that a peer does not share this network's secret.
@@ -46,6 +47,13 @@ type hello struct {
 func (s Secret) proof(prover, verifier peer.ID) []byte {
 	mac := hmac.New(sha256.New, s[:])
 	mac.Write(wire.AppendFrame(wire.AppendFrame([]byte(proofLabel), []byte(prover)), []byte(verifier)))
+	return mac.Sum(nil)
+}
+
+// tag stands for the network in what its members sign.
+func (s Secret) tag() []byte {
+	mac := hmac.New(sha256.New, s[:])
+	mac.Write([]byte(tagLabel))
 	return mac.Sum(nil)
 }
 
@@ -136,7 +144,7 @@ func (m *Mesh) readProof(l *link, s *stream) error {
 }
 
 func (m *Mesh) appendHello(dst []byte) []byte {
-	return wire.AppendFrame(dst, wire.Marshal(hello{Run: m.run, Card: wire.Card(m.Self())}))
+	return wire.AppendFrame(dst, wire.Marshal(hello{Run: m.run, Card: m.ownCard()}))
 }
 
 func (m *Mesh) readHello(l *link, s *stream) error {
@@ -145,14 +153,15 @@ func (m *Mesh) readHello(l *link, s *stream) error {
 		return err
 	}
 	var said hello
-	if wire.Unmarshal(content, &said) != nil || said.Card.ID != l.conn.RemotePeer() {
+	if wire.Unmarshal(content, &said) != nil || said.Card.ID != l.conn.RemotePeer() || said.Card.Verify(m.dir.network) != nil {
 		return m.malformed(l, "hello")
 	}
-	addrs := said.Card.Addrs
+	said.Card.Afar = !l.local
+	addrs := said.Card.Info().Addrs
 	if dialled := l.conn.RemoteMultiaddr(); l.outbound() && !multiaddr.Contains(addrs, dialled) {
 		// Behind a forwarded port, a peer does not know the address that works.
 		addrs = append([]multiaddr.Multiaddr{dialled}, addrs...)
 	}
-	l.run, l.addrs = said.Run, firstFew(dialable(addrs, l.local))
+	l.run, l.card, l.addrs = said.Run, said.Card, firstFew(dialable(addrs, l.local))
 	return nil
 }

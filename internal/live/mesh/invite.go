@@ -61,7 +61,7 @@ type inviteBody struct {
 func (i Invite) String() string {
 	body := inviteBody{Secret: i.Secret, Router: i.Router}
 	for _, info := range i.Peers[:min(len(i.Peers), maxInvitePeers)] {
-		body.Peers = append(body.Peers, wire.Card(info))
+		body.Peers = append(body.Peers, wire.NewCard(info))
 	}
 	encoded := wire.Marshal(body)
 	raw := binary.BigEndian.AppendUint16(nil, uint16(len(encoded)))
@@ -91,7 +91,7 @@ func ParseInvite(s string) (Invite, error) {
 	}
 	invite := Invite{Secret: body.Secret, Router: body.Router}
 	for _, card := range body.Peers {
-		invite.Peers = append(invite.Peers, peer.AddrInfo(card))
+		invite.Peers = append(invite.Peers, card.Info())
 	}
 	return invite, nil
 }

@@ -8,9 +8,9 @@ import (
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/network"
-	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/multiformats/go-multiaddr"
 
+	"github.com/freshet-p2p/freshet/internal/live/wire"
 	"github.com/freshet-p2p/freshet/internal/names"
 	"github.com/freshet-p2p/freshet/internal/overlay"
 )
@@ -46,10 +46,12 @@ type link struct {
 
 	// What the peer said in the handshake.
 	run   uint64
+	card  wire.Card
 	addrs []multiaddr.Multiaddr
 
 	messages *stream // used only by the goroutine that drains the peer's queue
 	blocks   pool
+	share    *share // set before ready
 }
 
 // linkOf returns a connection's link, and starts it if it is new.
@@ -141,10 +143,14 @@ func (m *Mesh) admit(l *link) error {
 			links = append(links, old)
 		}
 	}
+	if l.share = newShare(); len(links) > 0 {
+		l.share = links[0].share
+	}
+	l.blocks.flow.set(time.Now())
 	m.members[l.peer] = append(links, l)
 	m.mu.Unlock()
 
-	m.dir.meet(peer.AddrInfo{ID: l.conn.RemotePeer(), Addrs: l.addrs})
+	m.dir.meet(l.card, l.addrs)
 	if restarted {
 		m.handler.Down(l.peer)
 	}

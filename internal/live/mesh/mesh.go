@@ -7,6 +7,7 @@
 package mesh
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"errors"
@@ -16,6 +17,7 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/libp2p/go-libp2p/core/network"
@@ -23,6 +25,7 @@ import (
 	"github.com/multiformats/go-multiaddr"
 	manet "github.com/multiformats/go-multiaddr/net"
 	"github.com/multiformats/go-multistream"
+	"golang.org/x/sync/singleflight"
 
 	"github.com/freshet-p2p/freshet/internal/live/wire"
 	"github.com/freshet-p2p/freshet/internal/overlay"
@@ -39,6 +42,8 @@ type Config struct {
 	// Listen is addresses that must each bind. Empty means every interface, TCP
 	// and QUIC, on port 4747 if that is free and otherwise on any.
 	Listen []multiaddr.Multiaddr
+	// DialOnly listens nowhere, whatever Listen says. Members ask such a node to call them.
+	DialOnly bool
 	// Previous is [Mesh.ListenAddrs] of the last run. A port that is the mesh's
 	// to choose is chosen again, so that what peers remember still works.
 	Previous []multiaddr.Multiaddr
@@ -69,7 +74,7 @@ type Stats struct {
 	MessagesSent, MessagesReceived int64
 	BlocksSent, BlocksReceived     int64
 
-	Rejected int64 // strangers, malformed frames, forged records and wrong blocks
+	Rejected int64 // strangers, malformed frames, forgeries, wrong blocks and requests over a limit
 	Dropped  int64 // messages given to Send that were not written
 }
 
@@ -82,6 +87,7 @@ type counters struct {
 
 // Mesh is one node's connections to its network. It is safe for concurrent use.
 type Mesh struct {
+	identity  crypto.PrivKey
 	secret    Secret
 	run       uint64 // tells this run from others with the same identity
 	handler   Handler
@@ -91,6 +97,7 @@ type Mesh struct {
 	net       *transport
 	protocols *multistream.MultistreamMuxer[string]
 	count     counters
+	calls     singleflight.Group // by target
 
 	listening []multiaddr.Multiaddr
 	bound     chan struct{} // closed once listening is set
@@ -105,6 +112,7 @@ type Mesh struct {
 	roll sync.Mutex
 
 	mu      sync.Mutex
+	card    wire.Card // this node's own, as last signed
 	links   map[network.Conn]*link
 	members map[overlay.Peer][]*link // proven links, oldest first
 	queues  map[overlay.Peer][]overlay.Message
@@ -117,12 +125,13 @@ func Start(cfg Config) (*Mesh, error) {
 		return nil, fmt.Errorf("read this node's identity: %w", err)
 	}
 	m := &Mesh{
+		identity:  cfg.Identity,
 		secret:    cfg.Secret,
 		run:       rand.Uint64(),
 		handler:   cfg.Handler,
 		log:       cmp.Or(cfg.Log, slog.New(slog.DiscardHandler)),
 		codec:     wire.NewCodec(cfg.Kinds),
-		dir:       newDirectory(id),
+		dir:       newDirectory(id, cfg.Secret),
 		protocols: newProtocols(),
 		bound:     make(chan struct{}),
 		links:     make(map[network.Conn]*link),
@@ -139,7 +148,9 @@ func Start(cfg Config) (*Mesh, error) {
 		ConnectedF:    func(_ network.Network, conn network.Conn) { m.linkOf(conn) },
 		DisconnectedF: func(_ network.Network, conn network.Conn) { m.linkOf(conn).cancel(errLost) },
 	})
-	m.listening, err = listen(m.net, cfg.Listen, cfg.Previous)
+	if !cfg.DialOnly {
+		m.listening, err = listen(m.net, cfg.Listen, cfg.Previous)
+	}
 	close(m.bound)
 	if err != nil {
 		m.Close()
@@ -196,8 +207,19 @@ func (m *Mesh) Self() peer.AddrInfo {
 	return peer.AddrInfo{ID: m.ID(), Addrs: advertised(own)}
 }
 
+// ownCard is signed anew only when this node's addresses have changed.
+func (m *Mesh) ownCard() wire.Card {
+	card := wire.NewCard(m.Self())
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.card.Signature == nil || !slices.EqualFunc(card.Addrs, m.card.Addrs, bytes.Equal) {
+		m.card = card.Sign(m.identity, m.dir.network, max(uint64(time.Now().UnixMilli()), m.card.Issued+1))
+	}
+	return m.card
+}
+
 // Remember notes where a peer may be found, without dialling it.
-func (m *Mesh) Remember(info peer.AddrInfo) { m.dir.hear(info, true) }
+func (m *Mesh) Remember(info peer.AddrInfo) { m.dir.remember(info) }
 
 // Members returns the connected members, by ID, and the addresses they listen on.
 func (m *Mesh) Members() []peer.AddrInfo {

@@ -5,8 +5,6 @@ import (
 	"errors"
 	"time"
 
-	"github.com/libp2p/go-libp2p/core/peer"
-
 	"github.com/freshet-p2p/freshet/internal/live/wire"
 	"github.com/freshet-p2p/freshet/internal/overlay"
 )
@@ -130,17 +128,33 @@ func (m *Mesh) receive(l *link, s *stream) {
 		if err != nil {
 			return
 		}
-		msg, cards, err := m.codec.Decode(content)
-		if err != nil {
-			if !errors.Is(err, wire.ErrUnknownKind) {
-				m.reject(l, err)
-			}
-			continue
+		m.handOver(l, content)
+	}
+}
+
+func (m *Mesh) handOver(l *link, content []byte) {
+	l.share.reading.Lock()
+	defer l.share.reading.Unlock()
+	msg, cards, err := m.codec.Decode(content)
+	if err != nil {
+		if !errors.Is(err, wire.ErrUnknownKind) {
+			m.reject(l, err)
 		}
-		for _, card := range cards {
-			m.dir.hear(peer.AddrInfo(card), l.local)
-		}
+		return
+	}
+	if m.hear(l, cards...) {
 		m.count.messagesReceived.Add(1)
 		m.handler.Receive(l.peer, msg)
 	}
+}
+
+// hear records the cards that came over l. It reports false at the first forged one.
+func (m *Mesh) hear(l *link, cards ...wire.Card) bool {
+	for _, card := range cards {
+		if err := m.dir.hear(card, l.peer, l.local); err != nil {
+			m.reject(l, err)
+			return false
+		}
+	}
+	return true
 }

@@ -21,6 +21,8 @@ type BlockReply struct {
 	Data  []byte // may be empty though Found
 	// Try is a peer to ask instead, if not Found. Its card goes along.
 	Try overlay.Peer
+	// Soon says that the block is on its way to the peer, so it is worth asking again.
+	Soon bool
 }
 
 // request is a block's key and then a byte of flags.
@@ -49,6 +51,7 @@ const (
 type referral struct {
 	Try  overlay.Peer `cbor:"1,keyasint,omitempty"`
 	Card *wire.Card   `cbor:"2,keyasint,omitempty"`
+	Soon bool         `cbor:"3,keyasint,omitempty"`
 }
 
 // serveBlocks answers a stream's requests one by one.
@@ -73,8 +76,14 @@ func (m *Mesh) serveBlocks(l *link, s *stream) {
 		}
 	})
 	for r := range requests {
-		reply := m.handler.ServeBlock(ctx, l.peer, r.key(), r.insist())
-		if ctx.Err() != nil || m.writeReply(s, reply) != nil {
+		answered := false
+		if !l.share.serving.run(func() {
+			reply := m.handler.ServeBlock(ctx, l.peer, r.key(), r.insist())
+			answered = ctx.Err() == nil && m.writeReply(s, reply) == nil
+		}) {
+			m.reject(l, errOverShare)
+		}
+		if !answered {
 			return
 		}
 	}
@@ -86,7 +95,7 @@ func (m *Mesh) writeReply(s *stream, reply BlockReply) error {
 		reply = BlockReply{}
 	}
 	if !reply.Found {
-		refer := referral{Try: reply.Try}
+		refer := referral{Try: reply.Try, Soon: reply.Soon}
 		if card, ok := m.dir.card(reply.Try); ok {
 			refer.Card = &card
 		}

@@ -18,6 +18,7 @@ const (
 	helloProtocol    = "/freshet/1/hello"
 	messagesProtocol = "/freshet/1/messages"
 	blocksProtocol   = "/freshet/1/blocks"
+	callProtocol     = "/freshet/1/call"
 
 	// A write fails if the peer takes no writePiece of it within writeTimeout.
 	writeTimeout = 30 * time.Second
@@ -58,7 +59,7 @@ func (s *stream) abandon() { _ = s.raw.Reset() }
 
 func newProtocols() *multistream.MultistreamMuxer[string] {
 	protocols := multistream.NewMultistreamMuxer[string]()
-	for _, name := range []string{helloProtocol, messagesProtocol, blocksProtocol} {
+	for _, name := range []string{helloProtocol, messagesProtocol, blocksProtocol, callProtocol} {
 		protocols.AddHandler(name, nil) // accept dispatches
 	}
 	return protocols
@@ -105,7 +106,11 @@ func (m *Mesh) accept(raw network.Stream) {
 		m.expel(l)
 	case l.await(m.ctx) != nil:
 	case protocol == messagesProtocol:
-		m.receive(l, s)
+		if !l.share.messageStreams.run(func() { m.receive(l, s) }) {
+			m.reject(l, errOverShare)
+		}
+	case protocol == callProtocol:
+		l.share.calls.run(func() { m.serveCall(l, s) })
 	case protocol == blocksProtocol:
 		m.serveBlocks(l, s)
 	}

@@ -182,8 +182,7 @@ type addressBook struct {
 }
 
 func (b addressBook) Addrs(id peer.ID) []multiaddr.Multiaddr {
-	info, _ := b.dir.lookup(names.PeerOf(id))
-	return slices.Clone(info.Addrs)
+	return b.dir.lookup(names.PeerOf(id)).Addrs
 }
 
 func (addressBook) AddAddrs(peer.ID, []multiaddr.Multiaddr, time.Duration) {}

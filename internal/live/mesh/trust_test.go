@@ -23,7 +23,7 @@ func mock(t *testing.T, listenOn string) *transport {
 	t.Helper()
 	key := newKey()
 	id := must(peer.IDFromPrivateKey(key))
-	net := must(newTransport(key, id, newDirectory(id)))
+	net := must(newTransport(key, id, newDirectory(id, testSecret)))
 	t.Cleanup(func() { net.Close() })
 	must(listen(net, addrs(listenOn), nil))
 	return net
@@ -32,7 +32,7 @@ func mock(t *testing.T, listenOn string) *transport {
 func mockDial(t *testing.T, listen string, to *node) network.Conn {
 	t.Helper()
 	net := mock(t, listen)
-	net.Peerstore().(addressBook).dir.hear(to.Self(), true)
+	net.Peerstore().(addressBook).dir.remember(to.Self())
 	return must(net.DialPeer(t.Context(), to.ID()))
 }
 

@@ -27,6 +27,23 @@ func (m *moment) get() (time.Time, bool) {
 	return time.Time{}, false
 }
 
+// leastProgress is how many bytes it takes to tell a transfer from a drip.
+const leastProgress = 4 << 10
+
+// flow is the moment at which another leastProgress bytes had last been written to it.
+type flow struct {
+	moment
+	bytes atomic.Int64
+}
+
+func (f *flow) Write(p []byte) (int, error) {
+	n := int64(len(p))
+	if f.bytes.Add(n)%leastProgress < n {
+		f.set(time.Now())
+	}
+	return len(p), nil
+}
+
 // watchdog gives up on a request, sent or still waiting its turn, that is
 // getting nowhere.
 type watchdog struct {

@@ -1,60 +1,97 @@
 package wire
 
 import (
+	"errors"
 	"fmt"
+	"slices"
 
+	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/multiformats/go-multiaddr"
 )
 
 const (
-	// MaxAddrs is the most addresses on a card. Later ones are left off.
+	// MaxAddrs is the most addresses on a card.
 	MaxAddrs = 8
 	// maxAddrBytes is well above an IPv6 QUIC address, the longest in use.
 	maxAddrBytes = 64
 	// maxIDBytes is the longest peer ID that libp2p derives from a key.
 	maxIDBytes = 44
+
+	cardLabel = "freshet card 1"
 )
 
-// Card says where a peer can be dialled. Nothing vouches for it but its sender.
-type Card peer.AddrInfo
+// ErrForgedCard means that a card's peer did not sign it for this network.
+var ErrForgedCard = errors.New("a card is not signed by its peer")
 
-type rawCard struct {
-	ID    []byte   `cbor:"1,keyasint"`
+// Card says where a peer can be dialled, which may be nowhere.
+type Card struct {
+	ID peer.ID `cbor:"1,keyasint"`
+	// Addrs stay as they were signed, since a later version may add transports.
 	Addrs [][]byte `cbor:"2,keyasint,omitempty"`
+	// Issued orders one peer's cards.
+	Issued    uint64 `cbor:"3,keyasint,omitempty"`
+	Signature []byte `cbor:"4,keyasint,omitempty"`
+	// Afar says that the card has come from another machine, so its loopback addresses
+	// mean nothing. It is not signed, and can only take addresses away.
+	Afar bool `cbor:"5,keyasint,omitempty"`
 }
 
-// MarshalCBOR implements [cbor.Marshaler].
-func (c Card) MarshalCBOR() ([]byte, error) {
-	raw := rawCard{ID: []byte(c.ID)}
-	for _, addr := range c.Addrs[:min(len(c.Addrs), MaxAddrs)] {
-		raw.Addrs = append(raw.Addrs, addr.Bytes())
+// NewCard returns an unsigned card with the first [MaxAddrs] of a peer's addresses.
+func NewCard(info peer.AddrInfo) Card {
+	c := Card{ID: info.ID}
+	for _, addr := range info.Addrs[:min(len(info.Addrs), MaxAddrs)] {
+		c.Addrs = append(c.Addrs, addr.Bytes())
 	}
-	return Marshal(raw), nil
+	return c
 }
 
-// UnmarshalCBOR implements [cbor.Unmarshaler]. It skips an address that it
-// cannot read, which may be of a transport that a later version adds.
+// Info returns the peer and those of its addresses that this version can read.
+func (c Card) Info() peer.AddrInfo {
+	info := peer.AddrInfo{ID: c.ID}
+	for _, b := range c.Addrs {
+		if addr, err := multiaddr.NewMultiaddrBytes(b); err == nil {
+			info.Addrs = append(info.Addrs, addr)
+		}
+	}
+	return info
+}
+
+// Sign returns the card signed by its peer's key, for the network with this tag.
+func (c Card) Sign(key crypto.PrivKey, network []byte, issued uint64) Card {
+	c.Issued = issued
+	c.Signature = must(key.Sign(c.signed(network)))
+	return c
+}
+
+// Verify returns [ErrForgedCard] unless the card is as [Card.Sign] made it.
+func (c Card) Verify(network []byte) error {
+	key, err := c.ID.ExtractPublicKey()
+	if err != nil {
+		return ErrForgedCard
+	}
+	if ok, err := key.Verify(c.signed(network), c.Signature); err != nil || !ok {
+		return ErrForgedCard
+	}
+	return nil
+}
+
+func (c Card) signed(network []byte) []byte {
+	return slices.Concat([]byte(cardLabel), network, Marshal(Card{ID: c.ID, Addrs: c.Addrs, Issued: c.Issued}))
+}
+
+// UnmarshalCBOR implements [cbor.Unmarshaler], and refuses a card that is over a limit.
 func (c *Card) UnmarshalCBOR(data []byte) error {
-	var raw rawCard
-	if err := Unmarshal(data, &raw); err != nil {
+	type plain Card
+	if err := Unmarshal(data, (*plain)(c)); err != nil {
 		return err
 	}
-	if len(raw.ID) > maxIDBytes {
-		return fmt.Errorf("a peer ID of %d bytes is %w", len(raw.ID), ErrTooLarge)
+	tooLong := func(addr []byte) bool { return len(addr) > maxAddrBytes }
+	if len(c.ID) > maxIDBytes || len(c.Addrs) > MaxAddrs || slices.ContainsFunc(c.Addrs, tooLong) {
+		return fmt.Errorf("a card is %w", ErrTooLarge)
 	}
-	id, err := peer.IDFromBytes(raw.ID)
-	if err != nil {
+	if _, err := peer.IDFromBytes([]byte(c.ID)); err != nil {
 		return fmt.Errorf("a card's peer ID: %w", err)
-	}
-	*c = Card{ID: id}
-	for _, b := range raw.Addrs[:min(len(raw.Addrs), MaxAddrs)] {
-		if len(b) > maxAddrBytes {
-			continue
-		}
-		if addr, err := multiaddr.NewMultiaddrBytes(b); err == nil {
-			c.Addrs = append(c.Addrs, addr)
-		}
 	}
 	return nil
 }

@@ -49,10 +49,10 @@ func testKey(seed byte) crypto.PrivKey {
 }
 
 func testCard(seed byte) Card {
-	return Card{
+	return NewCard(peer.AddrInfo{
 		ID:    must(peer.IDFromPrivateKey(testKey(seed))),
 		Addrs: []multiaddr.Multiaddr{multiaddr.StringCast("/ip4/127.0.0.1/tcp/4747")},
-	}
+	})
 }
 
 func testPeer(seed byte) overlay.Peer { return names.PeerOf(testCard(seed).ID) }
@@ -160,8 +160,8 @@ func TestLaterVersionsAreTolerated(t *testing.T) {
 	}
 	want := testCard(1)
 	var got Card
-	raw := rawCard{ID: []byte(want.ID), Addrs: [][]byte{{0xff, 0x7f}, want.Addrs[0].Bytes()}}
-	if err := Unmarshal(Marshal(raw), &got); err != nil || !reflect.DeepEqual(got, want) {
+	raw := Card{ID: want.ID, Addrs: [][]byte{{0xff, 0x7f}, want.Addrs[0]}}.Sign(testKey(1), nil, 1)
+	if err := Unmarshal(Marshal(raw), &got); err != nil || got.Verify(nil) != nil || !reflect.DeepEqual(got.Info(), want.Info()) {
 		t.Errorf("an unknown transport gave %v, %v", got, err)
 	}
 }
