@@ -83,7 +83,7 @@ func check(p Params) error {
 	case p.Demand != "zipf" && p.Params != defaults.Params:
 		return fmt.Errorf("--demand %s is a whole workload; leave it out, or leave out --zipf, --flash, --weights and --trace", p.Demand)
 	}
-	if err := p.Params.Check(); err != nil {
+	if err := p.Check(); err != nil {
 		return err
 	}
 	_, err := p.place()

@@ -48,6 +48,14 @@ func TestThePaperShortensTheDataPathAtACostInTraffic(t *testing.T) {
 	}
 }
 
+func TestThePapersBestCaseIsAScanALittleLargerThanACache(t *testing.T) {
+	p := small()
+	p.Demand, p.Names = "cyclic", 15
+	if lru, ours := measure(t, p, forward.LRU)["data_hops"], measure(t, p, forward.HashCollect)["data_hops"]; lru != 6 || ours > 5 {
+		t.Errorf("Data goes %v hops under LRU, and %v with collectors", lru, ours)
+	}
+}
+
 func TestFreshetBeatsLRU(t *testing.T) {
 	for config := range paperPlacements {
 		p := defaults

@@ -62,7 +62,7 @@ func (r *router) Wake(now overlay.Time, _ overlay.Token, out *overlay.Outbox) {
 
 // flush carries out the forwarder's sends, to which a producer's answer adds more.
 func (r *router) flush(now overlay.Time, out *overlay.Outbox) {
-	for i := 0; i < len(r.sends.Sends); i++ {
+	for i := 0; i < len(r.sends.Sends); i++ { //nolint:intrange // the list grows
 		switch s := r.sends.Sends[i]; {
 		case s.Face == producerFace:
 			r.Forwarder.Receive(now, producerFace, packet.Packet{Data: r.net.produce(s.Packet.Interest.Name)}, &r.sends)

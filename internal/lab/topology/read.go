@@ -50,7 +50,8 @@ func parse(text string) (*Graph, []string, error) {
 	case ndnSIMStart.MatchString(text):
 		err = d.readNDNSIM(text)
 	default:
-		err = faultAt(1+strings.Count(text[:strings.Index(text, start)], "\n"),
+		blank, _, _ := strings.Cut(text, start)
+		err = faultAt(1+strings.Count(blank, "\n"),
 			`this is not a topology; try GraphML (<graphml>), GML ("graph [") or ndnSIM's text (a line "router")`)
 	}
 	if err != nil {

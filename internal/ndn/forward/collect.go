@@ -85,7 +85,10 @@ func (f *Forwarder) keepCollected(hashData *packet.Data, from Face, hops uint8) 
 		f.stats.Dropped++
 		return
 	}
-	if f.store.packets[inner.Data.Name] != nil {
+	if held := f.store.packets[inner.Data.Name]; held != nil {
+		if f.cfg.Scheme == HashCollect {
+			f.store.request(held) // to cache a packet again renews it, under LRU
+		}
 		return
 	}
 	bounty := 2 * int(min(hops, f.cfg.TTL))
