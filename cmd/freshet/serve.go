@@ -76,7 +76,7 @@ restart needs none of them.`,
 	flags := cmd.Flags()
 	flags.SortFlags = false
 	flags.StringVar(&opts.node.Join, "join", "", "join the network of this `INVITE` (default $FRESHET_JOIN)")
-	flags.StringArrayVar(&opts.node.Listen, "listen", nil, "accept peers on this `MULTIADDR`; repeats (default: every interface, port 4747 if free)")
+	flags.StringArrayVar(&opts.node.Listen, "listen", nil, "accept peers on this `MULTIADDR`, or none; repeats (default: every interface, port 4747 if free)")
 	flags.Var(parsed(&opts.gateway, parseHostPort), "gateway", "serve HTTP on `HOST:PORT`; port 0 picks one (default 127.0.0.1:8080 if free)")
 	flags.StringVar(&opts.node.Router, "router", "", "the `ROUTER` of a new network: kad (the default), smallworld or walk; joiners inherit it")
 	flags.Var(parsed(&opts.node.CacheBytes, parseSize), "cache", "the `SIZE` of the cache on disk (default 1GiB)")
