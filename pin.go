@@ -213,10 +213,11 @@ func (n *Node) startFollowing(ref names.Ref, pinned uint64) {
 
 func (n *Node) follow(ctx context.Context, ref names.Ref, pinned uint64) {
 	defer n.driver.Follow(ref.Name.Key())()
+	var last *overlay.Record // a rival can replace it under the same number
 	for retry := firstPinRetry; ctx.Err() == nil; {
 		changed := n.driver.Changed()
 		t, err := n.treeOf(ctx, ref, overlay.Guarantee{})
-		if err == nil && t.version.Record.Version > pinned {
+		if err == nil && (t.version.Record.Version > pinned || last != nil && t.version.Record.Supersedes(last)) {
 			if _, err = n.pin(ctx, t, nil); err == nil {
 				pinned = t.version.Record.Version
 			}
@@ -227,7 +228,7 @@ func (n *Node) follow(ctx context.Context, ref names.Ref, pinned uint64) {
 			retry = min(2*retry, longestPinRetry)
 			continue
 		}
-		retry = firstPinRetry
+		retry, last = firstPinRetry, t.version.Record
 		select {
 		case <-changed:
 		case <-ctx.Done():

@@ -2,6 +2,7 @@ package live
 
 import (
 	"context"
+	"slices"
 
 	"github.com/freshet-p2p/freshet/internal/overlay"
 	"github.com/freshet-p2p/freshet/internal/overlay/copies"
@@ -37,16 +38,17 @@ func (d *Driver) Tasks() <-chan copies.Task { return d.tasks }
 
 func (d *Driver) queueTasks() {
 	machine := d.loop.layer.Copies
-	for _, task := range machine.Tasks {
+	machine.Tasks = slices.DeleteFunc(machine.Tasks, func(task copies.Task) bool {
 		select {
 		case d.tasks <- task:
 		default:
-			if task.Record != nil {
-				machine.Fetched(task.Record, false, &d.loop.out)
+			if task.Record == nil {
+				return false // a release cannot be refused, so it waits for the next step
 			}
+			machine.Fetched(task.Record, false, &d.loop.out)
 		}
-	}
-	machine.Tasks = machine.Tasks[:0]
+		return true
+	})
 }
 
 // Fetched says whether a task's version is now wholly on disk. If so, this peer answers

@@ -27,9 +27,10 @@ const (
 	// takeOverAfter is how long a holder waits for its steward. Each later one in the
 	// roll waits a rollCall longer, so that usually just one takes over.
 	takeOverAfter = 30 * time.Second
-	// passOverFor is how long a peer that refused or failed is not asked again.
-	passOverFor = time.Minute
-	maxPassed   = 256
+	// A peer that refused or failed is not asked again for a time that doubles between
+	// these two, since it may fetch much before it finds that it has no room.
+	passOverFor, passOverAtMost = time.Minute, 24 * time.Hour
+	maxPassed                   = 256
 	// maxHeld is how many names a peer holds for others.
 	maxHeld = 1024
 )
@@ -84,6 +85,7 @@ type holder struct {
 type passed struct {
 	peer  overlay.Peer
 	until overlay.Time
+	rest  time.Duration
 }
 
 // New returns a machine that picks holders from contacts.
@@ -138,7 +140,7 @@ func (m *Machine) Wake(now overlay.Time, out *overlay.Outbox) {
 		out.Wake(now.Add(tick), Token)
 	}
 	for _, n := range slices.Clone(m.names) {
-		if n.holding && !n.published {
+		if (n.holding || n.held > 0) && !n.published {
 			m.watchSteward(now, n, out)
 		}
 		if n.steward {

@@ -18,6 +18,7 @@ type peer struct {
 	machine *Machine
 	net     *network
 	full    bool
+	slow    time.Duration // added to each task
 	disk    *overlay.Record
 }
 
@@ -61,10 +62,14 @@ func (p *peer) Down(now overlay.Time, other overlay.Peer, out *overlay.Outbox) {
 }
 
 func (p *peer) Receive(now overlay.Time, in overlay.Inbound, out *overlay.Outbox) {
+	p.machine.Receive(now, in, out)
+	p.work()
+}
+
+func (p *peer) work() {
 	machine := p.machine
-	machine.Receive(now, in, out)
 	for _, task := range machine.Tasks {
-		p.net.After(2*time.Second, func() {
+		p.net.After(2*time.Second+p.slow, func() {
 			if !p.Up() || p.machine != machine {
 				return
 			}
@@ -81,10 +86,14 @@ func (p *peer) Receive(now overlay.Time, in overlay.Inbound, out *overlay.Outbox
 
 // publish has the first peer publish, and returns how that ended.
 func (w *network) publish(version uint64, count int) error {
-	p := w.peers[0]
-	record := &overlay.Record{Version: version, Publisher: p.Peer}
+	return w.publishAt(w.peers[0], version, count)
+}
+
+func (w *network) publishAt(p *peer, version uint64, count int) error {
+	record := &overlay.Record{Version: version, Publisher: p.Peer, Signed: []byte{byte(p.Index())}}
 	w.result = nil
 	p.Do(func(now overlay.Time, out *overlay.Outbox) { p.machine.Publish(now, 1, record, count, out) })
+	p.work()
 	if !w.RunUntil(10*time.Minute, func() bool { return w.result != nil }) {
 		return errors.New("publishing never ended")
 	}
@@ -138,6 +147,53 @@ func TestLostCopiesAreMadeAgainWithAndWithoutThePublisher(t *testing.T) {
 		w.Run(2 * time.Minute)
 	}
 	w.wantHolders(t, 1, 3)
+}
+
+func TestSlowRefusalsEndTheWait(t *testing.T) {
+	w := newNetwork(1, 8)
+	for _, p := range w.peers {
+		p.full, p.slow = true, 70*time.Second
+	}
+	if err := w.publish(1, 3); err != (ShortError{Have: 0, Want: 3}) {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestRivalsCopiesDoNotCountForTheWinner(t *testing.T) {
+	w := newNetwork(1, 5)
+	if err := errors.Join(w.publish(1, 3), w.publishAt(w.peers[4], 1, 3)); err != nil {
+		t.Fatal(err)
+	}
+	ours := slices.DeleteFunc(w.holders(1), func(p *peer) bool { return p.disk.Publisher != w.peers[4].Peer })
+	if len(ours) != 3 {
+		t.Errorf("%d peers hold the winner", len(ours))
+	}
+}
+
+func TestHolderCanBecomeThePublisher(t *testing.T) {
+	w := newNetwork(1, 4)
+	if err := w.publish(1, 3); err != nil {
+		t.Fatal(err)
+	}
+	w.peers[0].Kill()
+	w.Run(10 * time.Second)
+	if err := w.publishAt(w.peers[1], 2, 2); err != nil {
+		t.Fatal(err)
+	}
+	w.wantHolders(t, 2, 2)
+	w.wantHolders(t, 1, 0)
+}
+
+func TestHolderWithNoRoomForTheNextVersionIsReleased(t *testing.T) {
+	w := newNetwork(1, 6)
+	_ = w.publish(1, 3)
+	w.holders(1)[0].full = true
+	if err := w.publish(2, 3); err != nil {
+		t.Fatal(err)
+	}
+	w.holders(1)[0].full = false // so that the pretended disk can free it
+	w.Run(time.Minute)
+	w.wantHolders(t, 1, 0)
 }
 
 func TestCopiesSettleAfterAnyFaults(t *testing.T) {

@@ -31,9 +31,11 @@ func (m *Machine) onKeep(now overlay.Time, from overlay.Peer, msg *Keep, out *ov
 	}
 	if newer {
 		// If this peer was the publisher, the key has moved.
-		n.record, n.published = msg.Record, false
-		n.copies, n.roll = 0, nil
+		n.record, n.published, n.roll = msg.Record, false, nil
 		n.report(out)
+		if n.held == n.record.Version {
+			n.held = 0 // what is here is a rival, and has lost
+		}
 	}
 	current := !n.record.Supersedes(msg.Record)
 	// Of two holders that have both taken over, the one with the lower ID stays.
@@ -48,13 +50,13 @@ func (m *Machine) onKeep(now overlay.Time, from overlay.Peer, msg *Keep, out *ov
 		n.holding = true
 		m.Tasks = append(m.Tasks, Task{Name: key, Record: n.record, Copies: n.copies})
 	}
-	out.Send(from, &Kept{Name: key, Version: n.held})
+	out.Send(from, &Kept{Name: key, Version: n.held, Refused: !current && msg.Record.Version == n.record.Version})
 }
 
 // Fetched says how a [Task] with a record went.
 func (m *Machine) Fetched(record *overlay.Record, ok bool, out *overlay.Outbox) {
 	n := m.find(record.Name)
-	if n == nil || !n.holding || !ok && n.record.Supersedes(record) {
+	if n == nil || !n.holding || n.record.Supersedes(record) && (!ok || record.Version == n.record.Version) {
 		return
 	}
 	if ok {
@@ -92,9 +94,5 @@ func (m *Machine) watchSteward(now overlay.Time, n *name, out *overlay.Outbox) {
 	if n.steward || n.held < n.record.Version || silence < takeOverAfter+time.Duration(place)*rollCall {
 		return
 	}
-	n.steward, n.follows = true, overlay.Nobody
-	n.strike(m.self)
-	for i := range n.roll {
-		n.roll[i].heard = now
-	}
+	m.takeOver(now, n)
 }

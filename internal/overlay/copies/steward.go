@@ -27,9 +27,26 @@ func (m *Machine) Publish(now overlay.Time, id overlay.RequestID, record *overla
 	if record.Supersedes(n.record) {
 		n.record = record
 	}
-	n.published, n.steward, n.copies, n.passed = true, true, min(copies, MaxCopies), nil
+	if n.holding || n.held > 0 { // the key has moved here
+		n.holding, n.held = false, 0
+		m.Tasks = append(m.Tasks, Task{Name: record.Name})
+	}
+	m.takeOver(now, n)
+	n.published, n.copies, n.passed = true, min(copies, MaxCopies), nil
 	n.waiting = append(n.waiting, waiter{id, record.Version})
 	m.tend(now, n, true, out)
+}
+
+// takeOver makes this peer the steward of the roll that it last heard called.
+func (m *Machine) takeOver(now overlay.Time, n *name) {
+	if n.steward {
+		return
+	}
+	n.steward, n.follows = true, overlay.Nobody
+	n.strike(m.self)
+	for i := range n.roll {
+		n.roll[i].heard = now
+	}
 }
 
 // Down tells the machine that a connection to peer broke or could not be made.
@@ -67,7 +84,12 @@ func (n *name) strike(peer overlay.Peer) {
 
 func (n *name) passOver(now overlay.Time, peer overlay.Peer) {
 	n.strike(peer)
-	n.passed = append(n.passed[max(0, len(n.passed)+1-maxPassed):], passed{peer, now.Add(passOverFor)})
+	rest := passOverFor
+	if i := slices.IndexFunc(n.passed, func(p passed) bool { return p.peer == peer }); i >= 0 {
+		rest = min(2*n.passed[i].rest, passOverAtMost)
+		n.passed = slices.Delete(n.passed, i, i+1)
+	}
+	n.passed = append(n.passed[max(0, len(n.passed)+1-maxPassed):], passed{peer, now.Add(rest), rest})
 }
 
 // tend drops the holders that have gone silent, finds others, and reports to those
@@ -78,7 +100,6 @@ func (m *Machine) tend(now overlay.Time, n *name, callAll bool, out *overlay.Out
 			n.passOver(now, h.peer)
 		}
 	}
-	n.passed = slices.DeleteFunc(n.passed, func(p passed) bool { return p.until <= now })
 
 	want := n.copies
 	if !n.published {
@@ -86,7 +107,7 @@ func (m *Machine) tend(now overlay.Time, n *name, callAll bool, out *overlay.Out
 	}
 	known := len(n.roll)
 	for len(n.roll) < want {
-		peer := m.bestCandidate(n)
+		peer := m.bestCandidate(now, n)
 		if peer == overlay.Nobody {
 			break
 		}
@@ -112,12 +133,13 @@ func (m *Machine) tend(now overlay.Time, n *name, callAll bool, out *overlay.Out
 
 // bestCandidate ranks contacts by rendezvous hashing, so that a steward that restarts,
 // or another that takes over, tends to pick the peers that hold the name already.
-func (m *Machine) bestCandidate(n *name) (best overlay.Peer) {
+func (m *Machine) bestCandidate(now overlay.Time, n *name) (best overlay.Peer) {
 	var highest uint64
 	for peer := range m.contacts {
 		weight := overlay.Mix(uint64(peer) ^ n.record.Name.Point())
-		if weight >= highest && peer != n.record.Publisher && n.holder(peer) == nil &&
-			!slices.ContainsFunc(n.passed, func(p passed) bool { return p.peer == peer }) {
+		// While a request waits, each peer gets one turn, so that the wait ends.
+		resting := func(p passed) bool { return p.peer == peer && (now < p.until || len(n.waiting) > 0) }
+		if weight >= highest && peer != n.record.Publisher && n.holder(peer) == nil && !slices.ContainsFunc(n.passed, resting) {
 			best, highest = peer, weight
 		}
 	}

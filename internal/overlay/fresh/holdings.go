@@ -24,6 +24,13 @@ func (l *Layer) Publish(now overlay.Time, id overlay.RequestID, record *overlay.
 		out.Finish(overlay.Result{ID: id, Key: e.name, Err: err})
 		return
 	}
+	if !e.published && e.publisher != overlay.Nobody && e.publisher != l.self {
+		// The key has moved here, and the old tree must hear of it before this peer leaves that.
+		news := &Update{Name: e.name, Copy: overlay.Copy{Record: record}}
+		if out.Send(e.publisher, news); e.parent != overlay.Nobody && e.parent != e.publisher {
+			out.Send(e.parent, news)
+		}
+	}
 	e.published = true
 	if l.cfg.AsPrinted {
 		l.publishAsPrinted(e, record, out)

@@ -224,6 +224,9 @@ func (l *Layer) collect(now overlay.Time, i int, out *overlay.Outbox) {
 		}
 		out.Results = append(out.Results[:i], out.Results[i+1:]...)
 		serial := uint64(r.ID)
+		if _, placing := l.placings[serial]; !placing && r.Err == nil && r.Copy.Record == nil {
+			r.Err = overlay.ErrNotFound
+		}
 		if p, ok := l.placings[serial]; ok {
 			delete(l.placings, serial)
 			l.placed(p, r, out)

@@ -3,7 +3,9 @@ package fresh_test
 import (
 	"math/rand/v2"
 	"reflect"
+	"slices"
 	"testing"
+	"time"
 
 	"github.com/freshet-p2p/freshet/internal/overlay"
 	"github.com/freshet-p2p/freshet/internal/overlay/fresh"
@@ -136,4 +138,16 @@ func TestLeaveThatCrossesAnOfferIsNoticed(t *testing.T) {
 	m := newMiddle(t)
 	m.expect(child, &fresh.Leave{Name: site}, overlay.Send{To: child, Msg: &fresh.Leave{Name: site, Done: true}})
 	m.expect(parent, &fresh.Leave{Name: site, Done: true}, overlay.Send{To: parent, Msg: &fresh.Attach{Name: site, Version: 5}})
+}
+
+func TestParentCannotTalkItsChildOutOfTheAudit(t *testing.T) {
+	m := newMiddle(t)
+	m.Receive(0, overlay.Inbound{From: parent, Msg: update(0, parent)}, new(overlay.Outbox)) // "I am an orphan"
+	const minute, beatToken = overlay.Time(time.Minute), 1 << 63
+	m.Receive(minute, overlay.Inbound{From: parent, Msg: &fresh.Beat{}}, new(overlay.Outbox))
+	var out overlay.Outbox
+	m.Wake(minute, beatToken, &out)
+	if !slices.ContainsFunc(out.Sends, func(s overlay.Send) bool { return s.To == root }) {
+		t.Error("the publisher was not asked")
+	}
 }

@@ -73,11 +73,12 @@ func Defaults(cacheBytes int64) Config {
 }
 
 const (
-	maxRelays  = 8192 // requests that a peer takes part in at once
-	maxSources = 32   // gathered by one request
-	maxLost    = 16   // former links that are still tried now and then
-	maxProbes  = 32   // peers heard of that are being tried at once
-	claimBatch = 512  // keys in one message
+	maxRelays     = 16384 // requests that a peer has taken part in within Patience
+	maxRelaysEach = 4096  // of those, from any one peer
+	maxSources    = 32    // gathered by one request
+	maxLost       = 16    // former links that are still tried now and then
+	maxProbes     = 32    // peers heard of that are being tried at once
+	claimBatch    = 512   // keys in one message
 	// replicas is how many peers of the ring hold each route, and each name.
 	replicas = 3
 	// sideLinks is how many of the nearest peers on each side are always linked.

@@ -46,17 +46,27 @@ func (r *relay) gather(keepers ...overlay.Peer) {
 type relaySet struct {
 	byID    map[uint64]*relay
 	waiting []*relay
+	from    map[overlay.Peer]int // how many each upstream peer has; Nobody is this one
 }
 
 func (s *relaySet) open(r *relay) bool {
 	if s.byID == nil {
-		s.byID = map[uint64]*relay{}
+		s.byID, s.from = map[uint64]*relay{}, map[overlay.Peer]int{}
 	}
-	if len(s.byID) == maxRelays {
+	// No one peer can take the others' room, nor all of them this peer's own.
+	if s.from[r.upstream] == maxRelaysEach || r.upstream != overlay.Nobody && len(s.byID) >= maxRelays {
 		return false
 	}
+	s.from[r.upstream]++
 	s.byID[r.id], s.waiting = r, append(s.waiting, r)
 	return true
+}
+
+func (s *relaySet) close(r *relay) {
+	delete(s.byID, r.id)
+	if s.from[r.upstream]--; s.from[r.upstream] == 0 {
+		delete(s.from, r.upstream)
+	}
 }
 
 func (s *relaySet) waitingOn(peer overlay.Peer) []*relay {
@@ -102,6 +112,9 @@ func (n *Node) take(now overlay.Time, r *relay, out *overlay.Outbox) bool {
 
 func (n *Node) onRequest(now overlay.Time, from overlay.Peer, m *Request, out *overlay.Outbox) {
 	htl := max(0, min(m.HTL, max(n.cfg.HTL, n.cfg.InsertHTL)))
+	if len(m.Visited) > n.cfg.HTL {
+		return
+	}
 	if !isRequestID(m.ID) || n.relays.byID[m.ID] != nil {
 		if n.cfg.FreeBounce {
 			htl++
@@ -155,13 +168,16 @@ func (n *Node) forward(now overlay.Time, r *relay, out *overlay.Outbox) {
 	out.Send(next, &Request{ID: r.id, Query: r.query, HTL: r.htl, Visited: r.visited, Source: r.source})
 	if n.cfg.Timeout > 0 {
 		r.acceptBy = now.Add(n.cfg.Timeout)
-		out.Wake(r.acceptBy, overlay.Token(r.id))
+		if out.Wake(r.acceptBy, overlay.Token(r.id)); r.upstream == overlay.Nobody {
+			out.Wake(r.acceptBy.Add(n.cfg.Timeout), overlay.Token(r.id))
+		}
 	}
 }
 
 func (n *Node) onReply(now overlay.Time, from overlay.Peer, m *Reply, out *overlay.Outbox) {
 	r := n.relays.byID[m.ID]
-	if r == nil || r.next != from {
+	// A peer that was given up as slow may still bring the value.
+	if r == nil || r.next != from && (r.next == overlay.Nobody || m.Holder == overlay.Nobody || !slices.Contains(r.tried, from)) {
 		return
 	}
 	r.answered = true
@@ -169,7 +185,9 @@ func (n *Node) onReply(now overlay.Time, from overlay.Peer, m *Reply, out *overl
 	if len(m.Visited) > len(r.visited) && len(m.Visited) <= n.cfg.HTL {
 		r.visited = m.Visited
 	}
-	r.gather(m.Keepers...)
+	if r.query.Want == overlay.WantSources {
+		r.gather(m.Keepers...)
+	}
 	if point := r.query.Key.Point(); m.Nearest != overlay.Nobody &&
 		(r.nearest == overlay.Nobody || n.distance(uint64(m.Nearest), point) < n.distance(uint64(r.nearest), point)) {
 		r.nearest = m.Nearest
@@ -230,9 +248,14 @@ func (n *Node) relayTimedOut(now overlay.Time, id uint64, out *overlay.Outbox) {
 			r.answered, r.htl = r.answered || r.accepted, 0
 			n.reply(r, &Reply{}, out)
 		}
-		delete(n.relays.byID, id)
+		n.relays.close(r)
 	case r.next != overlay.Nobody && !r.accepted && now >= r.acceptBy:
 		n.suspect(r.next, out)
+		n.forward(now, r, out)
+	case r.next != overlay.Nobody && r.upstream == overlay.Nobody && n.cfg.Timeout > 0 && now >= r.acceptBy.Add(n.cfg.Timeout):
+		// Accepted, and then silence. Only the originator tries another way, or every peer
+		// of the path would at once.
+		r.answered = true
 		n.forward(now, r, out)
 	}
 }

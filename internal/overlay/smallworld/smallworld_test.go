@@ -150,3 +150,48 @@ func TestRequestDoesNotNameItsOriginator(t *testing.T) {
 		t.Errorf("it was relayed %d times", relayed)
 	}
 }
+
+func TestReplyWithKeepersButNoRecordDoesNotAnswerAName(t *testing.T) {
+	w := newWorld(t, Defaults(0))
+	reader := w.Grow(2)[0]
+	w.Lose = func(from, _ *simtest.Peer, msg overlay.Message) bool {
+		if m, ok := msg.(*Reply); ok {
+			m.Keepers = []overlay.Peer{from.Peer}
+		}
+		return false
+	}
+	if r := reader.Await(reader.Resolving(simtest.Key("site"), overlay.Guarantee{})); !errors.Is(r.Err, overlay.ErrNotFound) {
+		t.Errorf("got %+v", r)
+	}
+}
+
+func TestFloodOfRequestsLeavesRoomForOthers(t *testing.T) {
+	var relays relaySet
+	for id := range uint64(2 * maxRelays) {
+		relays.open(&relay{id: id, upstream: 7})
+	}
+	if len(relays.byID) != maxRelaysEach || !relays.open(&relay{id: 1 << 40, upstream: 8}) || !relays.open(&relay{id: 1 << 41}) {
+		t.Errorf("it holds %d", len(relays.byID))
+	}
+}
+
+func TestOriginatorGoesRoundAPeerThatAcceptsAndStalls(t *testing.T) {
+	w, key := newWorld(t, Defaults(0)), simtest.Key("block")
+	reader, keeper := w.Grow(3)[0], w.Peers[1]
+	keeper.Keep(key)
+	w.Run(time.Second)
+	stalled := false
+	w.Lose = func(_, to *simtest.Peer, msg overlay.Message) bool {
+		m, ok := msg.(*Request)
+		if !ok || stalled {
+			return false
+		}
+		stalled = true
+		to.Do(func(_ overlay.Time, out *overlay.Outbox) { out.Send(reader.Peer, &Accepted{ID: m.ID}) })
+		return true
+	}
+	began := w.Now()
+	if r := reader.Find(key, overlay.WantBlock); r.From != keeper.Peer || w.Now().Sub(began) > time.Second {
+		t.Errorf("got %+v after %v", r, w.Now().Sub(began))
+	}
+}

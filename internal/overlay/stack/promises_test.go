@@ -49,6 +49,17 @@ func TestNameOutlivesItsPublisherByThirtyDays(t *testing.T) {
 	})
 }
 
+func TestNamePublishedAloneIsHandedToThoseWhoJoin(t *testing.T) {
+	forEachNetwork(t, []int{1}, func(_ *testing.T, w *simtest.World) {
+		w.Peers[0].Publish(site, 1)
+		w.Grow(6)
+		w.Run(10 * time.Second)
+		w.Peers[0].Kill()
+		w.Run(time.Minute)
+		w.Peers[6].Resolve(site, session, 1)
+	})
+}
+
 func TestPeerCatchesUpWithinTenSecondsOfComingBack(t *testing.T) {
 	for name, leave := range map[string]func(p, through *simtest.Peer) (comeBack func()){
 		"partitioned": func(p, _ *simtest.Peer) func() {

@@ -8,8 +8,9 @@ import (
 
 // graph is a peer's neighbours.
 type graph struct {
-	peers []overlay.Peer
-	heard []overlay.Time // from each
+	peers   []overlay.Peer
+	heard   []overlay.Time // from each
+	settled []overlay.Peer // peers, as of the last handover
 	// lost are neighbours that went silent, and may be beyond a partition.
 	lost []overlay.Peer
 
@@ -61,7 +62,11 @@ func (n *Node) link(now overlay.Time, peer overlay.Peer, out *overlay.Outbox) bo
 
 // Know adds a neighbour unannounced, to set up a simulated graph without the cost of
 // joining it. The neighbour must be told the same.
-func (n *Node) Know(peer overlay.Peer, out *overlay.Outbox) { n.add(0, peer, out) }
+func (n *Node) Know(peer overlay.Peer, out *overlay.Outbox) {
+	if n.add(0, peer, out) {
+		n.graph.settled = append(n.graph.settled, peer)
+	}
+}
 
 // Meet implements [overlay.Machine]. A peer with no neighbours joins through this one.
 func (n *Node) Meet(now overlay.Time, peer overlay.Peer, out *overlay.Outbox) {
@@ -173,6 +178,7 @@ func (n *Node) keepUp(now overlay.Time, out *overlay.Outbox) {
 			out.Send(peer, &Hello{Urgent: true})
 		}
 	}
+	n.handOver(out)
 	if n.room() > 0 && len(g.peers) > 0 && g.turn >= g.seekAt {
 		g.seekRest = min(2*g.seekRest+1, longestSeekRest)
 		g.seekAt = g.turn + g.seekRest

@@ -9,7 +9,6 @@
 package walk
 
 import (
-	"cmp"
 	"math/rand/v2"
 	"slices"
 
@@ -80,26 +79,6 @@ func (n *Node) Receive(now overlay.Time, in overlay.Inbound, out *overlay.Outbox
 
 // Contacts implements [overlay.Router].
 func (n *Node) Contacts(yield func(overlay.Peer) bool) { slices.Values(n.graph.peers)(yield) }
-
-// Place implements [overlay.Router]. Copies follow demand, but a name that nobody has
-// read should outlive its publisher too. So the record goes to a few of this peer and its
-// neighbours. They are picked by rendezvous hashing, so republishing settles on the same.
-func (n *Node) Place(_ overlay.Time, id overlay.RequestID, record *overlay.Record, out *overlay.Outbox) {
-	r := overlay.Result{ID: id, Key: record.Name}
-	if n.cfg.Trustees > 0 {
-		peers := append(slices.Clone(n.graph.peers), n.self)
-		rank := func(p overlay.Peer) uint64 { return overlay.Mix(uint64(p) ^ record.Name.Point()) }
-		slices.SortFunc(peers, func(a, b overlay.Peer) int { return cmp.Compare(rank(a), rank(b)) })
-		for _, peer := range peers[:min(len(peers), n.cfg.Trustees)] {
-			if peer == n.self {
-				r.Has = true
-			} else {
-				out.Send(peer, &Offer{Key: record.Name, Record: record})
-			}
-		}
-	}
-	out.Finish(r)
-}
 
 // Announce implements [overlay.Router].
 func (n *Node) Announce(_ overlay.Time, keys []overlay.Key, _ *overlay.Outbox) {

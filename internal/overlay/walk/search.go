@@ -88,9 +88,12 @@ func (n *Node) atOrigin(now overlay.Time, from overlay.Peer, w *Walk, out *overl
 	s.heard, s.reached = now, true
 	switch w.Stage {
 	case Checking:
-		w.Stage = Resumed
-		out.Send(from, w)
-		n.launch(s, 1, out)
+		if n.launch(s, 1, out); from == n.self {
+			n.step(now, w, out)
+		} else {
+			w.Stage = Resumed
+			out.Send(from, w)
+		}
 	case Returning:
 		if s.query.MetBy(w.Copy.Record) {
 			n.end(s, overlay.Result{From: from, Copy: w.Copy, Source: overlay.SourceRoute, Hops: w.Hops, Back: w.Back}, out)

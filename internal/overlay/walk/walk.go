@@ -14,7 +14,7 @@ func (n *Node) onWalk(now overlay.Time, from overlay.Peer, w *Walk, out *overlay
 	case Walking:
 		n.visit(now, from, w, out)
 	case Resumed:
-		n.step(w, out)
+		n.step(now, w, out)
 	case Returning:
 		n.retrace(now, from, w, out)
 	case Checking, Spent:
@@ -32,13 +32,19 @@ func (n *Node) visit(now overlay.Time, from overlay.Peer, w *Walk, out *overlay.
 		return
 	}
 	switch {
-	case hops >= min(w.Limit, maxPath-1):
-		n.report(w, Spent, out)
+	case hops >= min(w.Limit, maxPath-1), n.cfg.Wary && hops%waryOf == 0 && retreads(w.Path):
+		n.report(now, w, Spent, out)
 	case hops%n.cfg.CheckEvery == 0:
-		n.report(w, Checking, out)
+		n.report(now, w, Checking, out)
 	default:
-		n.step(w, out)
+		n.step(now, w, out)
 	}
+}
+
+// retreads reports whether a quarter of a path is peers that it had passed before. The
+// network is then hardly larger than the path, and the walks together have covered it.
+func retreads(path []uint64) bool {
+	return 4*len(slices.Compact(slices.Sorted(slices.Values(path)))) <= 3*len(path)
 }
 
 // answer reports whether the walk has ended here.
@@ -69,14 +75,18 @@ func (n *Node) answer(now overlay.Time, from overlay.Peer, w *Walk, out *overlay
 	return q.Want != overlay.WantSources
 }
 
-func (n *Node) report(w *Walk, stage Stage, out *overlay.Outbox) {
-	w.Stage = stage
-	out.Send(w.Origin, w)
+// report sends a walk to its origin, which it may happen to be passing.
+func (n *Node) report(now overlay.Time, w *Walk, stage Stage, out *overlay.Outbox) {
+	if w.Stage = stage; w.Origin == n.self {
+		n.atOrigin(now, n.self, w, out)
+	} else {
+		out.Send(w.Origin, w)
+	}
 }
 
 // step sends a walk to the peer that a hint names, or else to a random neighbour other
 // than the one that it came from.
-func (n *Node) step(w *Walk, out *overlay.Outbox) {
+func (n *Node) step(now overlay.Time, w *Walk, out *overlay.Outbox) {
 	next := n.hint(w)
 	if peers := n.graph.peers; next == overlay.Nobody && len(peers) > 0 {
 		avoid := n.behind(w)
@@ -92,7 +102,7 @@ func (n *Node) step(w *Walk, out *overlay.Outbox) {
 		}
 	}
 	if next == overlay.Nobody {
-		n.report(w, Spent, out)
+		n.report(now, w, Spent, out)
 		return
 	}
 	w.Stage = Walking

@@ -145,6 +145,16 @@ func TestSmallNetworkIsSearchedAboutOnce(t *testing.T) {
 	}
 }
 
+func TestMiddlingNetworkIsNotSearchedForMaxHops(t *testing.T) {
+	w := newWorld(t, Defaults(0), fresh.Defaults())
+	w.Grow(100)
+	w.Run(time.Minute)
+	w.Delay = 300 * time.Microsecond
+	if w.Peers[3].Find(site, overlay.WantBlock); w.Sent["walk.Walk"] > 100*40 {
+		t.Errorf("%d steps for 100 peers", w.Sent["walk.Walk"])
+	}
+}
+
 func TestReplySkipsTheCyclesOfItsWalk(t *testing.T) {
 	n := New(Thesis(), overlay.Env{Self: 3, Rand: rand.New(rand.NewPCG(1, 1))}, overlay.NoNames{})
 	n.Know(2, nil)
