@@ -98,7 +98,7 @@ func check(p Params) error {
 	if time.Duration(p.Warmup+p.Requests)*time.Second > overlay.PointerLife {
 		return errors.New("so many requests would outlast the 36 hours for which a key is stored; lower --warmup or --requests")
 	}
-	return p.Params.Check()
+	return p.Check()
 }
 
 func milliseconds(ms float64) time.Duration { return time.Duration(ms * float64(time.Millisecond)) }

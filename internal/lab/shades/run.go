@@ -56,7 +56,7 @@ func run(t lab.Trial[Params]) (lab.Outcome, error) {
 	n := newNetwork(p, t.Scheme, t.Seed)
 	order := make([]*seat, p.Nodes)
 	var churned float64
-	for issued := int64(0); issued < total; issued++ {
+	for issued := range total {
 		turn := int(issued % int64(p.Nodes))
 		if turn == 0 { // each second, every peer makes one request, in a new order
 			if err := t.Context.Err(); err != nil {

@@ -122,7 +122,7 @@ func TestPublishReturnsOnceTheCopiesAreMade(t *testing.T) {
 		}
 		w.wantHolders(t, version, 3)
 	}
-	if err := w.publish(2, 5); err != (ShortError{Have: 4, Want: 5}) {
+	if err := w.publish(2, 5); !errors.Is(err, ShortError{Have: 4, Want: 5}) {
 		t.Errorf("asking for more than there is room for gave %v", err)
 	}
 	if err := w.publish(2, 0); err != nil {
@@ -154,7 +154,7 @@ func TestSlowRefusalsEndTheWait(t *testing.T) {
 	for _, p := range w.peers {
 		p.full, p.slow = true, 70*time.Second
 	}
-	if err := w.publish(1, 3); err != (ShortError{Have: 0, Want: 3}) {
+	if err := w.publish(1, 3); !errors.Is(err, ShortError{Have: 0, Want: 3}) {
 		t.Errorf("got %v", err)
 	}
 }
