@@ -24,7 +24,12 @@ func newSite(tb testing.TB) (files site, dir string) {
 
 func eachRouter(t *testing.T, test func(t *testing.T, router string)) {
 	for _, router := range stack.Routers() {
-		t.Run(router, func(t *testing.T) { test(t, router) })
+		t.Run(router, func(t *testing.T) {
+			if testing.Short() && router != stack.DefaultRouter {
+				t.Skip("starting processes is slow under -race; the root package runs every router in one")
+			}
+			test(t, router)
+		})
 	}
 }
 
