@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net"
 	"time"
 
 	"github.com/freshet-p2p/freshet/internal/live/wire"
@@ -75,7 +76,7 @@ func (m *Mesh) fetchOn(ctx context.Context, l *link, r request) (BlockReply, err
 	}
 	s, err := m.blockStream(ctx, l)
 	if err != nil {
-		return BlockReply{}, whyFailed(ctx, err)
+		return BlockReply{}, l.whyFailed(ctx, err)
 	}
 
 	release := context.AfterFunc(ctx, s.abandon)
@@ -86,7 +87,7 @@ func (m *Mesh) fetchOn(ctx context.Context, l *link, r request) (BlockReply, err
 		s.abandon()
 	}
 	if err != nil {
-		return BlockReply{}, whyFailed(ctx, err)
+		return BlockReply{}, l.whyFailed(ctx, err)
 	}
 	return reply, nil
 }
@@ -104,12 +105,16 @@ func (m *Mesh) blockStream(ctx context.Context, l *link) (*stream, error) {
 }
 
 // whyFailed tells the peer's faults and the caller's own wishes from a broken stream.
-func whyFailed(ctx context.Context, err error) error {
+func (l *link) whyFailed(ctx context.Context, err error) error {
 	switch {
 	case errors.Is(err, ErrWrongBlock), errors.Is(err, errMalformed):
 		return err
 	case ctx.Err() != nil:
 		return context.Cause(ctx)
+	case errors.Is(err, net.ErrClosed):
+		// QUIC fails a connection's streams before it says that the connection is closed,
+		// and a second try in between would pick the same link.
+		l.close(errLost)
 	}
 	return errLost
 }
