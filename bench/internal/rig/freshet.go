@@ -1,0 +1,116 @@
+//go:build linux
+
+package rig
+
+import (
+	"encoding/json"
+	"fmt"
+	"os"
+	"os/exec"
+	"slices"
+)
+
+// A Node is a `freshet serve` process that is ready.
+type Node struct {
+	*Process `json:"-"`
+	Invite   string `json:"invite"`
+	Gateway  string `json:"gateway"` // http://HOST:PORT
+
+	rig  *Rig
+	home string
+}
+
+// A Version is what `publish` reports.
+type Version struct {
+	Name    string `json:"name"`
+	Version uint64 `json:"version"`
+	CID     string `json:"cid"`
+}
+
+// Status is the part of `status` that measurements use.
+type Status struct {
+	Peers            int   `json:"peers"`
+	BytesSent        int64 `json:"bytes_sent"`
+	BytesReceived    int64 `json:"bytes_received"`
+	MessagesSent     int64 `json:"messages_sent"`
+	MessagesReceived int64 `json:"messages_received"`
+}
+
+// Serve starts a node in a new home. Unless args say otherwise, it listens on loopback, over TCP.
+func (r *Rig) Serve(args ...string) (*Node, error) { return r.ServeVia(nil, args...) }
+
+// ServeVia is Serve through a launcher. Commands need none: they reach the node by its home.
+func (r *Rig) ServeVia(launch Launcher, args ...string) (*Node, error) {
+	home, err := r.TempDir()
+	if err != nil {
+		return nil, err
+	}
+	args = append([]string{"serve"}, args...)
+	if !slices.Contains(args, "--listen") {
+		args = append(args, "--listen", "/ip4/127.0.0.1/tcp/0")
+	}
+	if !slices.Contains(args, "--gateway") {
+		args = append(args, "--gateway", "127.0.0.1:0")
+	}
+	ready, stdout, err := os.Pipe()
+	if err != nil {
+		return nil, err
+	}
+	defer ready.Close()
+	n := &Node{rig: r, home: home}
+	cmd := n.command(args)
+	cmd.Stdout = stdout
+	n.Process, err = r.Start(cmd, launch)
+	_ = stdout.Close()
+	if err != nil {
+		return nil, err
+	}
+	if json.NewDecoder(ready).Decode(n) != nil {
+		n.Stop()
+		return nil, n.failure()
+	}
+	return n, nil
+}
+
+// Network starts size nodes, each with args. The first founds the network, and the rest join it.
+func (r *Rig) Network(size int, args ...string) ([]*Node, error) {
+	nodes := make([]*Node, size)
+	for i := range nodes {
+		var err error
+		if nodes[i], err = r.Serve(args...); err != nil {
+			return nil, err
+		}
+		if i == 0 {
+			args = append([]string{"--join", nodes[0].Invite}, args...)
+		}
+	}
+	return nodes, nil
+}
+
+func (n *Node) command(args []string) *exec.Cmd {
+	cmd := n.rig.Command(n.rig.freshet, slices.Concat(args, []string{"--home", n.home, "--json"})...)
+	cmd.Env = append(os.Environ(), "FRESHET_JOIN=")
+	return cmd
+}
+
+// Run runs a command against the node, with --json, and returns its stdout.
+func (n *Node) Run(args ...string) ([]byte, error) { return n.rig.Output(n.command(args)) }
+
+// Publish runs `publish`.
+func (n *Node) Publish(path string, flags ...string) (Version, error) {
+	return decode[Version](n, append([]string{"publish", path}, flags...)...)
+}
+
+// Status runs `status`.
+func (n *Node) Status() (Status, error) { return decode[Status](n, "status") }
+
+func decode[T Version | Status](n *Node, args ...string) (result T, err error) {
+	out, err := n.Run(args...)
+	if err != nil {
+		return result, err
+	}
+	if err := json.Unmarshal(out, &result); err != nil {
+		return result, fmt.Errorf("read the result of freshet %s: %w", args[0], err)
+	}
+	return result, nil
+}
