@@ -15,6 +15,7 @@ import (
 	"github.com/ipfs/go-cid"
 
 	"github.com/freshet-p2p/freshet/internal/content"
+	"github.com/freshet-p2p/freshet/internal/gateway"
 	"github.com/freshet-p2p/freshet/internal/home"
 	"github.com/freshet-p2p/freshet/internal/names"
 	"github.com/freshet-p2p/freshet/internal/overlay"
@@ -92,7 +93,7 @@ func (n *Node) ServeGateway(addr string) (url string, err error) {
 	g.server, g.url = server, "http://"+reachable.String()
 	n.work.Go(func() {
 		defer context.AfterFunc(n.ctx, g.close)()
-		if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
+		if err := gateway.Serve(server, listener.(*net.TCPListener)); !errors.Is(err, http.ErrServerClosed) {
 			n.log.Error("the gateway stopped", "err", err)
 		}
 	})
@@ -128,9 +129,21 @@ func (s source) Resolve(ctx context.Context, name names.Name, need overlay.Guara
 	return s.node.version(ctx, name, need)
 }
 
+// Current leaves to [Node.version] whatever needs a search, or raises the floor.
+func (s source) Current(name names.Name) *overlay.Record {
+	floor, known := s.node.session.get(name)
+	record := s.node.driver.Serving(name.Key())
+	if !known || record == nil || record.Version < floor.Record.Version || record.Supersedes(floor.Record) {
+		return nil
+	}
+	return floor.Record
+}
+
 func (s source) Blocks(root cid.Cid, publisher overlay.Peer) content.Getter {
 	key, _ := content.KeyOf(root) // only a hint; reading reports a bad one
 	return s.node.driver.Reader(key, publisher, false)
 }
 
 func (s source) Has(key overlay.Key) bool { return s.node.driver.Has(key) }
+
+func (s source) Touch(ctx context.Context, key overlay.Key) { s.node.driver.Touch(ctx, key) }

@@ -44,7 +44,7 @@ func (b *backend) Get(ctx context.Context, p path.ImmutablePath, ranges ...boxo.
 	case err != nil:
 		return meta, nil, err
 	case file != nil:
-		return meta, boxo.NewGetResponseFromReader(file, file.root.size), nil
+		return meta, boxo.NewGetResponseFromReader(body{file, callOf(ctx).response}, file.root.size), nil
 	}
 	if listing := b.list(ctx, meta.LastSegment.RootCid()); listing != nil {
 		return meta, listing, nil

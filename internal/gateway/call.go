@@ -4,7 +4,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"net/http"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -38,9 +40,13 @@ type call struct {
 	watchdog *time.Timer
 	cancel   context.CancelCauseFunc
 
-	version names.Version // zero under a CID
-	getter  content.Getter
-	reads   atomic.Int64
+	// These three are zero under a CID.
+	name      names.Name
+	guarantee overlay.Guarantee
+	version   names.Version
+
+	getter content.Getter
+	reads  atomic.Int64
 
 	// boxo loses or rewords the errors of blocks, so the first one is kept here.
 	failed atomic.Pointer[failure]
@@ -48,6 +54,7 @@ type call struct {
 	mu         sync.Mutex
 	remembered map[overlay.Key][]byte
 	room       int
+	forgetful  bool // a block did not fit
 }
 
 // failure is why a request cannot be answered. It wraps no error, so that boxo
@@ -69,17 +76,14 @@ func startCall(w http.ResponseWriter, r *http.Request, src Source, timeout time.
 	c := &call{source: src, timeout: timeout, remembered: map[overlay.Key][]byte{}, room: maxRemembered}
 	ctx, cancel := context.WithCancelCause(context.WithValue(r.Context(), callKey{}, c))
 	c.cancel, c.watchdog = cancel, time.AfterFunc(timeout, func() { cancel(errTimeout) })
-	c.response = &response{ResponseWriter: w, call: c}
+	c.response = &response{client: w, call: c, header: http.Header{}}
 
 	c.request = r.Clone(ctx)
 	c.request.Host = strings.ToLower(r.Host)
 	if r.RequestURI == "" { // it did not come through a server
 		c.request.RequestURI = r.URL.RequestURI()
 	}
-	// Dates cannot tell two versions in one second apart, so only ETags validate.
-	c.request.Header.Del("If-Modified-Since")
-	c.request.Header.Del("If-Unmodified-Since")
-	c.request.Header.Del("X-Forwarded-Host")
+	maps.DeleteFunc(c.request.Header, func(key string, _ []string) bool { return !slices.Contains(heeded, key) })
 	return c
 }
 
@@ -94,16 +98,15 @@ func (c *call) end() {
 func (c *call) openName(id string) *failure {
 	c.response.underName = true
 	c.response.Header().Add("Vary", guaranteeHeaders)
-	name, err := names.ParseName(id)
-	if err != nil {
+	var err error
+	if c.name, err = names.ParseName(id); err != nil {
 		return &failure{http.StatusBadRequest, err.Error()}
 	}
-	guarantee, err := guaranteeOf(c.request)
-	if err != nil {
+	if c.guarantee, err = guaranteeOf(c.request); err != nil {
 		return &failure{http.StatusBadRequest, err.Error()}
 	}
-	if c.version, err = c.source.Resolve(c.request.Context(), name, guarantee); err != nil {
-		return c.unavailable(name.String(), err)
+	if c.version, err = c.source.Resolve(c.request.Context(), c.name, c.guarantee); err != nil {
+		return c.unavailable(c.name.String(), err)
 	}
 	c.response.Header().Set("Freshet-Version", strconv.FormatUint(c.version.Record.Version, 10))
 	c.getter = c.source.Blocks(c.version.Root, c.version.Record.Publisher)
@@ -145,7 +148,7 @@ func (c *call) Get(ctx context.Context, key overlay.Key) ([]byte, error) {
 	if ok {
 		return data, nil
 	}
-	if c.request.Header.Get("Cache-Control") == "only-if-cached" && !c.source.Has(key) {
+	if onlyIfCached(c.request) && !c.source.Has(key) {
 		return nil, errors.New("it is not on this node; try without only-if-cached")
 	}
 	data, err := c.getter.Get(ctx, key)
@@ -156,8 +159,17 @@ func (c *call) Get(ctx context.Context, key overlay.Key) ([]byte, error) {
 	defer c.mu.Unlock()
 	if size := len(key) + len(data); size <= c.room {
 		c.remembered[key], c.room = data, c.room-size
+	} else {
+		c.forgetful = true
 	}
 	return data, nil
+}
+
+// stopRemembering is for a request whose other blocks will each be read once.
+func (c *call) stopRemembering() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.room = 0
 }
 
 func (c *call) timedOut() bool { return errors.Is(context.Cause(c.request.Context()), errTimeout) }

@@ -8,6 +8,9 @@ import (
 	"golang.org/x/sync/errgroup"
 )
 
+// maxBatch is how many blocks of a batch that boxo asks for may be on their way.
+const maxBatch = 8
+
 // exchange gives boxo the blocks of whichever call is in the context.
 type exchange struct{}
 
@@ -25,7 +28,7 @@ func (e exchange) GetBlocks(ctx context.Context, ids []cid.Cid) (<-chan blocks.B
 	go func() {
 		defer close(arrivals)
 		group, ctx := errgroup.WithContext(ctx)
-		group.SetLimit(maxAhead)
+		group.SetLimit(maxBatch)
 		for _, id := range ids {
 			group.Go(func() error {
 				block, err := e.GetBlock(ctx, id)

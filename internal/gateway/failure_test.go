@@ -151,7 +151,7 @@ func TestTimeoutInVirtualTime(t *testing.T) {
 		"name and first byte":  {resolve: 8 * time.Second, block: time.Second, status: 504, says: "within 10s: no peer sent it", takes: timeout},
 		"silent later block":   {lastBlock: never, takes: timeout},
 		"long steady download": {block: 3 * time.Second, status: 200, says: big, takes: 15 * time.Second},
-		"slow client":          {client: time.Minute, status: 200, says: big, takes: 192 * time.Minute},
+		"slow client":          {client: time.Minute, status: 200, says: big, takes: 6 * blockSize / maxSend * time.Minute},
 	} {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {

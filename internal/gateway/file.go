@@ -16,11 +16,12 @@ import (
 )
 
 const (
-	// maxAhead is how many blocks of one level a request may have on their way.
-	maxAhead = 8
+	// maxAhead is how many blocks of one level a file may have on their way. A link of
+	// 1 Gbit/s with a round trip of 100 ms holds twelve.
+	maxAhead = 16
 	// maxAheadInAll is how many blocks all files together may read ahead. Past it,
 	// each goes on a block at a time.
-	maxAheadInAll = 96
+	maxAheadInAll = 48
 	// maxLevels is how deep a file's tree may be. A petabyte needs four.
 	maxLevels = 32
 )
@@ -119,6 +120,31 @@ func (f *file) Close() error {
 		f.stop()
 	}
 	return nil
+}
+
+// body is a file that boxo may send to the client.
+type body struct {
+	*file
+	response *response
+}
+
+// Read hands the response whole blocks, once boxo has promised it the file, and leaves
+// boxo none. boxo would copy 32 KiB at a time, and its writers hide [io.ReaderFrom].
+func (b body) Read(p []byte) (int, error) {
+	if status := b.response.status; status != http.StatusOK && status != http.StatusPartialContent {
+		return b.file.Read(p) // a site's _redirects, or its error page
+	}
+	if b.root.size > maxReadyBody {
+		b.response.call.stopRemembering()
+	}
+	from, to := b.span(b.root.size)
+	b.walk(b.root, from, to, 0, func(data []byte, err error) bool {
+		if err == nil {
+			_, err = b.response.Write(data)
+		}
+		return err == nil // the response will find itself short
+	})
+	return 0, io.EOF
 }
 
 // fetch is a part on its way.

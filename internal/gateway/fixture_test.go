@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"io"
 	"math/rand/v2"
+	"net"
 	"net/http"
-	"net/http/httptest"
 	"os"
 	"path/filepath"
 	"strings"
@@ -46,32 +46,34 @@ func noise(size int) string {
 
 // node is a [Source] with one name, and a gateway to it.
 type node struct {
-	t      *testing.T
-	key    crypto.PrivKey
-	name   string
-	server *httptest.Server
+	t         testing.TB
+	key       crypto.PrivKey
+	name      string
+	address   string
+	transport http.Transport
 
 	mu         sync.Mutex
 	blocks     map[overlay.Key][]byte
 	versions   []names.Version
 	guarantees []overlay.Guarantee
 	reads      map[overlay.Key]int
+	touches    map[overlay.Key]int
+	unsure     bool         // of the current version
 	publisher  overlay.Peer // as last given to Blocks
 	// These come before each answer, and may delay it or fail it.
 	onResolve func(context.Context) error
 	onGet     func(context.Context, overlay.Key) error
 }
 
-func newNode(t *testing.T, files map[string]string) *node {
+func newNode(t testing.TB, files map[string]string) *node {
 	key, _, err := crypto.GenerateEd25519Key(nil)
-	n := &node{t: t, key: must(key, err), blocks: map[overlay.Key][]byte{}, reads: map[overlay.Key]int{}}
+	n := &node{t: t, key: must(key, err), blocks: map[overlay.Key][]byte{}, reads: map[overlay.Key]int{}, touches: map[overlay.Key]int{}}
 	n.name = must(names.NameOf(key)).String()
 	n.onResolve = func(context.Context) error { return nil }
 	n.onGet = func(context.Context, overlay.Key) error { return nil }
 	n.publish(files)
-	n.server = httptest.NewServer(New(n, time.Minute))
-	n.server.Client().CheckRedirect = func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
-	t.Cleanup(n.server.Close)
+	n.serve(New(n, time.Minute))
+	t.Cleanup(n.transport.CloseIdleConnections)
 	return n
 }
 
@@ -167,9 +169,33 @@ func (n *node) Resolve(ctx context.Context, _ names.Name, g overlay.Guarantee) (
 	return n.versions[len(n.versions)-1], nil
 }
 
+func (n *node) Current(names.Name) *overlay.Record {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if n.unsure {
+		return nil
+	}
+	return n.versions[len(n.versions)-1].Record
+}
+
+func (n *node) Touch(_ context.Context, key overlay.Key) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.touches[key]++
+}
+
+// serve starts a server as a node does, and makes it the one that do asks.
+func (n *node) serve(handler http.Handler) {
+	l := must(net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)}))
+	server := &http.Server{Handler: handler, ReadHeaderTimeout: time.Minute}
+	go func() { _ = Serve(server, l) }()
+	n.t.Cleanup(func() { _ = server.Close() })
+	n.address = l.Addr().String()
+}
+
 // answer is a response that has been read.
 type answer struct {
-	t       *testing.T
+	t       testing.TB
 	request string
 	status  int
 	header  http.Header
@@ -183,12 +209,12 @@ func (n *node) do(line string, headers ...string) answer {
 	n.t.Helper()
 	method, target, _ := strings.Cut(strings.NewReplacer("NAME", n.name, "ROOT", n.root().String()).Replace(line), " ")
 	host, path, _ := strings.Cut(target, "/")
-	request := must(http.NewRequestWithContext(n.t.Context(), method, n.server.URL+"/"+path, nil))
+	request := must(http.NewRequestWithContext(n.t.Context(), method, "http://"+n.address+"/"+path, nil))
 	request.Host = host
 	for i := 0; i < len(headers); i += 2 {
 		request.Header.Add(headers[i], headers[i+1])
 	}
-	response, err := n.server.Client().Do(request)
+	response, err := n.transport.RoundTrip(request)
 	if err != nil {
 		n.t.Fatalf("%s: %v", line, err)
 	}

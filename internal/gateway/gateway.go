@@ -3,7 +3,8 @@
 //
 // The specifications are boxo's work. Around it, this package resolves the name
 // under the reader's guarantee, bounds every wait, and holds the answer back until
-// it is known to be a true one.
+// it is known to be a true one. That is the long path. The short path sends again,
+// from memory, what the long one answered to the same request for a small file.
 package gateway
 
 import (
@@ -51,17 +52,23 @@ var subdomainHost = regexp.MustCompile(`^.+\.ip[fn]s\.localhost(:\d+)?$`)
 type Source interface {
 	// Resolve returns a version that meets g. Any error is a 504 with its text.
 	Resolve(ctx context.Context, name names.Name, g overlay.Guarantee) (names.Version, error)
+	// Current returns the record that Resolve would give under the session
+	// guarantee, or nil if that takes more than a look at memory.
+	Current(name names.Name) *overlay.Record
 	// Blocks returns a getter for one request's reads under root. The publisher
 	// is [overlay.Nobody] for /ipfs/ paths. The getter's errors are 504s too.
 	Blocks(root cid.Cid, publisher overlay.Peer) content.Getter
 	// Has reports whether a block is on this node, and asks no peer.
 	Has(key overlay.Key) bool
+	// Touch tells the node's cache of a read that the gateway answered from memory.
+	Touch(ctx context.Context, key overlay.Key)
 }
 
 type gateway struct {
 	source  Source
 	timeout time.Duration
 	slots   *semaphore.Weighted // one for each request under way
+	ready   *replies
 	// Both lead to boxo's handler, through serveContent.
 	byPath, byHost http.Handler
 }
@@ -84,14 +91,31 @@ func New(src Source, timeout time.Duration) http.Handler {
 	}
 	backend := newBackend()
 	specs := boxo.NewHandler(config, backend)
-	g := &gateway{source: src, timeout: timeout, slots: semaphore.NewWeighted(maxRequests)}
+	g := &gateway{source: src, timeout: timeout, slots: semaphore.NewWeighted(maxRequests), ready: newReplies()}
 	g.byPath = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { g.serveContent(w, r, specs) })
 	g.byHost = boxo.NewHostnameHandler(config, backend, g.byPath)
 	return g
 }
 
 func (g *gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	subdomain := subdomainHost.MatchString(strings.ToLower(r.Host))
+	if !g.slots.TryAcquire(1) {
+		w.Header().Set("Retry-After", "1")
+		http.Error(w, fmt.Sprintf("%d requests are under way; try again in a moment", maxRequests), http.StatusTooManyRequests)
+		return
+	}
+	defer g.slots.Release(1)
+
+	q, plain := questionOf(r)
+	if plain && g.replay(w, r, q) {
+		return
+	}
+	if a := g.route(w, r); plain && a != nil {
+		g.ready.put(q, a)
+	}
+}
+
+// route is the long path. It returns its answer if that can be replayed.
+func (g *gateway) route(w http.ResponseWriter, r *http.Request) *reply {
 	switch {
 	case r.Method != http.MethodGet && r.Method != http.MethodHead:
 		w.Header().Set("Allow", "GET, HEAD, OPTIONS")
@@ -103,33 +127,28 @@ func (g *gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	case slices.Contains(strings.Split(r.URL.Path, "/"), ".."):
 		// It could lead out of one root, and so put another's pages in its origin.
 		http.Error(w, `the path has ".." in it; try it without`, http.StatusBadRequest)
-	case subdomain:
-		g.serve(w, r, g.byHost)
+	case subdomainHost.MatchString(strings.ToLower(r.Host)):
+		return g.serve(w, r, g.byHost)
 	case strings.HasPrefix(r.URL.Path, "/ipfs/") || strings.HasPrefix(r.URL.Path, "/ipns/"):
 		// Not byHost, which would redirect localhost to a subdomain.
-		g.serve(w, r, g.byPath)
+		return g.serve(w, r, g.byPath)
 	case r.URL.Path == "/":
 		w.Header().Set("Content-Type", "text/plain; charset=utf-8")
 		_, _ = io.WriteString(w, help)
 	default:
 		http.Error(w, "nothing is here; try /ipns/NAME/path or /ipfs/CID/path", http.StatusNotFound)
 	}
+	return nil
 }
 
 // serve runs a request for content from start to end. It stays outside boxo's
 // handlers, which would swallow the panic that breaks a connection.
-func (g *gateway) serve(w http.ResponseWriter, r *http.Request, next http.Handler) {
-	if !g.slots.TryAcquire(1) {
-		w.Header().Set("Retry-After", "1")
-		http.Error(w, fmt.Sprintf("%d requests are under way; try again in a moment", maxRequests), http.StatusTooManyRequests)
-		return
-	}
-	defer g.slots.Release(1)
-
+func (g *gateway) serve(w http.ResponseWriter, r *http.Request, next http.Handler) *reply {
 	c := startCall(w, r, g.source, g.timeout)
 	defer c.end()
 	next.ServeHTTP(c.response, c.request)
 	c.response.finish()
+	return c.reply()
 }
 
 // serveContent finds the root of a request in path form, and hands it to specs.

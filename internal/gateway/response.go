@@ -7,18 +7,14 @@ import (
 	"net/http"
 	"net/url"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
-	"time"
 )
 
-const (
-	// maxHeld is how much of a body is held back, so that an early failure can still
-	// be a 504. It covers the preamble of a CAR or TAR, which needs no block.
-	maxHeld = 4 << 10
-	// sendTimeout is how long a client may take no bytes before it loses its slot.
-	sendTimeout = 2 * time.Minute
-)
+// maxHeld is how much of a body is held back, so that an early failure can still
+// be a 504. It covers the preamble of a CAR or TAR, which needs no block.
+const maxHeld = 4 << 10
 
 // banner matches the links to outside hosts at the top of boxo's listings.
 var banner = regexp.MustCompile(`<a href="https://(docs\.)?ipfs\.tech.*?</a>`)
@@ -28,8 +24,9 @@ var errBroken = errors.New("the response has already failed")
 // response stands between boxo and the client. boxo sends a status before it
 // reads a body, and ends a broken body as it does a whole one.
 type response struct {
-	http.ResponseWriter
-	call *call
+	client http.ResponseWriter
+	call   *call
+	header http.Header // apart from the client's, which may have fields for this request alone
 
 	underName bool
 	fileType  string // the Content-Type, if the body is a file
@@ -38,7 +35,13 @@ type response struct {
 	held    []byte
 	sent    bool  // the status has gone out
 	written int64 // by boxo, sent or not
+
+	// These are what went out, for a [reply].
+	fields []field
+	copied []byte // only of a small file
 }
+
+func (w *response) Header() http.Header { return w.header }
 
 func (w *response) WriteHeader(status int) { w.status = cmp.Or(w.status, status) }
 
@@ -100,9 +103,14 @@ func (w *response) span(size int64) (from, to int64) {
 // streamError is how boxo reports a CAR or TAR that broke off.
 func (w *response) streamError() string { return w.Header().Get("X-Stream-Error") }
 
-func (w *response) isShort() bool {
+// length is the size that boxo has promised for the body, or else zero.
+func (w *response) length() int64 {
 	length, _ := strconv.ParseInt(w.Header().Get("Content-Length"), 10, 64)
-	return w.written < length && w.call.request.Method != http.MethodHead
+	return length
+}
+
+func (w *response) isShort() bool {
+	return w.written < w.length() && w.call.request.Method != http.MethodHead
 }
 
 // isError reports whether the body is boxo's wording of an error that a missing
@@ -127,8 +135,8 @@ func (w *response) replace(f *failure) {
 // release sends the status, the headers and what was held of the body.
 func (w *response) release() error {
 	w.mendHeaders()
-	w.ResponseWriter.WriteHeader(w.status)
-	w.sent = true
+	w.fields, w.sent = fieldsOf(w.header), true
+	writeHeader(w.client, w.status, w.fields)
 	if len(w.held) == 0 {
 		return nil
 	}
@@ -160,7 +168,14 @@ func (w *response) mendHeaders() {
 func (w *response) send(p []byte) error {
 	w.call.watchdog.Stop()
 	defer w.call.watchdog.Reset(w.call.timeout)
-	_ = http.NewResponseController(w.ResponseWriter).SetWriteDeadline(time.Now().Add(sendTimeout)) // not every writer has one
-	_, err := w.ResponseWriter.Write(p)
-	return err
+	if length := w.length(); w.fileType != "" && 0 < length && length <= maxReadyBody {
+		w.copied = append(w.copied, p...)
+	}
+	for piece := range slices.Chunk(p, maxSend) {
+		allowToSend(w.client)
+		if _, err := w.client.Write(piece); err != nil {
+			return err
+		}
+	}
+	return nil
 }
