@@ -57,7 +57,7 @@ func (n *Node) healTree(batch *store.Batch, root cid.Cid) error {
 		lost error
 	)
 	blocks := n.reader(tree{version: names.Version{Root: root}}, true)
-	err := content.Walk(n.ctx, blocks, root, false, func(key overlay.Key, _ []byte, _ bool) error {
+	err := content.Walk(n.ctx, blocks, root, nil, func(key overlay.Key, _ []byte, _ bool) error {
 		err := n.restore(blocks, batch, key)
 		mu.Lock()
 		defer mu.Unlock()

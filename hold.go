@@ -7,10 +7,8 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/freshet-p2p/freshet/internal/content"
 	"github.com/freshet-p2p/freshet/internal/home"
 	"github.com/freshet-p2p/freshet/internal/names"
-	"github.com/freshet-p2p/freshet/internal/overlay"
 	"github.com/freshet-p2p/freshet/internal/overlay/copies"
 	"github.com/freshet-p2p/freshet/internal/store"
 )
@@ -105,16 +103,13 @@ func (n *Node) hold(task copies.Task) error {
 	}
 	others, _ := n.holdings.usage(name)
 	var bytes atomic.Int64
-	err = content.Walk(n.ctx, n.reader(tree{version: v}, true), v.Root, true, func(key overlay.Key, data []byte, _ bool) error {
+	err = n.keepTree(n.ctx, n.reader(tree{version: v}, true), v.Root, batch, func(b keptBlock) error {
 		// By the space that a cached block would take, so that a tree of empty blocks is not free.
-		if others+bytes.Add(store.Footprint(int64(len(data)))) > n.holdings.limit {
+		if others+bytes.Add(store.Footprint(b.length)) > n.holdings.limit {
 			return errNoRoom
 		}
-		return batch.Put(key, data)
+		return nil
 	})
-	if err == nil {
-		err = batch.Commit()
-	}
 	if err == nil {
 		err = n.home.SaveHeld(home.Held{Name: name, Record: v.Record.Signed, Copies: task.Copies, Bytes: bytes.Load()})
 	}

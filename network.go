@@ -42,6 +42,9 @@ func (o Options) check() (*mesh.Invite, error) {
 	if size := min(o.CacheBytes, o.HoldBytes); size < 0 {
 		return nil, invalidf("the size %d is negative; give one such as 64MiB", size)
 	}
+	if limit := o.UploadLimit; limit != 0 && limit != NoUploadLimit && limit < mesh.MinUploadLimit {
+		return nil, invalidf("at an upload limit of %d bytes a second, peers would take this node for stalled; give at least 64KiB", limit)
+	}
 	if o.Router != "" && !slices.Contains(stack.Routers(), o.Router) {
 		return nil, invalidf("there is no router %q; choose one of: %s", o.Router, strings.Join(stack.Routers(), ", "))
 	}
@@ -119,6 +122,7 @@ func settle(s *home.Settings, opts Options, invite *mesh.Invite) error {
 		s.Listen = opts.Listen
 	}
 	s.CacheBytes, s.HoldBytes = cmp.Or(opts.CacheBytes, s.CacheBytes), cmp.Or(opts.HoldBytes, s.HoldBytes)
+	s.UploadLimit = cmp.Or(opts.UploadLimit, s.UploadLimit)
 	return nil
 }
 
@@ -164,7 +168,10 @@ func (n *Node) startDriver(s home.Settings) error {
 	n.secret, n.router, n.cacheBytes = mesh.Secret(s.Secret), s.Router, cmp.Or(s.CacheBytes, defaultCacheBytes)
 	n.holdings.limit = cmp.Or(s.HoldBytes, defaultHoldBytes)
 	n.driver, err = live.Start(live.Config{
-		Mesh:   mesh.Config{Identity: identity, Secret: n.secret, Listen: listen, DialOnly: nowhere, Previous: previous, Log: n.log},
+		Mesh: mesh.Config{
+			Identity: identity, Secret: n.secret, Listen: listen, DialOnly: nowhere, Previous: previous,
+			UploadLimit: max(s.UploadLimit, 0), Log: n.log,
+		},
 		Router: n.router, CacheBytes: n.cacheBytes, Store: n.store,
 	})
 	return err

@@ -116,17 +116,13 @@ func (n *Node) fetchWhole(ctx context.Context, blocks content.Getter, root cid.C
 		}
 		return n.home.SaveUnfinished(ref, keys, time.Now())
 	}
-	err := content.Walk(ctx, blocks, root, true, func(key overlay.Key, data []byte, _ bool) error {
-		isNew := !n.store.Keeps(key)
-		if err := batch.Put(key, data); err != nil {
-			return err
-		}
+	err := n.keepTree(ctx, blocks, root, batch, func(b keptBlock) error {
 		mu.Lock()
-		if done += int64(len(data)); progress != nil {
+		if done += b.length; progress != nil {
 			progress(done, 0)
 		}
-		if isNew {
-			fresh, unsaved = append(fresh, key), unsaved+int64(len(data))
+		if b.fetched {
+			fresh, unsaved = append(fresh, b.key), unsaved+b.length
 		}
 		if unsaved < checkpointBytes {
 			mu.Unlock()
@@ -137,10 +133,7 @@ func (n *Node) fetchWhole(ctx context.Context, blocks content.Getter, root cid.C
 		mu.Unlock()
 		return checkpoint(keys)
 	})
-	if err == nil {
-		return batch.Commit()
-	}
-	if !errors.Is(context.Cause(ctx), errUnpinned) {
+	if err != nil && !errors.Is(context.Cause(ctx), errUnpinned) {
 		_ = checkpoint(fresh) // err is the one to report
 	}
 	return err
@@ -251,8 +244,3 @@ func (n *Node) awaitNewer(ctx context.Context, name names.Name, than *overlay.Re
 		}
 	}
 }
-
-// getterFunc is a function as a [content.Getter].
-type getterFunc func(context.Context, overlay.Key) ([]byte, error)
-
-func (f getterFunc) Get(ctx context.Context, key overlay.Key) ([]byte, error) { return f(ctx, key) }

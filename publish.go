@@ -66,8 +66,9 @@ func (n *Node) Publish(ctx context.Context, path string, opts PublishOptions) (P
 
 	batch, release := n.beginKeeping()
 	defer release()
+	stamps := content.NewStamps(n.home.Stamps(opts.Label), keptBlocks{n.onDisk(), batch})
 	imported, err := content.Import(ctx, path, batch, content.ImportOptions{
-		Hidden: opts.Hidden, FollowSymlinks: opts.FollowSymlinks, Exclude: n.home.Dir(), Progress: opts.Progress,
+		Hidden: opts.Hidden, FollowSymlinks: opts.FollowSymlinks, Exclude: n.home.Dir(), Stamps: stamps, Progress: opts.Progress,
 	})
 	if errors.Is(err, content.ErrChanged) {
 		err = marked{err, ErrChanged}
@@ -81,6 +82,9 @@ func (n *Node) Publish(ctx context.Context, path string, opts PublishOptions) (P
 	}
 	p, err := n.release(ctx, opts, imported.Root)
 	p.Files, p.Bytes, p.Hidden = imported.Files, imported.Bytes, imported.Hidden
+	if err := n.home.SaveStamps(opts.Label, stamps.Bytes()); err != nil {
+		n.log.Warn("cannot note which files were read, so the next version will read them all", "err", err)
+	}
 	return p, err
 }
 
@@ -129,13 +133,7 @@ func (n *Node) Rollback(ctx context.Context, label string, version uint64) (Publ
 	// Another node may have published it, and this one may be about to free it.
 	batch, release := n.beginKeeping()
 	defer release()
-	err = content.Walk(ctx, n.reader(t, true), t.version.Root, true, func(key overlay.Key, data []byte, _ bool) error {
-		return batch.Put(key, data)
-	})
-	if err == nil {
-		err = batch.Commit()
-	}
-	if err != nil {
+	if err := n.keepTree(ctx, n.reader(t, true), t.version.Root, batch, func(keptBlock) error { return nil }); err != nil {
 		return Published{}, explainRead(err)
 	}
 	return n.release(ctx, PublishOptions{Label: label}, t.version.Root)

@@ -1,7 +1,6 @@
 package freshet
 
 import (
-	"context"
 	"errors"
 	"maps"
 	"slices"
@@ -57,11 +56,10 @@ func (n *Node) keepTidy() {
 func (n *Node) tidy() error {
 	var mu sync.Mutex
 	entries := map[overlay.Key]bool{}
-	onDisk := getterFunc(func(_ context.Context, key overlay.Key) ([]byte, error) { return n.store.Get(key) })
 	err := n.store.Collect(func(keep func(overlay.Key)) error {
 		roots, err := n.roots(keep)
 		for root := range roots {
-			err = errors.Join(err, content.Walk(n.ctx, onDisk, root, false, func(key overlay.Key, _ []byte, entry bool) error {
+			err = errors.Join(err, content.Walk(n.ctx, n.onDisk(), root, nil, func(key overlay.Key, _ []byte, entry bool) error {
 				mu.Lock()
 				defer mu.Unlock()
 				if keep(key); entry {

@@ -28,9 +28,15 @@ type Options struct {
 	// HoldBytes limits the disk taken by the copies that other peers ask this node to
 	// keep. The default is 1 GiB.
 	HoldBytes int64
+	// UploadLimit is the most bytes a second that the node sends to its peers, from
+	// 64 KiB. It does not bind the gateway. The default is [NoUploadLimit].
+	UploadLimit int64
 	// Logger gets the node's log. Nil discards it.
 	Logger *slog.Logger
 }
+
+// NoUploadLimit is the [Options.UploadLimit] that lifts one that was given before.
+const NoUploadLimit = -1
 
 // Freshness is how fresh a name must be. Every field that is set is met, or the
 // request fails and says why. The zero value is the session guarantee: never

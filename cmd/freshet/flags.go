@@ -48,6 +48,18 @@ func parseSize(s string) (int64, error) {
 	return int64(size), nil
 }
 
+func parseRate(s string) (int64, error) {
+	if s == "none" || s == "0" {
+		return freshet.NoUploadLimit, nil
+	}
+	// Mbps and Mb/s are bits, which ParseBytes would read as bytes or not at all.
+	rate, err := parseSize(strings.TrimSuffix(s, "/s"))
+	if err != nil || strings.HasSuffix(s, "b/s") {
+		return 0, misusef("try bytes a second, such as 10MiB or 1.5MB/s, or none")
+	}
+	return rate, nil
+}
+
 func parseKeep(s string) (int, error) {
 	keep, err := strconv.Atoi(s)
 	if err != nil || keep < 1 || keep > maxKeep {

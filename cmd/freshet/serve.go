@@ -46,8 +46,8 @@ func (a *app) serveCommand() *cobra.Command {
 folder too, and again on every change.
 
 A new home founds a private network, unless --join gives it an invite to one. The
-home remembers --join, --listen, --gateway, --router, --cache and --hold, so a
-restart needs none of them.`,
+home remembers --join, --listen, --gateway, --router, --cache, --hold and
+--upload-limit, so a restart needs none of them.`,
 		Example: `  freshet serve ./site
   freshet serve --join INVITE
   freshet serve --join INVITE --home other   # a second node on one machine
@@ -81,6 +81,7 @@ restart needs none of them.`,
 	flags.StringVar(&opts.node.Router, "router", "", "the `ROUTER` of a new network: kad (the default), smallworld or walk; joiners inherit it")
 	flags.Var(parsed(&opts.node.CacheBytes, parseSize), "cache", "the `SIZE` of the cache on disk (default 1GiB)")
 	flags.Var(parsed(&opts.node.HoldBytes, parseSize), "hold", "the `SIZE` of the copies kept for other publishers (default 1GiB)")
+	flags.Var(parsed(&opts.node.UploadLimit, parseRate), "upload-limit", "send peers at most this `SIZE` a second, or none (the default)")
 	flags.AddFlagSet(pathFlags)
 	return cmd
 }

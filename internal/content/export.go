@@ -104,7 +104,7 @@ func newExporter(g Getter, dir string, m *meter) (*exporter, error) {
 	if err != nil {
 		return nil, fileError("open", dir, err)
 	}
-	return &exporter{from: g, root: root, meter: m, fetches: semaphore.NewWeighted(maxFetches)}, nil
+	return &exporter{from: g, root: root, meter: m, fetches: semaphore.NewWeighted(maxFetches * filesPerFetch)}, nil
 }
 
 // fill makes the folders under dir, and starts the writing of everything else.
@@ -120,12 +120,12 @@ func (x *exporter) fill(ctx context.Context, p plan, folder cid.Cid, dir string,
 			}
 			continue
 		}
-		blocks := min(1+e.Size/chunkSize, readAhead)
-		if err := x.fetches.Acquire(ctx, blocks); err != nil {
+		share := min(1+e.Size*filesPerFetch/chunkSize, readAhead*filesPerFetch)
+		if err := x.fetches.Acquire(ctx, share); err != nil {
 			return context.Cause(ctx)
 		}
 		files.Go(func() error {
-			defer x.fetches.Release(blocks)
+			defer x.fetches.Release(share)
 			return x.place(ctx, e, name, sync.OnceValues(func() (*node, error) {
 				n, err := load(ctx, x.from, e.CID)
 				if err == nil && n.size > e.Size && x.spare.Add(e.Size-n.size) < 0 {

@@ -9,6 +9,7 @@ import (
 	"runtime"
 	"slices"
 	"syscall"
+	"time"
 
 	"github.com/ipfs/go-cid"
 	ipld "github.com/ipfs/go-ipld-format"
@@ -26,6 +27,8 @@ type ImportOptions struct {
 	// Exclude is the absolute path of the node's home, or empty. That holds keys,
 	// so it is left out, as is any followed link into it.
 	Exclude string
+	// Stamps, if set, spares the files that have not changed, and is brought up to date.
+	Stamps *Stamps
 	// Progress, if set, is told the bytes read so far, one call at a time.
 	Progress func(done, total int64)
 }
@@ -42,7 +45,7 @@ type Imported struct {
 // blocks. It may put a block more than once. A file that changes or vanishes
 // between being listed and having been read is [ErrChanged].
 func Import(ctx context.Context, path string, to Putter, opts ImportOptions) (Imported, error) {
-	found := scanner{opts: opts}
+	found, listed := scanner{opts: opts}, time.Now()
 	root, err := found.scan(ctx, path)
 	if err != nil {
 		return Imported{}, err
@@ -55,13 +58,23 @@ func Import(ctx context.Context, path string, to Putter, opts ImportOptions) (Im
 		im.buffers <- nil
 	}
 	err = each(ctx, len(found.files), readers, func(ctx context.Context, i int) error {
-		return im.file(ctx, found.files[i])
+		src := found.files[i]
+		if opts.Stamps != nil {
+			if link, ok := opts.Stamps.recall(ctx, src.info); ok {
+				im.meter.add(src.info.Size())
+				return src.setLink(link, nil)
+			}
+		}
+		return im.file(ctx, src)
 	})
 	if err == nil {
 		err = im.assemble(ctx, root)
 	}
 	if err != nil {
 		return Imported{}, err
+	}
+	if opts.Stamps != nil {
+		opts.Stamps.note(found.files, listed)
 	}
 	return Imported{Root: root.link.Cid, Files: len(found.files), Bytes: found.extent.bytes, Hidden: found.hidden}, nil
 }

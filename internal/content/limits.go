@@ -30,6 +30,11 @@ const (
 const (
 	// maxFetches is for a call that needs its blocks in no order.
 	maxFetches = 32
+	// maxSmallFetches is for blocks of up to smallBlock bytes, which take no more memory.
+	maxSmallFetches = 512
+	smallBlock      = 64 << 10
+	// filesPerFetch is how many small files an export writes in the place of one large block.
+	filesPerFetch = 4
 	// readAhead is for each level of a file that is being streamed.
 	readAhead = 16
 )

@@ -177,7 +177,7 @@ func walk(t *testing.T, m *memory, root cid.Cid, fetchLeaves bool) (map[overlay.
 	t.Helper()
 	var mu sync.Mutex
 	blocks, entries := map[overlay.Key][]byte{}, map[overlay.Key]bool{}
-	check(t, Walk(t.Context(), m, root, fetchLeaves, func(key overlay.Key, data []byte, entry bool) error {
+	check(t, Walk(t.Context(), m, root, func(overlay.Key) bool { return fetchLeaves }, func(key overlay.Key, data []byte, entry bool) error {
 		mu.Lock()
 		defer mu.Unlock()
 		if _, again := blocks[key]; again {
@@ -213,6 +213,18 @@ func TestWalk(t *testing.T) {
 	}
 }
 
+func TestWalkGetsPastBlocksThatAreLargerThanTheirFolderSays(t *testing.T) {
+	m := newMemory()
+	b := builder{m}
+	var links []*ipld.Link
+	for i := range 40 {
+		leaf := must(b.leaf([]byte(noise(1 + i*smallBlock/20))))
+		leaf.Size = 1
+		links = append(links, named(strings.Repeat("x", i+1), leaf))
+	}
+	walk(t, m, must(b.folder(t.Context(), links)).Cid, true)
+}
+
 func TestWalkEntersAFolderThatIsAlsoAFilesContents(t *testing.T) {
 	m := newMemory()
 	b := builder{m}
@@ -229,7 +241,7 @@ func TestWalkEntersAFolderThatIsAlsoAFilesContents(t *testing.T) {
 func BenchmarkWalk(b *testing.B) {
 	m, root := manyFiles().publish(b)
 	for b.Loop() {
-		check(b, Walk(b.Context(), m, root, false, func(overlay.Key, []byte, bool) error { return nil }))
+		check(b, Walk(b.Context(), m, root, nil, func(overlay.Key, []byte, bool) error { return nil }))
 	}
 }
 

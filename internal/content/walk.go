@@ -2,6 +2,7 @@ package content
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"sync"
 
@@ -10,15 +11,15 @@ import (
 	"github.com/freshet-p2p/freshet/internal/overlay"
 )
 
-// Walk visits every distinct block under root once, from many goroutines. Unless
-// fetchLeaves is set, raw blocks are named but not read, and their data is nil.
+// Walk visits every distinct block under root once, from many goroutines. A raw block
+// is read only if wanted says so, which nil never does; its data is nil otherwise.
 // entry is true for the root and for each file, folder or link's own block, and
 // false for one that is only ever a chunk or a shard.
 //
 // Walk remembers every key, but holds only a few blocks at a time.
-func Walk(ctx context.Context, g Getter, root cid.Cid, fetchLeaves bool, visit func(key overlay.Key, data []byte, entry bool) error) error {
-	w := &walker{from: g, fetchLeaves: fetchLeaves, visit: visit, seen: map[overlay.Key]sighting{}, chunks: cid.NewSet()}
-	if err := w.reach(ctx, root, true); err != nil {
+func Walk(ctx context.Context, g Getter, root cid.Cid, wanted func(leaf overlay.Key) bool, visit func(key overlay.Key, data []byte, entry bool) error) error {
+	w := &walker{from: g, wanted: wanted, visit: visit, seen: map[overlay.Key]sighting{}, chunks: cid.NewSet()}
+	if err := w.reach(ctx, root, 0, true); err != nil {
 		return err
 	}
 	for {
@@ -26,8 +27,7 @@ func Walk(ctx context.Context, g Getter, root cid.Cid, fetchLeaves bool, visit f
 		if err != nil || len(level) == 0 {
 			return err
 		}
-		err = each(ctx, len(level), maxFetches, func(ctx context.Context, i int) error { return w.read(ctx, level[i]) })
-		if err != nil {
+		if err := w.readLevel(ctx, level); err != nil {
 			return err
 		}
 	}
@@ -48,14 +48,18 @@ type step struct {
 	key   overlay.Key
 	entry bool
 	first bool // it is still to be visited
+	small bool // by its folder's word
+
+	done bool
+	err  error
 }
 
 // walker goes through a tree level by level. It puts off the chunks of files
 // until every entry is known, because one block can be both.
 type walker struct {
-	from        Getter
-	fetchLeaves bool
-	visit       func(key overlay.Key, data []byte, entry bool) error
+	from   Getter
+	wanted func(leaf overlay.Key) bool
+	visit  func(key overlay.Key, data []byte, entry bool) error
 
 	mu     sync.Mutex
 	seen   map[overlay.Key]sighting
@@ -69,7 +73,7 @@ func (w *walker) nextLevel(ctx context.Context) ([]step, error) {
 		chunks := w.order
 		w.chunks, w.order = cid.NewSet(), nil
 		for _, c := range chunks {
-			if err := w.reach(ctx, c, false); err != nil {
+			if err := w.reach(ctx, c, 0, false); err != nil {
 				return nil, err
 			}
 		}
@@ -79,8 +83,40 @@ func (w *walker) nextLevel(ctx context.Context) ([]step, error) {
 	return level, nil
 }
 
-// reach deals with a link: at once if that needs no fetch, or else in the next level.
-func (w *walker) reach(ctx context.Context, c cid.Cid, entry bool) error {
+var errUnderstated = errors.New("a block is larger than its folder says")
+
+// readLevel takes the small blocks first, and far more of them at once. If one is not small
+// after all, the rest are not trusted to be.
+func (w *walker) readLevel(ctx context.Context, level []step) error {
+	err := each(ctx, len(level), maxSmallFetches, func(ctx context.Context, i int) error {
+		s := &level[i]
+		if !s.small {
+			return nil
+		}
+		data, err := Block(ctx, w.from, s.cid)
+		if err != nil {
+			return err
+		}
+		if len(data) > smallBlock {
+			return errUnderstated
+		}
+		s.done, s.err = true, w.take(ctx, *s, data)
+		return s.err
+	})
+	if err != nil && !errors.Is(err, errUnderstated) {
+		return err
+	}
+	return each(ctx, len(level), maxFetches, func(ctx context.Context, i int) error {
+		if level[i].done {
+			return level[i].err
+		}
+		return w.read(ctx, level[i])
+	})
+}
+
+// reach deals with a link, whose size is 0 if unknown: at once if that needs no fetch, or
+// else in the next level.
+func (w *walker) reach(ctx context.Context, c cid.Cid, size uint64, entry bool) error {
 	if inline(c) {
 		return w.read(ctx, step{cid: c, entry: entry})
 	}
@@ -92,13 +128,14 @@ func (w *walker) reach(ctx context.Context, c cid.Cid, entry bool) error {
 	if c.Type() == cid.Raw {
 		now = seenRaw
 	}
-	needsReading := now == seenNode || w.fetchLeaves
+	needsReading := now == seenNode || w.wanted != nil && w.wanted(key)
+	small := now == seenRaw && 0 < size && size <= smallBlock
 
 	w.mu.Lock()
 	before := w.seen[key]
 	w.seen[key] = before | now
 	if before&now == 0 && needsReading {
-		w.next = append(w.next, step{cid: c, key: key, entry: entry, first: before == 0})
+		w.next = append(w.next, step{cid: c, key: key, entry: entry, first: before == 0, small: small})
 	}
 	err = w.checkSize()
 	w.mu.Unlock()
@@ -114,6 +151,10 @@ func (w *walker) read(ctx context.Context, s step) error {
 	if err != nil {
 		return err
 	}
+	return w.take(ctx, s, data)
+}
+
+func (w *walker) take(ctx context.Context, s step, data []byte) error {
 	n, err := decode(s.cid, data)
 	if err != nil {
 		return err
@@ -128,7 +169,7 @@ func (w *walker) read(ctx context.Context, s step) error {
 	}
 	for _, link := range n.links {
 		_, entry := n.entryName(link)
-		if err := w.reach(ctx, link.Cid, entry); err != nil {
+		if err := w.reach(ctx, link.Cid, link.Size, entry); err != nil {
 			return err
 		}
 	}

@@ -26,6 +26,7 @@ const (
 	stateFile  = "state.db"
 	blocksDir  = "blocks"
 	runDir     = "run"
+	stampsDir  = "stamps"
 )
 
 // The buckets of the state file.
@@ -100,7 +101,7 @@ func makePrivate(dir string) error {
 			if err := restrict(path); err != nil {
 				return err
 			}
-		case formatFile, blocksDir, runDir:
+		case formatFile, blocksDir, runDir, stampsDir:
 			_ = restrict(path)
 		default:
 			shared = true

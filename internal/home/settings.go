@@ -16,6 +16,8 @@ type Settings struct {
 
 	CacheBytes int64 `json:"cache_bytes,omitempty"`
 	HoldBytes  int64 `json:"hold_bytes,omitempty"`
+	// UploadLimit is in bytes a second. There is none unless it is positive.
+	UploadLimit int64 `json:"upload_limit,omitempty"`
 	// Listen and Gateway are as they were asked for. Bound and GatewayBound are what
 	// came of that, so that a port that the node chose is chosen again.
 	Listen       []string `json:"listen,omitempty"`

@@ -101,7 +101,10 @@ func onEachRouter(t *testing.T, test func(s scene)) {
 // streamFrom returns a reader that goes straight to these keepers, in order.
 func (s scene) streamFrom(keepers ...overlay.Peer) *Reader {
 	r := s.reader.Reader(keyOf(0), overlay.Nobody, true)
-	r.sources, r.misses = keepers, coldStreak
+	for _, keeper := range keepers {
+		r.sources.add(keeper)
+	}
+	r.misses = coldStreak
 	return r
 }
 

@@ -99,7 +99,7 @@ func (h *hunt) makePlan() {
 	if h.triesCaches() {
 		search(h.key, overlay.WantCached)
 	}
-	h.plan = append(h.plan, func(context.Context) { h.consider(false, h.knownSources()...) })
+	h.plan = append(h.plan, func(context.Context) { h.consider(false, h.bestSources()...) })
 	search(h.key, overlay.WantBlock)
 	if h.key != h.root {
 		search(h.root, overlay.WantSources)
@@ -129,11 +129,15 @@ func (h *hunt) hope() (wait time.Duration) {
 }
 
 // left is the time until an attempt counts as quiet. Any block's progress counts, since
-// on a slow link they take turns.
+// on a slow link they take turns, unless another source is far faster.
 func (h *hunt) left(a *attempt) time.Duration {
-	quiet := time.Since(a.began)
-	if a.lead != nil {
-		quiet = min(quiet, time.Since(h.driver.Mesh.Progress(a.lead.peer)))
+	age := time.Since(a.began)
+	if a.lead == nil {
+		return a.patience - age
+	}
+	quiet := min(age, time.Since(h.driver.Mesh.Progress(a.lead.peer)))
+	if allowed, ok := h.sources.allowance(a.lead.peer); ok && len(h.leads) > 0 {
+		quiet = max(quiet, age-allowed)
 	}
 	return a.patience - quiet
 }
@@ -211,9 +215,7 @@ func (h *hunt) search(ctx context.Context, q overlay.Query) {
 		a.patience = hedgeAfter
 	}
 	h.start(ctx, a, func() func() {
-		r, _ := d.request(ctx, func(now overlay.Time, id overlay.RequestID, out *overlay.Outbox) {
-			d.loop.router.Find(now, id, q, out)
-		})
+		r, _ := d.find(ctx, q)
 		if r.Has && r.From == d.self && q.Key == h.key {
 			if data, ok := d.local(h.key); ok {
 				return func() { h.found, h.data = true, data }
@@ -244,8 +246,10 @@ func (h *hunt) fetch(ctx context.Context, l *lead) {
 	for _, earlier := range h.underWay {
 		earlier.hedged = true
 	}
+	end := h.sources.begin(l.peer)
 	h.start(ctx, a, func() func() {
 		reply, err := m.Fetch(ctx, l.peer, h.key, l.insist)
+		end(len(reply.Data))
 		return func() {
 			switch {
 			case ctx.Err() != nil:
@@ -258,6 +262,8 @@ func (h *hunt) fetch(ctx context.Context, l *lead) {
 				h.follow(l, reply.Try, time.Since(a.began))
 			case reply.Soon && l.referrer != nil:
 				h.askAgain(l)
+			default:
+				h.sources.drop(l.peer)
 			}
 		}
 	})

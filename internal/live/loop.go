@@ -116,6 +116,13 @@ func (d *Driver) request(ctx context.Context, begin func(overlay.Time, overlay.R
 	return r, r.Err
 }
 
+// find asks the router about a block.
+func (d *Driver) find(ctx context.Context, q overlay.Query) (overlay.Result, error) {
+	return d.request(ctx, func(now overlay.Time, id overlay.RequestID, out *overlay.Outbox) {
+		d.loop.router.Find(now, id, q, out)
+	})
+}
+
 func receive[T any](ctx context.Context, d *Driver, from <-chan T) (value T, err error) {
 	select {
 	case value = <-from:

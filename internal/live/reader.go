@@ -3,7 +3,6 @@ package live
 import (
 	"context"
 	"errors"
-	"slices"
 	"sync"
 	"time"
 
@@ -18,8 +17,9 @@ const (
 	// reads. It streams from a keeper, and tries the caches for one block in coldRetry.
 	coldStreak = 4
 	coldRetry  = 16
-	// maxSources bounds the peers that a reader remembers as having its tree.
-	maxSources = 8
+	// A reader with scoutAt requests out looks for more sources, for up to scoutFor.
+	scoutAt  = 4
+	scoutFor = 5 * time.Second
 	// secondLook is the pause before a failed search is run once more. It covers an
 	// announcement that is still on its way.
 	secondLook = 250 * time.Millisecond
@@ -33,8 +33,10 @@ type Reader struct {
 	// keeping is set if the blocks are to be kept, and so are of no use to the cache.
 	keeping bool
 
+	sources  sources
+	scouting sync.Once
+
 	mu         sync.Mutex
-	sources    []overlay.Peer // likely to have the whole tree
 	misses     int
 	hedgeAfter time.Duration
 }
@@ -44,7 +46,7 @@ type Reader struct {
 func (d *Driver) Reader(root overlay.Key, keeper overlay.Peer, keeping bool) *Reader {
 	r := &Reader{driver: d, root: root, keeping: keeping, hedgeAfter: hedgeAfter}
 	if keeper != overlay.Nobody && keeper != d.self {
-		r.sources = []overlay.Peer{keeper}
+		r.sources.add(keeper)
 	}
 	return r
 }
@@ -99,26 +101,55 @@ func (r *Reader) triesCaches() bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.misses++
-	return len(r.sources) > 0 && (r.misses <= coldStreak || r.misses%coldRetry == 0)
+	known, _ := r.sources.load()
+	return known > 0 && (r.misses <= coldStreak || r.misses%coldRetry == 0)
 }
 
-func (r *Reader) knownSources() []overlay.Peer {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	return slices.Clone(r.sources)
+// bestSources ranks the sources. A read that has proved large first looks for more, and
+// briefly holds back its further blocks, lest they all queue at the first.
+func (r *Reader) bestSources() []overlay.Peer {
+	if _, busy := r.sources.load(); busy >= scoutAt {
+		r.scouting.Do(func() {
+			done := make(chan struct{})
+			go func() {
+				defer close(done)
+				r.scout()
+			}()
+			select {
+			case <-done:
+			case <-time.After(hedgeAfter):
+			}
+		})
+	}
+	return r.sources.ranked()
+}
+
+// scout makes sources of the peers that have the root, as each is connected.
+func (r *Reader) scout() {
+	d := r.driver
+	ctx, cancel := context.WithTimeout(d.ctx, scoutFor)
+	defer cancel()
+	found, _ := d.find(ctx, overlay.Query{Key: r.root, Want: overlay.WantSources})
+	var dials sync.WaitGroup
+	for _, peer := range found.Keepers[:min(len(found.Keepers), maxSources)] {
+		dials.Go(func() {
+			if d.Mesh.Prepare(ctx, peer); d.Mesh.Connected(peer) {
+				r.sources.add(peer)
+			}
+		})
+	}
+	dials.Wait()
 }
 
 // credit notes that peer delivered a block: from its cache, or as one that may have
 // the rest too.
 func (r *Reader) credit(peer overlay.Peer, fromCache bool) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	switch {
-	case slices.Contains(r.sources, peer):
-	case fromCache:
+	if !fromCache {
+		r.sources.add(peer)
+	} else if !r.sources.has(peer) {
+		r.mu.Lock()
+		defer r.mu.Unlock()
 		r.misses = 0
-	case len(r.sources) < maxSources:
-		r.sources = append(r.sources, peer)
 	}
 }
 

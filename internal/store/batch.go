@@ -49,6 +49,12 @@ func (b *Batch) Put(key overlay.Key, data []byte) error {
 	return b.write(key, data)
 }
 
+// Retain puts a block that is kept already, without its bytes, and reports whether it is.
+func (b *Batch) Retain(key overlay.Key) bool {
+	at, _ := b.shield(key)
+	return at != nowhere
+}
+
 // shield protects a block from Collect, and returns where it is kept.
 func (b *Batch) shield(key overlay.Key) (place, error) {
 	s := b.store

@@ -14,25 +14,10 @@ import (
 	"github.com/freshet-p2p/freshet/internal/overlay"
 )
 
-// maxFetches is how many requests may be out to one peer. More wait their turn.
-const maxFetches = 16
-
 // ErrWrongBlock means that a peer sent bytes that are not the block asked for.
 var ErrWrongBlock = errors.New("it sent a block that does not match its hash")
 
 var errStalled = errors.New("it stopped answering")
-
-// pool is a link's streams for fetching blocks.
-type pool struct {
-	turns    chan struct{} // holds a token for each request that is out
-	idle     chan *stream
-	progress *moment // when any of them last brought bytes
-	flow     *flow
-}
-
-func newPool() pool {
-	return pool{make(chan struct{}, maxFetches), make(chan *stream, maxFetches), new(moment), new(flow)}
-}
 
 // Fetch asks a peer for a block, dialling it if need be, and verifies the bytes,
 // which are the caller's to keep. A peer that lacks the block is not an error.
@@ -65,42 +50,14 @@ func (m *Mesh) Progress(p overlay.Peer) (at time.Time) {
 func (m *Mesh) fetchOn(ctx context.Context, l *link, r request) (BlockReply, error) {
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
-	watch := newWatchdog(l.blocks.progress, func() { cancel(errStalled) })
-	defer watch.stop()
-
+	a := &ask{r, ctx, newWatchdog(&l.blocks.progress, func() { cancel(errStalled) }), make(chan outcome, 1)}
+	defer a.watch.stop()
+	m.submit(l, a)
 	select {
-	case l.blocks.turns <- struct{}{}:
-		defer func() { <-l.blocks.turns }()
+	case o := <-a.outcome:
+		return o.reply, o.err
 	case <-ctx.Done():
 		return BlockReply{}, context.Cause(ctx)
-	}
-	s, err := m.blockStream(ctx, l)
-	if err != nil {
-		return BlockReply{}, l.whyFailed(ctx, err)
-	}
-
-	release := context.AfterFunc(ctx, s.abandon)
-	reply, err := m.exchange(l, s, watch.reader(io.TeeReader(s, l.blocks.flow)), r)
-	if release() && err == nil {
-		l.blocks.idle <- s
-	} else {
-		s.abandon()
-	}
-	if err != nil {
-		return BlockReply{}, l.whyFailed(ctx, err)
-	}
-	return reply, nil
-}
-
-func (m *Mesh) blockStream(ctx context.Context, l *link) (*stream, error) {
-	if ctx.Err() != nil {
-		return nil, ctx.Err()
-	}
-	select {
-	case s := <-l.blocks.idle:
-		return s, nil
-	default:
-		return m.open(ctx, l, blocksProtocol)
 	}
 }
 
@@ -119,9 +76,9 @@ func (l *link) whyFailed(ctx context.Context, err error) error {
 	return errLost
 }
 
-// exchange writes one request and reads its reply.
-func (m *Mesh) exchange(l *link, out io.Writer, in io.Reader, r request) (BlockReply, error) {
-	if _, err := out.Write(r[:]); err != nil {
+// exchange writes some requests, or none, and reads the next reply, which is for key.
+func (m *Mesh) exchange(l *link, out io.Writer, requests []byte, in io.Reader, key overlay.Key) (BlockReply, error) {
+	if _, err := out.Write(requests); err != nil {
 		return BlockReply{}, err
 	}
 	var status [1]byte
@@ -130,7 +87,7 @@ func (m *Mesh) exchange(l *link, out io.Writer, in io.Reader, r request) (BlockR
 	}
 	switch status[0] {
 	case replyFound:
-		return m.readBlock(l, in, r.key())
+		return m.readBlock(l, in, key)
 	case replyMissing:
 		return m.readReferral(l, in)
 	}

@@ -67,7 +67,6 @@ func (m *Mesh) linkOf(conn network.Conn) *link {
 		local:    isLoopback(conn.RemoteMultiaddr()),
 		greeting: make(chan *stream),
 		ready:    make(chan struct{}),
-		blocks:   newPool(),
 	}
 	l.ctx, l.cancel = context.WithCancelCause(m.ctx)
 	if conn.IsClosed() || m.ctx.Err() != nil {

@@ -47,7 +47,9 @@ type Config struct {
 	// Previous is [Mesh.ListenAddrs] of the last run. A port that is the mesh's
 	// to choose is chosen again, so that what peers remember still works.
 	Previous []multiaddr.Multiaddr
-	Handler  Handler
+	// UploadLimit is in bytes a second: at least [MinUploadLimit], or 0 for none.
+	UploadLimit int64
+	Handler     Handler
 }
 
 // Handler hears from members, and only from them. It is called from many
@@ -97,6 +99,7 @@ type Mesh struct {
 	net       *transport
 	protocols *multistream.MultistreamMuxer[string]
 	count     counters
+	throttle  throttle
 	calls     singleflight.Group // by target
 
 	listening []multiaddr.Multiaddr
@@ -133,6 +136,7 @@ func Start(cfg Config) (*Mesh, error) {
 		codec:     wire.NewCodec(cfg.Kinds),
 		dir:       newDirectory(id, cfg.Secret),
 		protocols: newProtocols(),
+		throttle:  newThrottle(cfg.UploadLimit),
 		bound:     make(chan struct{}),
 		links:     make(map[network.Conn]*link),
 		members:   make(map[overlay.Peer][]*link),

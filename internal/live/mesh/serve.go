@@ -58,6 +58,7 @@ type referral struct {
 func (m *Mesh) serveBlocks(l *link, s *stream) {
 	ctx, cancel := context.WithCancel(l.ctx)
 	defer cancel()
+	s.pace = func(bytes int) error { return m.throttle.await(ctx, &l.share.sending, bytes) }
 	// Reading goes on during ServeBlock, to notice an asker that gives up.
 	requests := make(chan request)
 	m.work.Go(func() {

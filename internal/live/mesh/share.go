@@ -22,6 +22,7 @@ type share struct {
 	// reading is held while a message is decoded, verified and handed over, so that a
 	// flood of signatures takes one core at most.
 	reading sync.Mutex
+	sending sync.Mutex // see [throttle.await]
 }
 
 func newShare() *share {

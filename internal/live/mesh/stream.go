@@ -29,23 +29,30 @@ var errMalformed = errors.New("malformed")
 
 // stream is a libp2p stream whose protocol is chosen and whose bytes are counted.
 type stream struct {
-	raw   network.Stream
-	data  io.ReadWriter
-	count *counters
+	mesh *Mesh
+	raw  network.Stream
+	data io.ReadWriter
+	// pace, if set, holds each write back for the upload limit.
+	pace func(bytes int) error
 }
 
 func (s *stream) Read(p []byte) (int, error) {
 	n, err := s.data.Read(p)
-	s.count.bytesReceived.Add(int64(n))
+	s.mesh.count.bytesReceived.Add(int64(n))
 	return n, err
 }
 
 func (s *stream) Write(p []byte) (int, error) {
 	written := 0
-	for piece := range slices.Chunk(p, writePiece) {
+	for piece := range slices.Chunk(p, s.mesh.throttle.piece) {
+		if s.pace == nil {
+			s.mesh.throttle.charge(len(piece))
+		} else if err := s.pace(len(piece)); err != nil {
+			return written, err
+		}
 		_ = s.raw.SetWriteDeadline(time.Now().Add(writeTimeout))
 		n, err := s.data.Write(piece)
-		s.count.bytesSent.Add(int64(n))
+		s.mesh.count.bytesSent.Add(int64(n))
 		written += n
 		if err != nil {
 			return written, err
@@ -71,12 +78,12 @@ func (m *Mesh) open(ctx context.Context, l *link, protocol string) (*stream, err
 	if err != nil {
 		return nil, err
 	}
-	return &stream{raw, multistream.NewMSSelect(raw, protocol), &m.count}, nil
+	return &stream{mesh: m, raw: raw, data: multistream.NewMSSelect(raw, protocol)}, nil
 }
 
 // accept serves a stream that a peer has opened. It is the only way in.
 func (m *Mesh) accept(raw network.Stream) {
-	s := &stream{raw, raw, &m.count}
+	s := &stream{mesh: m, raw: raw, data: raw}
 	if !m.enter() {
 		s.abandon()
 		return
