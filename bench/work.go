@@ -91,3 +91,12 @@ func (t *trial) timed(r *row, do func() error) error {
 	t.cpu[r] = t.CPU() - cpu
 	return nil
 }
+
+// timedToDisk is timed with a sync at the end too, so that a system gains nothing by
+// leaving its writes in the page cache.
+func (t *trial) timedToDisk(r *row, do func() error) error {
+	return t.timed(r, func() error {
+		defer syscall.Sync()
+		return do()
+	})
+}

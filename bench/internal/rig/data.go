@@ -46,7 +46,7 @@ func (d *Data) Tree(ctx context.Context, files int) (*Set, error) {
 	return d.set(ctx, fmt.Sprint("tree-", files), func(s *Set, random *rand.ChaCha8) error {
 		for i := range files {
 			size := minFileSize + rand.New(random).Int64N(maxFileSize-minFileSize+1)
-			if err := s.write(ctx, fmt.Sprintf("%03d/%05d.bin", i/filesPerFolder, i), io.LimitReader(random, size)); err != nil {
+			if err := s.write(ctx, treePath(i), io.LimitReader(random, size)); err != nil {
 				return err
 			}
 		}
@@ -59,12 +59,23 @@ func (d *Data) set(ctx context.Context, name string, fill func(*Set, *rand.ChaCh
 		return s, s.warm(ctx)
 	}
 	s := &Set{Path: filepath.Join(d.folder, name), sums: map[string]sum{}}
-	if err := fill(s, rand.NewChaCha8(sha256.Sum256([]byte(name)))); err != nil {
+	if err := fill(s, seeded(name)); err != nil {
 		return nil, fmt.Errorf("make data: %w", err)
 	}
 	d.sets[name] = s
 	return s, s.warm(ctx)
 }
+
+// Edit gives the first file of a Tree other bytes of the same length.
+func (s *Set) Edit(ctx context.Context) error {
+	name := treePath(0)
+	old := s.sums[name]
+	return s.write(ctx, name, io.LimitReader(seeded(fmt.Sprint(old)), old.size))
+}
+
+func treePath(i int) string { return fmt.Sprintf("%03d/%05d.bin", i/filesPerFolder, i) }
+
+func seeded(seed string) *rand.ChaCha8 { return rand.NewChaCha8(sha256.Sum256([]byte(seed))) }
 
 func (s *Set) write(ctx context.Context, name string, content io.Reader) error {
 	path := filepath.Join(s.Path, name)

@@ -14,8 +14,12 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// maxLog is how much of the end of a process's stderr is kept.
-const maxLog = 4 << 10
+const (
+	// maxLog is how much of the end of a process's stderr is kept.
+	maxLog = 4 << 10
+	// awaitPause is the time between two looks at a condition.
+	awaitPause = 10 * time.Millisecond
+)
 
 // A Process is a program that a Rig started.
 type Process struct {
@@ -30,6 +34,18 @@ type Process struct {
 func (p *Process) Stop() {
 	_ = p.cmd.Process.Kill()
 	<-p.done
+}
+
+// Await waits until ready says yes, or fails when the process ends.
+func (p *Process) Await(ready func() bool) error {
+	for !ready() {
+		select {
+		case <-p.done:
+			return p.failure()
+		case <-time.After(awaitPause):
+		}
+	}
+	return nil
 }
 
 // CPU is the user and system time that the process has used so far.
@@ -55,6 +71,10 @@ func (p *Process) PeakRSS() int64 {
 
 // BytesRead is what the running process has read so far, from files, cached or not, and sockets.
 func (p *Process) BytesRead() (int64, error) { return p.counter("io", "rchar") }
+
+// LoopbackBytes is all that has crossed loopback in the running process's network
+// namespace, with the headers of IP and TCP.
+func (p *Process) LoopbackBytes() (int64, error) { return p.counter("net/dev", " lo") }
 
 // counter reads the number after "key:" in one of the process's files in /proc.
 func (p *Process) counter(file, key string) (n int64, err error) {

@@ -52,6 +52,7 @@ func (r *Rig) Close() {
 	for _, p := range r.started() {
 		<-p.done
 	}
+	HangUp()
 	_ = os.RemoveAll(r.folder)
 }
 

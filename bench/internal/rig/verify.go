@@ -108,8 +108,11 @@ func Get(ctx context.Context, url string) ([]byte, error) {
 	return io.ReadAll(body)
 }
 
-// client uses no proxy, and keeps connections open for a while.
-var client = http.Client{Transport: &http.Transport{DisableCompression: true, MaxIdleConns: 256}}
+// client uses no proxy.
+var client = http.Client{Transport: &http.Transport{DisableCompression: true}}
+
+// HangUp closes the connections that Get and Verify keep open for reuse.
+func HangUp() { client.CloseIdleConnections() }
 
 func open(ctx context.Context, url string) (io.ReadCloser, error) {
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, url, nil)
