@@ -6,4 +6,18 @@ package main
 var works = []work{
 	publishLarge,
 	publishFiles,
+	pinLarge,
+	pinFiles,
+	crowd,
+	warm,
+	update,
+	uploadLimit,
+	idle,
+	scaleLarge,
+	scaleFiles,
+	republish,
+	lookups,
+	replayTrace,
+	holders,
+	longLink,
 }
