@@ -41,8 +41,10 @@ func run() int {
 		fmt.Fprintln(os.Stderr, "bench:", err)
 		return 2
 	}
-	// With SIGPIPE caught, a closed stdout or stderr still lets us clean up.
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGPIPE)
+	// With SIGPIPE caught, a closed stdout or stderr still lets us clean up. It is no reason
+	// to stop, since a write to any closed socket raises it too.
+	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
 	defer stop()
 	if folder := os.Getenv(folderVariable); folder != "" {
 		err = measure(ctx, opts, folder)
@@ -66,6 +68,7 @@ func parse(args []string) (options, error) {
 	flags.Float64Var(&opts.scale, "scale", 1, "shrink data and durations by this `factor`, such as 0.05, for a quick try")
 	flags.DurationVar(&opts.timeout, "timeout", 10*time.Minute, "the longest that one system may take for one round of a work")
 	flags.BoolVar(&opts.json, "json", false, "print JSON, with every sample, instead of Markdown")
+	flags.StringVar(&logPath, "trace", defaultLog, "replay the web log at this `path`")
 	flags.Usage = func() {
 		out := flags.Output()
 		fmt.Fprint(out, "usage: go -C bench run . [flags] [WORK...]\n\nWorks (all by default):\n")

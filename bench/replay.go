@@ -3,7 +3,6 @@
 package main
 
 import (
-	"cmp"
 	"fmt"
 	"hash/crc32"
 	"math/rand/v2"
@@ -26,15 +25,17 @@ const (
 	maxReplayed     = 100_000
 	maxReplayedFile = 16 * mib
 
-	logVariable = "FRESHET_BENCH_TRACE"
-	defaultLog  = "../../shared/data/traces/nasa-1995-08-01.clf"
+	defaultLog = "../../shared/data/traces/nasa-1995-08-01.clf"
 )
+
+// logPath is set by --trace.
+var logPath string
 
 var (
 	publisherShare = &row{name: "Requested bytes that the publisher sends", unit: "%"}
 
 	replayTrace = work{
-		name: "trace", summary: "replay a web log (" + logVariable + ") through 16 peers that each cache a tenth of it",
+		name: "trace", summary: "replay a web log (--trace) through 16 peers that each cache a tenth of it",
 		rows: []*row{publisherShare},
 		systems: []system{
 			{name: subject, run: replaying(replayTogether)},
@@ -62,7 +63,7 @@ type replayFile struct {
 // replaying makes a system of a function that returns the bytes that publishers sent.
 func replaying(run func(*trial, *replay) (sent int64, err error)) func(*trial) error {
 	return func(t *trial) error {
-		r, err := readReplay(t, cmp.Or(os.Getenv(logVariable), defaultLog))
+		r, err := readReplay(t, logPath)
 		if err != nil {
 			return err
 		}
@@ -78,7 +79,7 @@ func replaying(run func(*trial, *replay) (sent int64, err error)) func(*trial) e
 // readReplay leaves out replies with no body. A file is as large as its largest reply.
 func readReplay(t *trial, path string) (*replay, error) {
 	if _, err := os.Stat(path); err != nil && path == defaultLog {
-		return nil, skipped("there is no web log; set " + logVariable + " to the path of nasa-1995-08-01.clf")
+		return nil, skipped("there is no web log; try --trace with the path of nasa-1995-08-01.clf")
 	}
 	log, err := trace.Open(path, trace.Options{})
 	if err != nil {
