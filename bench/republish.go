@@ -3,6 +3,10 @@
 package main
 
 import (
+	"encoding/binary"
+	"io/fs"
+	"path/filepath"
+	"syscall"
 	"time"
 
 	"github.com/freshet-p2p/freshet/bench/internal/rig"
@@ -16,12 +20,12 @@ var (
 	republish = work{
 		name:    "republish",
 		summary: "Publish the 5,000 files again after an edit to one",
-		rows:    []*row{republishTime, republishRead, republishShare},
+		rows:    []*row{republishTime, republishOpened, republishRead},
 		systems: []system{{name: subject, run: runRepublish}},
 	}
-	republishTime  = &row{name: "Publish 5,000 files again after an edit to one", unit: "s"}
-	republishRead  = &row{name: "What the node reads meanwhile, from its store too", unit: "KiB"}
-	republishShare = &row{name: "That as a share of the files' bytes", unit: "%", targets: []target{atMost(1)}}
+	republishTime   = &row{name: "Publish 5,000 files again after an edit to one", unit: "s"}
+	republishOpened = &row{name: "Files of the tree that are opened", targets: []target{atMost(1)}}
+	republishRead   = &row{name: "All that the node reads meanwhile: that file, its stamps and the folders' blocks", unit: "KiB"}
 )
 
 func runRepublish(t *trial) error {
@@ -47,6 +51,11 @@ func runRepublish(t *trial) error {
 	if err := set.Edit(t.Context()); err != nil {
 		return err
 	}
+	opens, err := watchOpens(set.Path)
+	if err != nil {
+		return err
+	}
+	defer syscall.Close(int(opens))
 	before, err := node.BytesRead()
 	if err != nil {
 		return err
@@ -60,6 +69,37 @@ func runRepublish(t *trial) error {
 		return err
 	}
 	t.record(republishRead, float64(after-before)/kib)
-	t.record(republishShare, 100*float64(after-before)/float64(set.Bytes))
+	t.record(republishOpened, float64(opens.count()))
 	return set.Verify(t.Context(), node.Gateway+ref(v))
+}
+
+// openings is an inotify descriptor that hears of every open under a folder.
+type openings int
+
+func watchOpens(root string) (openings, error) {
+	fd, err := syscall.InotifyInit1(syscall.IN_NONBLOCK | syscall.IN_CLOEXEC)
+	if err != nil {
+		return 0, err
+	}
+	return openings(fd), filepath.WalkDir(root, func(path string, d fs.DirEntry, err error) error {
+		if err == nil && d.IsDir() {
+			_, err = syscall.InotifyAddWatch(fd, path, syscall.IN_OPEN)
+		}
+		return err
+	})
+}
+
+// count is how many files, not folders, have been opened.
+func (o openings) count() (files int) {
+	buffer := make([]byte, 64*kib)
+	for n, _ := syscall.Read(int(o), buffer); n > 0; n, _ = syscall.Read(int(o), buffer) {
+		for events := buffer[:n]; len(events) > 0; {
+			mask, nameLength := binary.NativeEndian.Uint32(events[4:]), binary.NativeEndian.Uint32(events[12:])
+			if mask&syscall.IN_ISDIR == 0 {
+				files++
+			}
+			events = events[syscall.SizeofInotifyEvent+nameLength:]
+		}
+	}
+	return files
 }

@@ -9,6 +9,7 @@ import (
 	"io/fs"
 	"log/slog"
 	"os"
+	"runtime/debug"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -18,6 +19,10 @@ import (
 	"github.com/freshet-p2p/freshet/internal/term"
 	"github.com/freshet-p2p/freshet/internal/watch"
 )
+
+// gcPercent is half of Go's default. A node's heap is mostly blocks, which have no
+// pointers, so collecting more often costs little and saves a fifth of its memory.
+const gcPercent = 50
 
 // serveOptions are the flags and the argument of serve.
 type serveOptions struct {
@@ -87,6 +92,9 @@ home remembers --join, --listen, --gateway, --router, --cache, --hold and
 }
 
 func (a *app) serve(ctx context.Context, opts serveOptions) (err error) {
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(gcPercent)
+	}
 	node, err := freshet.Open(ctx, opts.node)
 	if err != nil {
 		return unlessStopped(ctx, err)

@@ -6,6 +6,7 @@ import (
 	"io"
 	"iter"
 	"net/http"
+	"time"
 
 	"github.com/ipfs/boxo/ipld/merkledag"
 	"github.com/ipfs/boxo/ipld/unixfs"
@@ -22,6 +23,8 @@ const (
 	// maxAheadInAll is how many blocks all files together may read ahead. Past it,
 	// each goes on a block at a time.
 	maxAheadInAll = 48
+	// briskFetch is the longest that a block may take for the next to be read further ahead.
+	briskFetch = time.Second
 	// maxLevels is how deep a file's tree may be. A petabyte needs four.
 	maxLevels = 32
 )
@@ -153,6 +156,7 @@ type fetch struct {
 	done  chan struct{}
 	piece *piece
 	err   error
+	took  time.Duration
 }
 
 // walk yields the bytes of p that lie in [from, to), and reports whether to go on.
@@ -167,11 +171,11 @@ func (f *file) walk(p *piece, from, to int64, level int, yield func([]byte, erro
 		}
 	}
 
-	// All but the first in the window hold a share of f.ahead. It widens from one,
-	// so that on a thin link the first byte does not wait for the blocks after it.
+	// All but the first in the window hold a share of f.ahead. It widens from one, and
+	// only while blocks come briskly: on a thin link, many at once would all time out.
 	var window []*fetch
 	defer func() { f.ahead.Release(int64(max(len(window)-1, 0))) }()
-	for width := 1; len(wanted)+len(window) > 0; width = min(2*width, maxAhead) {
+	for width := 1; len(wanted)+len(window) > 0; {
 		for len(wanted) > 0 && len(window) < width && (len(window) == 0 || f.ahead.TryAcquire(1)) {
 			window, wanted = append(window, f.start(wanted[0], level+1)), wanted[1:]
 		}
@@ -180,6 +184,11 @@ func (f *file) walk(p *piece, from, to int64, level int, yield func([]byte, erro
 		if first.err != nil {
 			yield(nil, first.err)
 			return false
+		}
+		if first.took < briskFetch {
+			width = min(2*width, maxAhead)
+		} else if first.took > 2*briskFetch {
+			width = max(width/2, 2)
 		}
 		if !f.walk(first.piece, from-first.offset, to-first.offset, level+1, yield) {
 			return false
@@ -195,6 +204,7 @@ func (f *file) start(part part, level int) *fetch {
 	next := &fetch{part: part, done: make(chan struct{})}
 	go func() {
 		defer close(next.done)
+		defer func(began time.Time) { next.took = time.Since(began) }(time.Now())
 		switch next.piece, next.err = loadPiece(f.ctx, part.id); {
 		case next.err != nil:
 		case next.piece == nil || next.piece.size != part.size:

@@ -133,11 +133,14 @@ func (d *Driver) writeCache() {
 }
 
 // local returns a block if this peer has it, in memory or on disk.
-func (d *Driver) local(key overlay.Key) (data []byte, ok bool) {
+func (d *Driver) local(key overlay.Key) (data []byte, ok bool) { return d.localInto(key, nil) }
+
+// localInto may put the block in buffer.
+func (d *Driver) localInto(key overlay.Key, buffer []byte) (data []byte, ok bool) {
 	if block, ok := d.recent.get(key); ok {
 		return block.data, true
 	}
-	data, err := d.store.Get(key)
+	data, err := d.store.GetInto(key, buffer)
 	if err != nil && (errors.Is(err, store.ErrCorrupt) || !errors.Is(err, store.ErrNotFound)) {
 		d.log.Warn("cannot read a block", "err", err)
 		d.forget(key)

@@ -74,7 +74,7 @@ func Start(cfg Config) (*Driver, error) {
 		self: names.PeerOf(id), store: cfg.Store, log: cfg.Mesh.Log,
 		steps: make(chan step, inboxSize), pulls: make(chan overlay.Pull, maxQueuedPulls),
 		tasks:   make(chan copies.Task, maxQueuedTasks),
-		serving: newServing(), cache: newDiskCache(), recent: newRecentBlocks(),
+		serving: newServing(), cache: newDiskCache(), recent: newRecentBlocks(cfg.CacheBytes),
 		crowd: newCrowd(), shunned: newShunned(), backlogs: newBacklogs(),
 	}
 	d.ctx, d.stop = context.WithCancel(context.Background())

@@ -43,8 +43,12 @@ func (m *memory[K, V]) swap(key K, value V, size int64) (old V) {
 
 // recentBytes bounds the blocks just fetched that are kept in memory. They serve the
 // rest of a crowd, and the caches that were offered them, whether or not this
-// peer's own cache admits them.
-const recentBytes = 32 << 20
+// peer's own cache admits them. A node that is given a smaller cache has no more of them
+// than that, but room for the largest block.
+const (
+	recentBytes      = 32 << 20
+	leastRecentBytes = 4 << 20
+)
 
 type recentBlocks struct {
 	*memory[overlay.Key, *recentBlock]
@@ -55,8 +59,8 @@ type recentBlock struct {
 	rereads atomic.Uint64
 }
 
-func newRecentBlocks() recentBlocks {
-	return recentBlocks{newMemory[overlay.Key, *recentBlock](recentBytes)}
+func newRecentBlocks(cacheBytes int64) recentBlocks {
+	return recentBlocks{newMemory[overlay.Key, *recentBlock](min(max(cacheBytes, leastRecentBytes), recentBytes))}
 }
 
 func (r recentBlocks) put(key overlay.Key, data []byte) {

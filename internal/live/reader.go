@@ -3,6 +3,7 @@ package live
 import (
 	"context"
 	"errors"
+	"math/bits"
 	"sync"
 	"time"
 
@@ -14,9 +15,10 @@ var ErrUnavailable = errors.New("no reachable peer has this content")
 
 const (
 	// After coldStreak misses in a row, a reader is taken to be alone with what it
-	// reads. It streams from a keeper, and tries the caches for one block in coldRetry.
+	// reads. It streams from a keeper, and tries the caches ever more seldom, since each
+	// try holds the stream up: down to one block in coldRetry.
 	coldStreak = 4
-	coldRetry  = 16
+	coldRetry  = 256
 	// A reader with scoutAt requests out looks for more sources, for up to scoutFor.
 	scoutAt  = 4
 	scoutFor = 5 * time.Second
@@ -37,7 +39,7 @@ type Reader struct {
 	scouting sync.Once
 
 	mu         sync.Mutex
-	misses     int
+	misses     uint
 	hedgeAfter time.Duration
 }
 
@@ -102,7 +104,7 @@ func (r *Reader) triesCaches() bool {
 	defer r.mu.Unlock()
 	r.misses++
 	known, _ := r.sources.load()
-	return known > 0 && (r.misses <= coldStreak || r.misses%coldRetry == 0)
+	return known > 0 && (r.misses <= coldStreak || r.misses%coldRetry == 0 || bits.OnesCount(r.misses) == 1)
 }
 
 // bestSources ranks the sources. A read that has proved large first looks for more, and

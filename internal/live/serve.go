@@ -4,6 +4,8 @@ import (
 	"context"
 	"time"
 
+	bufpool "github.com/libp2p/go-buffer-pool"
+
 	"github.com/freshet-p2p/freshet/internal/live/mesh"
 	"github.com/freshet-p2p/freshet/internal/overlay"
 )
@@ -42,15 +44,17 @@ func (c crowd) ahead(key overlay.Key, peer overlay.Peer) overlay.Peer {
 
 // ServeBlock implements [mesh.Handler].
 func (h handler) ServeBlock(ctx context.Context, from overlay.Peer, key overlay.Key, insist bool) mesh.BlockReply {
-	if length, kept := h.store.KeptLength(key); kept && length >= leastReferred && !insist {
+	length, _ := h.store.KeptLength(key)
+	if length >= leastReferred && !insist {
 		if peer := h.crowd.ahead(key, from); peer != overlay.Nobody {
 			return mesh.BlockReply{Try: peer}
 		}
 	}
 	// In this order, since a flight ends only after its block can be found.
 	f := h.flights.find(key)
-	if data, ok := h.local(key); ok {
-		return mesh.BlockReply{Found: true, Data: data}
+	buffer := bufpool.Get(int(length))
+	if data, ok := h.localInto(key, buffer); ok {
+		return mesh.BlockReply{Found: true, Data: data, Sent: func() { bufpool.Put(buffer) }}
 	}
 	if f == nil {
 		if !h.cache.behind() {

@@ -108,7 +108,7 @@ func (s *Store) relocate(records []record) error {
 	b := s.Begin()
 	defer b.Close()
 	for _, r := range records {
-		data, err := s.getKept(r.key)
+		data, err := s.getKept(r.key, nil)
 		if errors.Is(err, ErrNotFound) {
 			continue // it was damaged
 		} else if err != nil {

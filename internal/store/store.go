@@ -132,8 +132,11 @@ func (s *Store) closeFolders() {
 
 // Get returns a kept or cached block, verified, in memory that the caller owns.
 // A damaged block is dropped, and is both [ErrCorrupt] and [ErrNotFound].
-func (s *Store) Get(key overlay.Key) ([]byte, error) {
-	if data, err := s.getKept(key); err != ErrNotFound { //nolint:errorlint // damage wraps ErrNotFound, and is to be reported
+func (s *Store) Get(key overlay.Key) ([]byte, error) { return s.GetInto(key, nil) }
+
+// GetInto is [Store.Get], and reads a kept block into buffer if it fits.
+func (s *Store) GetInto(key overlay.Key, buffer []byte) ([]byte, error) {
+	if data, err := s.getKept(key, buffer); err != ErrNotFound { //nolint:errorlint // damage wraps ErrNotFound, and is to be reported
 		return data, err
 	}
 	return s.getCached(key)
@@ -155,13 +158,16 @@ func (s *Store) find(key overlay.Key) place {
 	return s.places[key]
 }
 
-func (s *Store) getKept(key overlay.Key) ([]byte, error) {
+func (s *Store) getKept(key overlay.Key, buffer []byte) ([]byte, error) {
 	for {
 		at := s.find(key)
 		if at == nowhere {
 			return nil, ErrNotFound
 		}
-		data := make([]byte, at.length)
+		if buffer == nil || cap(buffer) < int(at.length) {
+			buffer = make([]byte, at.length)
+		}
+		data := buffer[:at.length]
 		err := readPack(s.kept, at, data)
 		switch {
 		case err == nil && sha256.Sum256(data) == key:

@@ -3,6 +3,7 @@ package mesh
 import (
 	"context"
 	"io"
+	"time"
 
 	"github.com/freshet-p2p/freshet/internal/live/wire"
 	"github.com/freshet-p2p/freshet/internal/overlay"
@@ -12,13 +13,16 @@ const (
 	// maxBlock is twice the largest block that freshet itself makes.
 	maxBlock = 2 << 20
 	// smallBlock is the size up to which a copy is cheaper than a second write.
-	smallBlock = 32 << 10
+	smallBlock  = 32 << 10
+	maxQueueing = 2 * time.Second
 )
 
 // BlockReply answers a request for a block.
 type BlockReply struct {
 	Found bool
 	Data  []byte // may be empty though Found
+	// Sent, if set, is called when the mesh has done with Data.
+	Sent func()
 	// Try is a peer to ask instead, if not Found. Its card goes along.
 	Try overlay.Peer
 	// Soon says that the block is on its way to the peer, so it is worth asking again.
@@ -80,7 +84,10 @@ func (m *Mesh) serveBlocks(l *link, s *stream) {
 		answered := false
 		if !l.share.serving.run(func() {
 			reply := m.handler.ServeBlock(ctx, l.peer, r.key(), r.insist())
-			answered = ctx.Err() == nil && m.writeReply(s, reply) == nil
+			defer l.queueUp(ctx, len(reply.Data))()
+			if answered = ctx.Err() == nil && m.writeReply(s, reply) == nil; reply.Sent != nil {
+				reply.Sent()
+			}
 		}) {
 			m.reject(l, errOverShare)
 		}
@@ -88,6 +95,22 @@ func (m *Mesh) serveBlocks(l *link, s *stream) {
 			return
 		}
 	}
+}
+
+// queueUp sends a member's large blocks one after another. Side by side they would all
+// arrive together, and the link would then idle for a round trip. On a slow link that is
+// no loss, so a block that has waited maxQueueing goes anyway, lest it seem starved. QUIC
+// is left out: its streams' windows start smaller than a block.
+func (l *link) queueUp(ctx context.Context, size int) (leave func()) {
+	if e, _ := endpointOf(l.conn.RemoteMultiaddr()); size > writePiece && !e.quic {
+		select {
+		case l.share.line <- struct{}{}:
+			return func() { <-l.share.line }
+		case <-time.After(maxQueueing):
+		case <-ctx.Done():
+		}
+	}
+	return func() {}
 }
 
 func (m *Mesh) writeReply(s *stream, reply BlockReply) error {

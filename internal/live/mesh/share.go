@@ -23,10 +23,14 @@ type share struct {
 	// flood of signatures takes one core at most.
 	reading sync.Mutex
 	sending sync.Mutex // see [throttle.await]
+	line    slots      // see [link.queueUp]
 }
 
 func newShare() *share {
-	return &share{messageStreams: make(slots, maxMessageStreams), serving: make(slots, maxServing), calls: make(slots, maxCalls)}
+	return &share{
+		messageStreams: make(slots, maxMessageStreams), serving: make(slots, maxServing), calls: make(slots, maxCalls),
+		line: make(slots, 1),
+	}
 }
 
 // slots holds a token for each piece of work under way.

@@ -43,9 +43,9 @@ const (
 	maxSecuring       = 512 // inbound connections still in their TLS handshake
 	maxStreamsPerPeer = 128 // inbound
 
-	// A TCP stream's window starts large enough for a file's block to arrive in
-	// one round trip, and may grow to fit any block.
-	initialWindow = 1<<20 + 64<<10
+	// A TCP stream's window is renewed when half is used, so at twice a file's block, one
+	// always arrives in a round trip.
+	initialWindow = 2 * (1<<20 + 4<<10)
 	maxWindow     = 2 * maxBlock
 
 	dialTimeout = 5 * time.Second
@@ -151,7 +151,7 @@ func newTCP(key crypto.PrivKey, limits network.ResourceManager) (*tcp.TcpTranspo
 	if err != nil {
 		return nil, err
 	}
-	upgrade, err := upgrader.New([]sec.SecureTransport{security}, muxers, nil, limits, nil, upgrader.WithAcceptTimeout(dialTimeout))
+	upgrade, err := upgrader.New([]sec.SecureTransport{gathering{security}}, muxers, nil, limits, nil, upgrader.WithAcceptTimeout(dialTimeout))
 	if err != nil {
 		return nil, err
 	}

@@ -1,0 +1,84 @@
+package mesh
+
+import (
+	"context"
+	"net"
+	"sync"
+
+	bufpool "github.com/libp2p/go-buffer-pool"
+	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/libp2p/go-libp2p/core/sec"
+)
+
+// tlsRecord is the most that crypto/tls puts in a record. It makes a system call for each.
+const tlsRecord = 16 << 10
+
+// gathering is a security layer whose records for one write leave in one system call.
+type gathering struct{ sec.SecureTransport }
+
+func (g gathering) SecureInbound(ctx context.Context, conn net.Conn, p peer.ID) (sec.SecureConn, error) {
+	socket := &gatherer{Conn: conn}
+	return socket.under(g.SecureTransport.SecureInbound(ctx, socket, p))
+}
+
+func (g gathering) SecureOutbound(ctx context.Context, conn net.Conn, p peer.ID) (sec.SecureConn, error) {
+	socket := &gatherer{Conn: conn}
+	return socket.under(g.SecureTransport.SecureOutbound(ctx, socket, p))
+}
+
+// gatherer is the socket under a secure connection.
+type gatherer struct {
+	net.Conn
+	mu       sync.Mutex // a read can write too, to answer a change of keys
+	gathered []byte     // nil unless it is gathering
+}
+
+func (g *gatherer) under(conn sec.SecureConn, err error) (sec.SecureConn, error) {
+	if err != nil {
+		return nil, err
+	}
+	return gatheringConn{conn, g}, nil
+}
+
+func (g *gatherer) Write(p []byte) (int, error) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if g.gathered == nil {
+		return g.Conn.Write(p)
+	}
+	g.gathered = append(g.gathered, p...)
+	return len(p), nil
+}
+
+func (g *gatherer) begin(size int) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	g.gathered = bufpool.Get(size + tlsRecord)[:0]
+}
+
+func (g *gatherer) flush() error {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	_, err := g.Conn.Write(g.gathered)
+	bufpool.Put(g.gathered)
+	g.gathered = nil
+	return err
+}
+
+// gatheringConn has one writer, the muxer's.
+type gatheringConn struct {
+	sec.SecureConn
+	socket *gatherer
+}
+
+func (c gatheringConn) Write(p []byte) (int, error) {
+	if len(p) <= tlsRecord {
+		return c.SecureConn.Write(p)
+	}
+	c.socket.begin(len(p))
+	n, err := c.SecureConn.Write(p)
+	if err := c.socket.flush(); err != nil {
+		return 0, err
+	}
+	return n, err
+}
