@@ -222,15 +222,20 @@ func TestReadAheadIsBounded(t *testing.T) {
 			now += by
 			most = max(most, now)
 		}
+		var delay time.Duration
 		n.onGet = func(ctx context.Context, _ overlay.Key) error {
 			count(1)
 			defer count(-1)
-			return wait(ctx, time.Second)
+			return wait(ctx, delay)
 		}
 		handler := New(n, time.Minute)
 		// The lone reader comes last, to show that the crowd gave its shares back.
-		for _, crowd := range []struct{ readers, most int }{{20, 20 + maxAheadInAll}, {1, maxAhead}} {
-			most = 0
+		for _, crowd := range []struct {
+			readers     int
+			delay       time.Duration
+			least, most int
+		}{{20, briskFetch / 2, maxAhead, 20 + maxAheadInAll}, {1, briskFetch / 2, maxAhead, maxAhead}, {1, 3 * briskFetch, 1, 2}} {
+			most, delay = 0, crowd.delay
 			var requests sync.WaitGroup
 			for range crowd.readers {
 				requests.Go(func() {
@@ -238,8 +243,8 @@ func TestReadAheadIsBounded(t *testing.T) {
 				})
 			}
 			requests.Wait()
-			if most > crowd.most || most < maxAhead {
-				t.Errorf("%d readers had %d blocks on their way, want at most %d", crowd.readers, most, crowd.most)
+			if most > crowd.most || most < crowd.least {
+				t.Errorf("%d readers had %d blocks on their way, want %d to %d", crowd.readers, most, crowd.least, crowd.most)
 			}
 		}
 	})

@@ -18,8 +18,9 @@ import (
 
 const (
 	// maxAhead is how many blocks of one level a file may have on their way. A link of
-	// 1 Gbit/s with a round trip of 100 ms holds twelve.
-	maxAhead = 16
+	// 1 Gbit/s with a round trip of 100 ms holds twelve, and as many again make up for
+	// those that come out of order.
+	maxAhead = 24
 	// maxAheadInAll is how many blocks all files together may read ahead. Past it,
 	// each goes on a block at a time.
 	maxAheadInAll = 48

@@ -3,11 +3,15 @@
 package rig
 
 import (
+	"context"
 	"encoding/json"
 	"fmt"
 	"os"
 	"os/exec"
 	"slices"
+
+	"github.com/freshet-p2p/freshet"
+	"github.com/freshet-p2p/freshet/internal/control"
 )
 
 // A Node is a `freshet serve` process that is ready.
@@ -99,6 +103,12 @@ func (n *Node) Run(args ...string) ([]byte, error) { return n.rig.Output(n.comma
 // Publish runs `publish`.
 func (n *Node) Publish(path string, flags ...string) (Version, error) {
 	return decode[Version](n, append([]string{"publish", path}, flags...)...)
+}
+
+// PublishDirectly asks the node as `publish` does, without starting a process.
+func (n *Node) PublishDirectly(ctx context.Context, path string) (Version, error) {
+	p, err := control.Client{Home: n.home}.Publish(ctx, path, freshet.PublishOptions{})
+	return Version{p.Name, p.Version.Version, p.CID}, err
 }
 
 // Status runs `status`.

@@ -44,9 +44,9 @@ const (
 	maxStreamsPerPeer = 128 // inbound
 
 	// A TCP stream's window is renewed when half is used, so at twice a file's block, one
-	// always arrives in a round trip.
-	initialWindow = 2 * (1<<20 + 4<<10)
-	maxWindow     = 2 * maxBlock
+	// always arrives in a round trip. It must not grow: each time that yamux doubles a
+	// window, it forgets to grant the half that was used.
+	streamWindow = 2 * (1<<20 + 4<<10)
 
 	dialTimeout = 5 * time.Second
 )
@@ -145,7 +145,7 @@ func newLimits() (network.ResourceManager, error) {
 
 func newTCP(key crypto.PrivKey, limits network.ResourceManager) (*tcp.TcpTransport, error) {
 	muxer := *yamux.DefaultTransport
-	muxer.InitialStreamWindowSize, muxer.MaxStreamWindowSize = initialWindow, maxWindow
+	muxer.InitialStreamWindowSize, muxer.MaxStreamWindowSize = streamWindow, streamWindow
 	muxers := []upgrader.StreamMuxer{{ID: yamux.ID, Muxer: &muxer}}
 	security, err := libp2ptls.New(libp2ptls.ID, key, muxers)
 	if err != nil {

@@ -33,7 +33,8 @@ type errand struct {
 	began    overlay.Time
 	deadline overlay.Time
 	attempts int
-	audit    bool // the parent answers for any news that it brings
+	audit    bool            // the parent answers for any news that it brings
+	had      *overlay.Record // what this peer told the publisher that it has
 	waiters  []*waiter
 }
 
@@ -83,6 +84,9 @@ func (l *Layer) errand(now overlay.Time, key errandKey, out *overlay.Outbox) *er
 	case searchNewest, searchExact, searchRival, searchAny, searchPublisher:
 		l.router.Find(now, overlay.RequestID(job.serial), l.query(key), out)
 	case askPublisher:
+		if e := l.find(key.name); e != nil {
+			job.had = e.record
+		}
 		s.asks = append(s.asks, job)
 		l.ask(now, job, out)
 	case catchUp:
@@ -162,14 +166,16 @@ func (l *Layer) errandTimedOut(now overlay.Time, job *errand, out *overlay.Outbo
 func (l *Layer) ask(now overlay.Time, job *errand, out *overlay.Outbox) {
 	job.attempts++
 	job.deadline = now.Add(l.cfg.Timeout)
-	out.Send(job.publisher, &Ask{ID: job.serial, Name: job.name, Version: job.version})
+	out.Send(job.publisher, &Ask{ID: job.serial, Name: job.name, Version: job.version, Has: fingerprint(job.had)})
 	out.Wake(job.deadline, overlay.Token(job.serial))
 }
 
 func (l *Layer) onAsk(from overlay.Peer, m *Ask, out *overlay.Outbox) {
 	tell := &Tell{ID: m.ID}
 	if e := l.find(m.Name); e != nil && e.published {
-		tell.Newest, tell.Old = e.record, e.recordOf(m.Version)
+		if tell.Old, tell.Same = e.recordOf(m.Version), m.Has == fingerprint(e.record); !tell.Same {
+			tell.Newest = e.record
+		}
 	}
 	out.Send(from, tell)
 }
@@ -182,14 +188,18 @@ func (l *Layer) onTell(now overlay.Time, from overlay.Peer, m *Tell, out *overla
 	if job == nil || job.kind != askPublisher || job.publisher != from {
 		return
 	}
-	answered := m.Newest != nil && m.Newest.Name == job.name
+	newest := m.Newest
+	if m.Same {
+		newest = job.had
+	}
+	answered := newest != nil && newest.Name == job.name
 	if answered {
-		e, _ := l.open(now, m.Newest, out)
-		behind := e.version < m.Newest.Version
-		if l.learn(now, e, from, overlay.Copy{Record: m.Newest}, true, out); behind && job.audit {
+		e, _ := l.open(now, newest, out)
+		behind := e.version < newest.Version
+		if l.learn(now, e, from, overlay.Copy{Record: newest}, true, out); behind && job.audit {
 			l.distrustParent(now, e, out)
 		}
-		if m.Newest.Publisher == from && e.publisher == from {
+		if newest.Publisher == from && e.publisher == from {
 			e.confirmed, e.everConfirmed = max(e.confirmed, job.began), true
 		}
 		l.deliverOld(job, m.Old)

@@ -1,6 +1,11 @@
 package fresh
 
-import "github.com/freshet-p2p/freshet/internal/overlay"
+import (
+	"crypto/sha256"
+	"encoding/binary"
+
+	"github.com/freshet-p2p/freshet/internal/overlay"
+)
 
 // Attach asks to become the receiver's child. The answer is an [Update] or a [Refer].
 type Attach struct {
@@ -56,6 +61,18 @@ type Ask struct {
 	ID      uint64      `cbor:"1,keyasint"`
 	Name    overlay.Key `cbor:"2,keyasint"`
 	Version uint64      `cbor:"3,keyasint,omitempty"`
+	Has     Fingerprint `cbor:"4,keyasint"` // of the asker's newest record
+}
+
+// Fingerprint stands for a record, at a twentieth of its size. It is zero for none.
+type Fingerprint [16]byte
+
+func fingerprint(r *overlay.Record) Fingerprint {
+	if r == nil {
+		return Fingerprint{}
+	}
+	sum := sha256.Sum256(append(binary.BigEndian.AppendUint64(nil, r.Version), r.Signed...))
+	return Fingerprint(sum[:])
 }
 
 // Tell answers an [Ask], with whichever of the two records the sender has.
@@ -63,6 +80,8 @@ type Tell struct {
 	ID     uint64          `cbor:"1,keyasint"`
 	Newest *overlay.Record `cbor:"2,keyasint,omitempty"`
 	Old    *overlay.Record `cbor:"3,keyasint,omitempty"`
+	// Same stands in for Newest if the asker has that.
+	Same bool `cbor:"4,keyasint,omitempty"`
 }
 
 const namedWeight = overlay.HeaderWeight + overlay.KeyWeight
@@ -86,7 +105,7 @@ func (m *Beat) Weight() int { return overlay.HeaderWeight }
 func (m *Echo) Weight() int { return overlay.HeaderWeight + len(m.Marks)*(overlay.KeyWeight+16) }
 
 // Weight implements [overlay.Message].
-func (m *Ask) Weight() int { return namedWeight }
+func (m *Ask) Weight() int { return namedWeight + len(m.Has) }
 
 // Weight implements [overlay.Message].
 func (m *Tell) Weight() int { return overlay.HeaderWeight + m.Newest.Weight() + m.Old.Weight() }
