@@ -4,6 +4,10 @@ package main
 
 import (
 	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
 
 	"github.com/dustin/go-humanize"
 	"golang.org/x/sys/unix"
@@ -37,11 +41,14 @@ func growthWork(name, large, base string, data source) work {
 		name:    name,
 		summary: fmt.Sprintf("Publish and pin %s, beside %s", large, base),
 		rows:    []*row{seconds.publish, ratios.publish, seconds.pin, ratios.pin},
-		systems: []system{{name: subject, run: func(t *trial) error { return runGrowth(t, data, seconds, ratios) }}},
+		systems: []system{
+			{name: subject, run: func(t *trial) error { return runGrowth(t, data, publishAndPin, seconds, ratios) }},
+			{name: "plain copy", run: func(t *trial) error { return runGrowth(t, data, copyPlainly, seconds, ratios) }},
+		},
 	}
 }
 
-func runGrowth(t *trial, data source, seconds, ratios stepRows) error {
+func runGrowth(t *trial, data source, steps func(*trial, *rig.Set, stepRows) error, seconds, ratios stepRows) error {
 	folder, err := t.TempDir()
 	if err != nil {
 		return err
@@ -54,7 +61,7 @@ func runGrowth(t *trial, data source, seconds, ratios stepRows) error {
 	if err := needDisk(folder, uint64(growthDisk*base.Bytes)); err != nil {
 		return err
 	}
-	if err := publishAndPin(t, base, seconds); err != nil {
+	if err := steps(t, base, seconds); err != nil {
 		return err
 	}
 	basePublish, basePin := t.values[seconds.publish], t.values[seconds.pin]
@@ -62,12 +69,42 @@ func runGrowth(t *trial, data source, seconds, ratios stepRows) error {
 	if err != nil {
 		return err
 	}
-	if err := publishAndPin(t, large, seconds); err != nil {
+	if err := steps(t, large, seconds); err != nil {
 		return err
 	}
 	t.record(ratios.publish, t.values[seconds.publish]/basePublish)
-	t.record(ratios.pin, t.values[seconds.pin]/basePin)
+	if basePin > 0 {
+		t.record(ratios.pin, t.values[seconds.pin]/basePin)
+	}
 	return nil
+}
+
+// copyPlainly shows how the machine itself scales: it writes the set into one file, with
+// no hashing.
+func copyPlainly(t *trial, set *rig.Set, seconds stepRows) error {
+	folder, err := t.TempDir()
+	if err != nil {
+		return err
+	}
+	out, err := os.Create(filepath.Join(folder, "copy"))
+	if err != nil {
+		return err
+	}
+	defer out.Close()
+	return t.timedToDisk(seconds.publish, func() error {
+		return filepath.WalkDir(set.Path, func(path string, d fs.DirEntry, err error) error {
+			if err != nil || d.IsDir() {
+				return err
+			}
+			in, err := os.Open(path)
+			if err != nil {
+				return err
+			}
+			defer in.Close()
+			_, err = io.Copy(out, in)
+			return err
+		})
+	})
 }
 
 func publishAndPin(t *trial, set *rig.Set, seconds stepRows) error {

@@ -6,7 +6,6 @@ import (
 	"context"
 	"fmt"
 	"math/rand/v2"
-	"slices"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -22,11 +21,13 @@ const (
 	// lookupSkew is the exponent of the Zipf demand. Go's generator needs it above 1.
 	lookupSkew = 1.01
 	// lookupPace is the time between lookups, which leaves two cores mostly idle.
-	lookupPace = 20 * time.Millisecond
+	lookupPace = 50 * time.Millisecond
 	// lookupRest follows the set-up, so that its traffic is not counted.
-	lookupRest = 2 * time.Second
+	lookupRest = 10 * time.Second
+	// lookupIdling is how long the network is watched with no demand, before and after.
+	lookupIdling = 12 * time.Second
 	// lookupPublishers is how many names are published at once.
-	lookupPublishers = 16
+	lookupPublishers = 2
 
 	kadDHT, kadDHTQuorum = "kad-dht", "kad-dht quorum 1"
 )
@@ -39,12 +40,14 @@ var (
 	firstLookupMedian = &row{name: "Median latency of a host's first lookup of a name", unit: "ms", targets: halfOfKadDHT}
 	firstLookupTail   = &row{name: "p99 latency of a host's first lookup of a name", unit: "ms"}
 	lookupMessages    = &row{name: "Messages a lookup, upkeep included"}
+	lookupOwn         = &row{name: "Messages a lookup, less those that the network sends when idle"}
+	lookupIdle        = &row{name: "Sent by each host of this network when idle", unit: "B/s"}
 	lookupBytes       = &row{name: "Bytes on the line a lookup", unit: "KiB"}
 	lookupBusiest     = &row{name: "Messages that the busiest host sends and receives, a lookup"}
 
 	lookups = work{
 		name: "lookups", summary: "look up names among 64 hosts that are 20 ms apart, beside go-libp2p-kad-dht",
-		rows: []*row{lookupMedian, lookupTail, firstLookupMedian, firstLookupTail, lookupMessages, lookupBytes, lookupBusiest},
+		rows: []*row{lookupMedian, lookupTail, firstLookupMedian, firstLookupTail, lookupMessages, lookupOwn, lookupBytes, lookupBusiest, lookupIdle},
 		systems: []system{
 			{name: subject, run: lookUpInFreshet},
 			{name: kadDHT, run: func(t *trial) error { return lookUpInKadDHT(t, 0) }},
@@ -93,18 +96,18 @@ func (s nameService) measure(t *trial) error {
 		return err
 	}
 	demand := lookupDemand(scaled(t, lookupCount, 20), len(s.hosts), len(names))
-	messagesBefore, bytesBefore, err := s.traffic()
-	if err != nil {
+	var latencies []float64
+	idling := func() error { return t.Sleep(lookupIdling) }
+	var phases [3]phase
+	for i, do := range []func() error{idling, func() (err error) {
+		latencies, err = s.ask(t, demand, names)
 		return err
+	}, idling} {
+		if phases[i], err = s.watch(do); err != nil {
+			return err
+		}
 	}
-	latencies, err := s.ask(t, demand, names)
-	if err != nil {
-		return err
-	}
-	messages, bytes, err := s.traffic()
-	if err != nil {
-		return err
-	}
+	before, busy, after := phases[0], phases[1], phases[2]
 
 	var firsts []float64
 	for i, l := range demand {
@@ -113,23 +116,38 @@ func (s nameService) measure(t *trial) error {
 		}
 	}
 	t.record(lookupMedian, median(latencies))
-	t.record(lookupTail, lookupP99(latencies))
+	t.record(lookupTail, p99(latencies))
 	t.record(firstLookupMedian, median(firsts))
-	t.record(firstLookupTail, lookupP99(firsts))
-	var ends int64 // a message has two
-	for i := range messages {
-		messages[i] -= messagesBefore[i]
-		ends += messages[i]
-	}
+	t.record(firstLookupTail, p99(firsts))
 	count := float64(len(demand))
-	t.record(lookupMessages, float64(ends)/2/count)
-	t.record(lookupBusiest, float64(slices.Max(messages))/count)
-	t.record(lookupBytes, float64(bytes-bytesBefore)/kib/count)
+	upkeep := (before.messages/before.seconds + after.messages/after.seconds) / 2 * busy.seconds
+	t.record(lookupMessages, busy.messages/count)
+	t.record(lookupOwn, (busy.messages-upkeep)/count)
+	t.record(lookupBusiest, busy.busiest/count)
+	t.record(lookupBytes, busy.bytes/kib/count)
+	t.record(lookupIdle, after.bytes/after.seconds/float64(len(s.hosts)))
 	return nil
 }
 
-func lookupP99(samples []float64) float64 {
-	return slices.Sorted(slices.Values(samples))[(len(samples)*99-1)/100]
+// A phase is the traffic of a stretch of time.
+type phase struct{ seconds, messages, busiest, bytes float64 }
+
+func (s nameService) watch(do func() error) (p phase, err error) {
+	earlier, earlierBytes, err := s.traffic()
+	if err != nil {
+		return p, err
+	}
+	began := time.Now()
+	if err := do(); err != nil {
+		return p, err
+	}
+	later, laterBytes, err := s.traffic()
+	p.seconds, p.bytes = time.Since(began).Seconds(), float64(laterBytes-earlierBytes)
+	for host := range later {
+		ends := float64(later[host] - earlier[host]) // a message has two
+		p.messages, p.busiest = p.messages+ends/2, max(p.busiest, ends)
+	}
+	return p, err
 }
 
 func (s nameService) publishNames(count int) ([]string, error) {

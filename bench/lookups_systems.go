@@ -34,7 +34,7 @@ func lookUpInFreshet(t *trial) error {
 			if err := os.WriteFile(path, []byte(label), 0o644); err != nil {
 				return "", err
 			}
-			version, err := nodes[host].Publish(path)
+			version, err := nodes[host].PublishDirectly(t.Context(), path)
 			return version.Name, err
 		},
 		resolve: func(ctx context.Context, host int, name string) error {

@@ -83,6 +83,8 @@ type Result struct {
 	// Needy is a peer whose cache wants the block, whether or not it was found.
 	// The driver hands it back in the block's [Arrival].
 	Needy Peer
+	// Unsure says that a placing passed over a peer that was silent, and may only be slow.
+	Unsure bool
 
 	Source  Source
 	Hops    int // the length of the chain of requests that answered

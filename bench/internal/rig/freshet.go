@@ -31,15 +31,6 @@ type Version struct {
 	CID     string `json:"cid"`
 }
 
-// Status is the part of `status` that measurements use.
-type Status struct {
-	Peers            int   `json:"peers"`
-	BytesSent        int64 `json:"bytes_sent"`
-	BytesReceived    int64 `json:"bytes_received"`
-	MessagesSent     int64 `json:"messages_sent"`
-	MessagesReceived int64 `json:"messages_received"`
-}
-
 // Serve starts a node in a new home. Unless args say otherwise, it listens on loopback, over TCP.
 func (r *Rig) Serve(args ...string) (*Node, error) { return r.ServeVia(nil, args...) }
 
@@ -101,8 +92,15 @@ func (n *Node) command(args []string) *exec.Cmd {
 func (n *Node) Run(args ...string) ([]byte, error) { return n.rig.Output(n.command(args)) }
 
 // Publish runs `publish`.
-func (n *Node) Publish(path string, flags ...string) (Version, error) {
-	return decode[Version](n, append([]string{"publish", path}, flags...)...)
+func (n *Node) Publish(path string, flags ...string) (v Version, err error) {
+	out, err := n.Run(append([]string{"publish", path}, flags...)...)
+	if err != nil {
+		return v, err
+	}
+	if err := json.Unmarshal(out, &v); err != nil {
+		return v, fmt.Errorf("read the result of freshet publish: %w", err)
+	}
+	return v, nil
 }
 
 // PublishDirectly asks the node as `publish` does, without starting a process.
@@ -111,16 +109,7 @@ func (n *Node) PublishDirectly(ctx context.Context, path string) (Version, error
 	return Version{p.Name, p.Version.Version, p.CID}, err
 }
 
-// Status runs `status`.
-func (n *Node) Status() (Status, error) { return decode[Status](n, "status") }
-
-func decode[T Version | Status](n *Node, args ...string) (result T, err error) {
-	out, err := n.Run(args...)
-	if err != nil {
-		return result, err
-	}
-	if err := json.Unmarshal(out, &result); err != nil {
-		return result, fmt.Errorf("read the result of freshet %s: %w", args[0], err)
-	}
-	return result, nil
+// Status is what `status` reports. It starts no process, which would disturb a measurement.
+func (n *Node) Status() (freshet.Status, error) {
+	return control.Client{Home: n.home}.Status(context.Background())
 }

@@ -3,6 +3,7 @@ package fresh
 import (
 	"cmp"
 	"slices"
+	"time"
 
 	"github.com/freshet-p2p/freshet/internal/overlay"
 )
@@ -33,9 +34,10 @@ type entry struct {
 	shelved  uint64 // the order in which it entered its cache
 	uses     uint32
 
-	confirmed  overlay.Time // when the publisher was last asked, if it answered
-	checkAfter overlay.Time // see check
-	placeAfter overlay.Time // when to republish, if published or entrusted
+	confirmed  overlay.Time  // when the publisher was last asked, if it answered
+	checkAfter overlay.Time  // see check
+	placeAfter overlay.Time  // when to republish, if published or entrusted
+	placePause time.Duration // since the last placing, if that was unsure
 
 	everConfirmed bool
 	published     bool

@@ -194,15 +194,30 @@ func (l *Layer) place(now overlay.Time, e *entry, p placing, out *overlay.Outbox
 	l.router.Place(now, overlay.RequestID(serial), e.record, out)
 }
 
-func (l *Layer) placed(p placing, r overlay.Result, out *overlay.Outbox) {
+func (l *Layer) placed(now overlay.Time, p placing, r overlay.Result, out *overlay.Outbox) {
+	e := l.find(r.Key)
+	if e != nil && e.published {
+		e.notePlacing(now, r.Unsure)
+	}
 	if p.requested {
 		r.ID = p.request
 		out.Finish(r)
-	} else if e := l.find(r.Key); e != nil && e.entrusted && r.Err == nil && !r.Has {
+	} else if e != nil && e.entrusted && r.Err == nil && !r.Has {
 		e.entrusted = false // closer peers have come, and now have it
 		l.entrusted--
 		l.shelve(e, out)
 	}
+}
+
+// notePlacing has a record placed again soon, and then ever later, while its right holders
+// may lack it. A busy moment would otherwise hide the name until it is republished.
+func (e *entry) notePlacing(now overlay.Time, unsure bool) {
+	if !unsure {
+		e.placePause = 0
+		return
+	}
+	e.placePause = min(max(2*e.placePause, firstPlacePause), republishAfter)
+	e.placeAfter = min(e.placeAfter, now.Add(e.placePause))
 }
 
 func (l *Layer) nextPlacing(now overlay.Time) overlay.Time { return now.Add(l.jitter(republishAfter)) }

@@ -69,6 +69,8 @@ const (
 	missedBeats  = 3 // before a link is given up
 	// republishAfter is how often a record is placed again, by whoever holds it.
 	republishAfter = time.Hour
+	// firstPlacePause is how soon a publisher tries again after a placing that was unsure.
+	firstPlacePause = 5 * time.Second
 )
 
 // ours marks the tokens and request IDs that are the layer's, not the router's or
@@ -229,7 +231,7 @@ func (l *Layer) collect(now overlay.Time, i int, out *overlay.Outbox) {
 		}
 		if p, ok := l.placings[serial]; ok {
 			delete(l.placings, serial)
-			l.placed(p, r, out)
+			l.placed(now, p, r, out)
 		} else if e := l.repairs[serial]; e != nil {
 			l.repairSearched(now, e, r, out)
 		} else if job := l.errands.bySerial[serial]; job != nil {

@@ -32,7 +32,11 @@ func (n *Node) Place(now overlay.Time, id overlay.RequestID, record *overlay.Rec
 func (n *Node) place(l *lookup, out *overlay.Outbox) {
 	store := &Store{Records: []*overlay.Record{l.record}}
 	r := l.result()
-	for _, peer := range l.living(n.self, n.cfg.K) {
+	holders := l.living(n.self, n.cfg.K)
+	r.Unsure = slices.ContainsFunc(l.candidates, func(c candidate) bool {
+		return c.state == failed && (!holders.full() || isCloser(c.peer, holders[len(holders)-1], l.point))
+	})
+	for _, peer := range holders {
 		if peer == n.self {
 			r.Has = true
 		} else {

@@ -1,6 +1,8 @@
 package stack_test
 
 import (
+	"cmp"
+	"slices"
 	"testing"
 	"time"
 
@@ -58,6 +60,22 @@ func TestNamePublishedAloneIsHandedToThoseWhoJoin(t *testing.T) {
 		w.Run(time.Minute)
 		w.Peers[6].Resolve(site, session, 1)
 	})
+}
+
+func TestNamePublishedWhileItsHoldersAreSlowIsPlacedAgain(t *testing.T) {
+	w := simtest.New(t, simtest.LAN(1), build("kad", stack.Freshness("kad")))
+	w.Grow(40)
+	w.Run(time.Minute)
+	publisher := slices.MaxFunc(w.Peers, func(a, b *simtest.Peer) int {
+		return cmp.Compare(uint64(a.Peer)^site.Point(), uint64(b.Peer)^site.Point())
+	})
+	publisher.Side = 1
+	publisher.Begin(publisher.Publishing(site, 1), func(overlay.Result) {})
+	w.Run(11 * time.Second)
+	publisher.Side = 0
+	w.Run(30 * time.Second)
+	publisher.Kill()
+	w.Living()[0].Resolve(site, session, 1)
 }
 
 func TestPeerCatchesUpWithinTenSecondsOfComingBack(t *testing.T) {
