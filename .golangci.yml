@@ -29,6 +29,7 @@ linters:
             - bytes$
             - cmp$
             - container/heap$
+            - crypto/sha256$
             - encoding/binary$
             - encoding/hex$
             - errors$
