@@ -35,6 +35,8 @@ require (
 
 require github.com/tidwall/btree v1.8.2
 
+require github.com/pelletier/go-toml/v2 v2.4.3 // indirect
+
 require (
 	codeberg.org/go-fonts/liberation v0.5.0 // indirect
 	codeberg.org/go-latex/latex v0.2.0 // indirect

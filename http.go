@@ -52,11 +52,16 @@ func (g *gatewayServer) close() {
 	}
 }
 
+// GatewayOptions tune [Node.ServeGateway].
+type GatewayOptions struct {
+	Addr string
+}
+
 // ServeGateway serves [Node.Handler] at HOST:PORT until the node closes, and
 // returns its URL. An empty addr means the one last given for this home, or else
 // loopback, on port 8080 if that is free. Port 0 picks a free one. A port that the
 // node picked is picked again after a restart, if it can be.
-func (n *Node) ServeGateway(addr string) (url string, err error) {
+func (n *Node) ServeGateway(opts GatewayOptions) (url string, err error) {
 	_, end, err := n.begin(context.Background())
 	if err != nil {
 		return "", err
@@ -72,7 +77,7 @@ func (n *Node) ServeGateway(addr string) (url string, err error) {
 	if err != nil {
 		return "", err
 	}
-	addr = cmp.Or(addr, s.Gateway)
+	addr := cmp.Or(opts.Addr, s.Gateway)
 	listener, err := listenHTTP(addr, s.GatewayBound)
 	if err != nil {
 		return "", err

@@ -120,59 +120,6 @@ type Entry struct {
 	Target string `json:"target,omitempty"` // of a link
 }
 
-// Status describes a running node. Counts are since it started.
-type Status struct {
-	Peer    string   `json:"peer"`
-	Router  string   `json:"router"`
-	Listen  []string `json:"listen"`
-	Gateway string   `json:"gateway,omitempty"`
-	// Peers are connected now. Contacts are in the router's tables.
-	Peers    int `json:"peers"`
-	Contacts int `json:"contacts"`
-
-	CacheBytes int64 `json:"cache_bytes"`
-	CacheLimit int64 `json:"cache_limit"`
-	// KeptBytes is what the node has published, pinned or holds for others.
-	KeptBytes int64 `json:"kept_bytes"`
-	// HeldBytes is what it keeps because others asked for copies, as HoldLimit counts it.
-	HeldBytes int64 `json:"held_bytes"`
-	HoldLimit int64 `json:"hold_limit"`
-
-	BytesSent        int64 `json:"bytes_sent"`
-	BytesReceived    int64 `json:"bytes_received"`
-	BlocksSent       int64 `json:"blocks_sent"`
-	BlocksReceived   int64 `json:"blocks_received"`
-	MessagesSent     int64 `json:"messages_sent"`
-	MessagesReceived int64 `json:"messages_received"`
-	// Rejected counts strangers, malformed messages, forged records and wrong blocks.
-	Rejected int64 `json:"rejected"`
-
-	// Goroutines and HeapBytes are of the whole process. HeapBytes is what the last
-	// garbage collection found in use.
-	Goroutines int   `json:"goroutines"`
-	HeapBytes  int64 `json:"heap_bytes"`
-
-	Names []NameStatus `json:"names"`
-	// Pins are references, in the form that [Node.Unpin] takes.
-	Pins []string `json:"pins"`
-}
-
-// NameStatus is a name that a node holds, and the node's place in its update tree.
-type NameStatus struct {
-	Name    string `json:"name"`
-	Label   string `json:"label,omitempty"` // if this node publishes it
-	Version uint64 `json:"version"`
-	// Depth is how many hops an update takes from the publisher, if Attached.
-	Depth    int `json:"depth"`
-	Children int `json:"children"`
-	// Attached says that, as far as the node knows, updates reach it.
-	Attached bool `json:"attached"`
-	// Copies is how many other peers hold the version, if this node published it.
-	Copies int `json:"copies,omitempty"`
-	// Superseded says that another node with the key has published over this one's.
-	Superseded bool `json:"superseded,omitempty"`
-}
-
 var (
 	// ErrInvalid is wrapped by errors that are about the caller's own input: a
 	// malformed reference, invite, label, address or option.

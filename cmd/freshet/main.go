@@ -69,10 +69,10 @@ any peer serves it over HTTP, verified, with new versions pushed to its cache.
 
 	cobra.EnableCommandSorting = false
 	root.AddCommand(
-		a.serveCommand(), a.publishCommand(), a.rollbackCommand(),
+		a.demoCommand(), a.serveCommand(), a.publishCommand(), a.rollbackCommand(),
 		a.getCommand(), a.lsCommand(),
 		a.resolveCommand(), a.watchCommand(), a.historyCommand(),
-		a.pinCommand(), a.unpinCommand(),
+		a.pinCommand(), a.unpinCommand(), a.importCommand(), a.exportCommand(),
 		a.keyCommand(), a.statusCommand(), a.inviteCommand(),
 		a.ndnCommand(), a.simCommand(),
 	)

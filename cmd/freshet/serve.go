@@ -27,7 +27,8 @@ const gcPercent = 50
 // serveOptions are the flags and the argument of serve.
 type serveOptions struct {
 	node    freshet.Options
-	gateway string
+	gateway freshet.GatewayOptions
+	admin   adminOptions
 	path    string // empty if there is nothing to publish
 	publish freshet.PublishOptions
 }
@@ -37,6 +38,7 @@ type ready struct {
 	Peer    string `json:"peer"`
 	Invite  string `json:"invite"`
 	Gateway string `json:"gateway"`
+	Status  string `json:"status,omitempty"`
 	Name    string `json:"name,omitempty"`
 	URL     string `json:"url,omitempty"`
 }
@@ -82,7 +84,8 @@ home remembers --join, --listen, --gateway, --router, --cache, --hold and
 	flags.SortFlags = false
 	flags.StringVar(&opts.node.Join, "join", "", "join the network of this `INVITE` (default $FRESHET_JOIN)")
 	flags.StringArrayVar(&opts.node.Listen, "listen", nil, "accept peers on this `MULTIADDR`, or none; repeats (default: every interface, port 4747 if free)")
-	flags.Var(parsed(&opts.gateway, parseHostPort), "gateway", "serve HTTP on `HOST:PORT`; port 0 picks one (default 127.0.0.1:8080 if free)")
+	addGatewayFlags(flags, &opts.gateway)
+	addAdminFlags(flags, &opts.admin)
 	flags.StringVar(&opts.node.Router, "router", "", "the `ROUTER` of a new network: kad (the default), smallworld or walk; joiners inherit it")
 	flags.Var(parsed(&opts.node.CacheBytes, parseSize), "cache", "the `SIZE` of the cache on disk (default 1GiB)")
 	flags.Var(parsed(&opts.node.HoldBytes, parseSize), "hold", "the `SIZE` of the copies kept for other publishers (default 1GiB)")
@@ -105,6 +108,11 @@ func (a *app) serve(ctx context.Context, opts serveOptions) (err error) {
 	if err != nil {
 		return err
 	}
+	statusPage, stopAdmin, err := serveAdmin(node, opts.admin, opts.node.Logger)
+	if err != nil {
+		return err
+	}
+	defer stopAdmin()
 	commands, err := control.Serve(opts.node.Home, node)
 	if err != nil {
 		return err
@@ -115,7 +123,7 @@ func (a *app) serve(ctx context.Context, opts serveOptions) (err error) {
 	if err != nil {
 		return err
 	}
-	r := ready{Peer: status.Peer, Invite: node.Invite(), Gateway: gateway}
+	r := ready{Peer: status.Peer, Invite: node.Invite(), Gateway: gateway, Status: statusPage}
 	if opts.path != "" {
 		return a.servePath(ctx, node, opts, r)
 	}
@@ -180,6 +188,9 @@ func (a *app) servePath(ctx context.Context, node *freshet.Node, opts serveOptio
 
 func (r ready) describe(w io.Writer) {
 	fmt.Fprintf(w, "Serving on %s as peer %s.\n", r.Gateway, r.Peer)
+	if r.Status != "" {
+		fmt.Fprintf(w, "See it working at %s\n", r.Status)
+	}
 	fmt.Fprintf(w, "To add a peer, run this (on this machine, with --home DIR). Keep the invite secret.\n\n")
 	fmt.Fprintf(w, "  freshet serve --join %s\n\n", r.Invite)
 }

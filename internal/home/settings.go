@@ -24,6 +24,9 @@ type Settings struct {
 	Bound        []string `json:"bound,omitempty"`
 	Gateway      string   `json:"gateway,omitempty"`
 	GatewayBound string   `json:"gateway_bound,omitempty"`
+	// Sites is the reference that each host serves at its root. SitesOnly serves nothing else.
+	Sites     map[string]string `json:"sites,omitempty"`
+	SitesOnly bool              `json:"sites_only,omitempty"`
 }
 
 const settingsKey = "settings"
