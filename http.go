@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/ipfs/go-cid"
+	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/freshet-p2p/freshet/internal/content"
 	"github.com/freshet-p2p/freshet/internal/gateway"
@@ -129,6 +130,8 @@ func listenHTTP(addr, previous string) (listener net.Listener, err error) {
 
 // source is the node as the gateway sees it.
 type source struct{ node *Node }
+
+func (s source) Peer() peer.ID { return s.node.driver.Mesh.ID() }
 
 func (s source) Resolve(ctx context.Context, name names.Name, need overlay.Guarantee) (names.Version, error) {
 	return s.node.version(ctx, name, need)

@@ -94,6 +94,8 @@ func (n *node) sign(root cid.Cid) {
 	n.versions = append(n.versions, must(names.Sign(n.key, uint64(len(n.versions)+1), root, id, 1, time.Now())))
 }
 
+func (n *node) Peer() peer.ID { return must(peer.IDFromPrivateKey(n.key)) }
+
 func (n *node) root() cid.Cid { return n.versions[len(n.versions)-1].Root }
 
 // add stores a block made by hand.

@@ -20,6 +20,7 @@ import (
 
 	boxo "github.com/ipfs/boxo/gateway"
 	"github.com/ipfs/go-cid"
+	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/prometheus/client_golang/prometheus"
 	"golang.org/x/sync/semaphore"
 
@@ -50,6 +51,8 @@ var subdomainHost = regexp.MustCompile(`^.+\.ip[fn]s\.localhost(:\d+)?$`)
 
 // Source is the node behind a gateway. What waits must stop when its context ends.
 type Source interface {
+	// Peer is the node's identity.
+	Peer() peer.ID
 	// Resolve returns a version that meets g. Any error is a 504 with its text.
 	Resolve(ctx context.Context, name names.Name, g overlay.Guarantee) (names.Version, error)
 	// Current returns the record that Resolve would give under the session
@@ -117,6 +120,8 @@ func (g *gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 // route is the long path. It returns its answer if that can be replayed.
 func (g *gateway) route(w http.ResponseWriter, r *http.Request) *reply {
 	switch {
+	case strings.HasPrefix(r.URL.Path, routingPrefix) && r.Method != http.MethodOptions && !subdomainHost.MatchString(strings.ToLower(r.Host)):
+		g.serveRouting(w, r)
 	case r.Method != http.MethodGet && r.Method != http.MethodHead:
 		w.Header().Set("Allow", "GET, HEAD, OPTIONS")
 		if r.Method != http.MethodOptions {
