@@ -2,7 +2,9 @@ package freshet
 
 import (
 	"context"
+	"fmt"
 
+	"github.com/dustin/go-humanize"
 	"github.com/ipfs/go-cid"
 
 	"github.com/freshet-p2p/freshet/internal/content"
@@ -41,6 +43,17 @@ func (n *Node) keepTree(ctx context.Context, from content.Getter, root cid.Cid, 
 		return err
 	}
 	return batch.Commit()
+}
+
+// checkRoom refuses a tree that, by its root's word, would not fit on the home's disk even if
+// all that is kept there were a part of it.
+func (n *Node) checkRoom(ctx context.Context, from content.Getter, root cid.Cid) error {
+	size, err := content.StatedSize(ctx, from, root)
+	if free, known := content.FreeSpace(n.home.Dir()); err == nil && known && size-n.store.KeptBytes() > free {
+		return fmt.Errorf("this needs %s in %q, where %s is free; free some space on that disk and try again, or pin a part of it",
+			humanize.IBytes(uint64(size)), n.home.Dir(), humanize.IBytes(uint64(free)))
+	}
+	return err
 }
 
 // keptBlocks is the store as a [content.Keeper].

@@ -80,6 +80,9 @@ func (n *Node) pin(ctx context.Context, t tree, progress Progress) (pin home.Pin
 	if err != nil {
 		return pin, err
 	}
+	if err := n.checkRoom(ctx, blocks, pin.Root); err != nil {
+		return pin, err
+	}
 	if err := n.fetchWhole(ctx, blocks, pin.Root, batch, ref.String(), progress); err != nil {
 		return pin, err
 	}
@@ -92,7 +95,7 @@ func (n *Node) pin(ctx context.Context, t tree, progress Progress) (pin home.Pin
 	if ctx.Err() != nil {
 		return pin, context.Cause(ctx)
 	}
-	if err := n.home.SavePin(pin); err != nil {
+	if err := n.home.SavePins(pin); err != nil {
 		return pin, err
 	}
 	n.startFollowing(ref, pin.Version)
@@ -215,7 +218,8 @@ func (n *Node) follow(ctx context.Context, ref names.Ref, pinned uint64) {
 				pinned = t.version.Record.Version
 			}
 		}
-		if err != nil && ctx.Err() == nil {
+		// Only a new record mends one that has expired, so there is nothing to retry.
+		if err != nil && ctx.Err() == nil && !errors.Is(err, names.ErrExpired) {
 			n.log.Warn("cannot pin the newest version; the old one stays", "ref", ref.String(), "err", err)
 			n.awaitNewer(ctx, ref.Name, t.version.Record, retry)
 			retry = min(2*retry, longestPinRetry)

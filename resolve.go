@@ -36,11 +36,12 @@ type session struct {
 	saving sync.Mutex // orders the home's reads and writes with changes to served
 }
 
+// get leaves out a version that has expired, so that no short cut serves it.
 func (s *session) get(name names.Name) (names.Version, bool) {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
 	v, ok := s.served[name]
-	return v, ok
+	return v, ok && !v.Expired()
 }
 
 func (s *session) set(name names.Name, v names.Version) {
@@ -82,8 +83,16 @@ func (n *Node) served(name names.Name, record *overlay.Record) (floor names.Vers
 	return floor, nil
 }
 
-// version returns the version of a name that meets a guarantee.
+// version returns the version of a name that meets a guarantee, and has not expired.
 func (n *Node) version(ctx context.Context, name names.Name, need overlay.Guarantee) (names.Version, error) {
+	v, err := n.findVersion(ctx, name, need)
+	if err == nil {
+		err = v.CheckExpiry()
+	}
+	return v, err
+}
+
+func (n *Node) findVersion(ctx context.Context, name names.Name, need overlay.Guarantee) (names.Version, error) {
 	floor, err := n.served(name, nil)
 	if err != nil {
 		return names.Version{}, err
@@ -94,8 +103,12 @@ func (n *Node) version(ctx context.Context, name names.Name, need overlay.Guaran
 	record := n.driver.Serving(name.Key())
 	query := overlay.Query{Key: name.Key(), MinVersion: cmp.Or(need.Version, need.MinVersion), Exact: need.Version > 0}
 	if need.NeedsPublisher() || !query.MetBy(record) {
-		if record, err = n.search(ctx, name, need, floor.Record); err != nil {
-			return names.Version{}, err
+		stored := floor.Record
+		if floor.Expired() {
+			stored = nil // it would answer the search, in place of its renewal
+		}
+		if record, err = n.search(ctx, name, need, stored); err != nil {
+			return names.Version{}, cmp.Or(floor.CheckExpiry(), err)
 		}
 	}
 	if floor, err = n.served(name, record); err != nil {
@@ -182,7 +195,7 @@ func (n *Node) treeOf(ctx context.Context, ref names.Ref, need overlay.Guarantee
 	switch {
 	case errors.Is(err, overlay.ErrNotFound), errors.Is(err, overlay.ErrAlone):
 		err = fmt.Errorf("resolve %s: %w; check the name, and that its publisher is in this node's network", ref.Name, err)
-	case err != nil && need.NeedsPublisher():
+	case err != nil && need.NeedsPublisher() && !errors.Is(err, names.ErrExpired):
 		err = fmt.Errorf("resolve %s: %w; try again, or accept an unconfirmed version with --fresh session", ref.Name, err)
 	case err != nil:
 		err = fmt.Errorf("resolve %s: %w", ref.Name, err)

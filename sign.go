@@ -3,6 +3,7 @@ package freshet
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"time"
 
@@ -43,7 +44,7 @@ func (n *Node) catchUp(ctx context.Context, label string) error {
 	if !exists || p.Newest() != nil {
 		return nil
 	}
-	if _, err := n.version(ctx, p.Name, overlay.Guarantee{}); err != nil && p.Unused {
+	if _, err := n.version(ctx, p.Name, overlay.Guarantee{}); err != nil && p.Unused || errors.Is(err, names.ErrExpired) {
 		return nil
 	} else if err != nil {
 		return fmt.Errorf("cannot find the version that %q is at: %w; join a peer that has it, or, if there is none yet, import the key with --unused", label, err)
@@ -134,6 +135,7 @@ func (n *Node) push(ctx context.Context, p home.Publication) {
 	}
 }
 
+// resumePublications places again the records that this node signed or imported.
 func (n *Node) resumePublications(ctx context.Context) error {
 	all, err := n.home.Publications()
 	ctx, cancel := context.WithTimeout(ctx, placeWait) // for all of them together
@@ -146,5 +148,5 @@ func (n *Node) resumePublications(ctx context.Context) error {
 			_ = n.replicate(unwaited, p)
 		}
 	}
-	return err
+	return errors.Join(err, n.resumeImported(ctx))
 }

@@ -82,6 +82,15 @@ func Block(ctx context.Context, g Getter, c cid.Cid) ([]byte, error) {
 	return data, err
 }
 
+// namedBlock is [Block], with an error that says which block could not be had.
+func namedBlock(ctx context.Context, g Getter, c cid.Cid) ([]byte, error) {
+	data, err := Block(ctx, g, c)
+	if err != nil && ctx.Err() == nil && !errors.Is(err, ErrUnsupported) {
+		err = fmt.Errorf("block %s: %w", c, err)
+	}
+	return data, err
+}
+
 // unavailable is a Getter's error in all but one respect: it is not
 // [fs.ErrNotExist], which here means that a tree is known to lack a path.
 type unavailable struct{ cause error }

@@ -11,14 +11,15 @@ import (
 	"github.com/freshet-p2p/freshet/internal/overlay"
 )
 
-// Walk visits every distinct block under root once, from many goroutines. A raw block
+// Walk visits every distinct block under root once, from many goroutines. It follows the
+// links of DAG-PB, DAG-CBOR and DAG-JSON. A block of any other codec is a leaf, and
 // is read only if wanted says so, which nil never does; its data is nil otherwise.
-// entry is true for the root and for each file, folder or link's own block, and
-// false for one that is only ever a chunk or a shard.
+// entry is true for the root and for each entry of a folder, and false for a block
+// that is only ever a chunk, a shard or a part of something that is not UnixFS.
 //
 // Walk remembers every key, but holds only a few blocks at a time.
 func Walk(ctx context.Context, g Getter, root cid.Cid, wanted func(leaf overlay.Key) bool, visit func(key overlay.Key, data []byte, entry bool) error) error {
-	w := &walker{from: g, wanted: wanted, visit: visit, seen: map[overlay.Key]sighting{}, chunks: cid.NewSet()}
+	w := &walker{from: g, wanted: wanted, visit: visit, seen: map[overlay.Key]reading{}, chunks: cid.NewSet()}
 	if err := w.reach(ctx, root, 0, true); err != nil {
 		return err
 	}
@@ -32,15 +33,6 @@ func Walk(ctx context.Context, g Getter, root cid.Cid, wanted func(leaf overlay.
 		}
 	}
 }
-
-// sighting is the codecs under which a block has been met. The same bytes can
-// be both a folder and a file's contents, and have links only as the first.
-type sighting uint8
-
-const (
-	seenRaw sighting = 1 << iota
-	seenNode
-)
 
 // step is a block to be read.
 type step struct {
@@ -62,7 +54,7 @@ type walker struct {
 	visit  func(key overlay.Key, data []byte, entry bool) error
 
 	mu     sync.Mutex
-	seen   map[overlay.Key]sighting
+	seen   map[overlay.Key]reading
 	next   []step
 	chunks *cid.Set  // put off
 	order  []cid.Cid // the same, in the order of their files
@@ -83,7 +75,10 @@ func (w *walker) nextLevel(ctx context.Context) ([]step, error) {
 	return level, nil
 }
 
-var errUnderstated = errors.New("a block is larger than its folder says")
+var (
+	errUnderstated   = errors.New("a block is larger than its folder says")
+	errTooManyBlocks = fmt.Errorf("the tree has more than %d blocks; take it in parts", maxBlocks)
+)
 
 // readLevel takes the small blocks first, and far more of them at once. If one is not small
 // after all, the rest are not trusted to be.
@@ -93,7 +88,7 @@ func (w *walker) readLevel(ctx context.Context, level []step) error {
 		if !s.small {
 			return nil
 		}
-		data, err := Block(ctx, w.from, s.cid)
+		data, err := namedBlock(ctx, w.from, s.cid)
 		if err != nil {
 			return err
 		}
@@ -124,12 +119,9 @@ func (w *walker) reach(ctx context.Context, c cid.Cid, size uint64, entry bool) 
 	if err != nil {
 		return err
 	}
-	now := seenNode
-	if c.Type() == cid.Raw {
-		now = seenRaw
-	}
-	needsReading := now == seenNode || w.wanted != nil && w.wanted(key)
-	small := now == seenRaw && 0 < size && size <= smallBlock
+	now := readingOf(c)
+	needsReading := now != asLeaf || w.wanted != nil && w.wanted(key)
+	small := now == asLeaf && 0 < size && size <= smallBlock
 
 	w.mu.Lock()
 	before := w.seen[key]
@@ -147,7 +139,7 @@ func (w *walker) reach(ctx context.Context, c cid.Cid, size uint64, entry bool) 
 }
 
 func (w *walker) read(ctx context.Context, s step) error {
-	data, err := Block(ctx, w.from, s.cid)
+	data, err := namedBlock(ctx, w.from, s.cid)
 	if err != nil {
 		return err
 	}
@@ -155,7 +147,7 @@ func (w *walker) read(ctx context.Context, s step) error {
 }
 
 func (w *walker) take(ctx context.Context, s step, data []byte) error {
-	n, err := decode(s.cid, data)
+	n, err := decodeAny(s.cid, data)
 	if err != nil {
 		return err
 	}
@@ -189,7 +181,7 @@ func (w *walker) putOff(file *node) error {
 
 func (w *walker) checkSize() error {
 	if max(len(w.seen), len(w.order)) > maxBlocks {
-		return fmt.Errorf("the tree has more than %d blocks; take it in parts", maxBlocks)
+		return errTooManyBlocks
 	}
 	return nil
 }

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"net/http/httputil"
 	"os"
 	"path/filepath"
 	"runtime"
@@ -113,14 +114,38 @@ func (c Client) ImportKey(ctx context.Context, label string, key []byte, opts fr
 	return importKeyMethod.call(ctx, c, importKeyArgs{label, key, opts}, sinks{})
 }
 
-// sinks take what a call streams ahead of its result.
+// ImportCAR calls [freshet.Node.ImportCAR]. progress, unless nil, hears how much of r the
+// node has taken. After a failure, one read of r may still be under way.
+func (c Client) ImportCAR(ctx context.Context, r io.Reader, progress freshet.Progress) (freshet.Imported, error) {
+	return importCARMethod.call(ctx, c, none{}, sinks{progress: progress, upload: r})
+}
+
+// ExportCAR calls [freshet.Node.ExportCAR].
+func (c Client) ExportCAR(ctx context.Context, ref string, w io.Writer, opts freshet.ReadOptions) (freshet.Version, error) {
+	return exportCARMethod.call(ctx, c, readArgs{Ref: ref, Freshness: opts.Freshness}, sinks{progress: opts.Progress, bytes: w})
+}
+
+// ImportRecord calls [freshet.Node.ImportRecord].
+func (c Client) ImportRecord(ctx context.Context, name string, record []byte) (freshet.Version, error) {
+	return importRecordMethod.call(ctx, c, importRecordArgs{name, record}, sinks{})
+}
+
+// ExportRecord calls [freshet.Node.ExportRecord].
+func (c Client) ExportRecord(ctx context.Context, name string, w io.Writer, f freshet.Freshness) (freshet.Version, error) {
+	return exportRecordMethod.call(ctx, c, readArgs{Ref: name, Freshness: f}, sinks{bytes: w})
+}
+
+// sinks take what a call streams ahead of its result, and give what it asks for.
 type sinks struct {
 	progress freshet.Progress // may be nil
 	bytes    io.Writer
 	update   func(freshet.Version) error
+	upload   io.Reader
 }
 
 func (m method[A, R]) call(ctx context.Context, c Client, args A, to sinks) (result R, err error) {
+	ctx, fail := context.WithCancelCause(ctx)
+	defer fail(nil)
 	defer func() {
 		if err != nil && ctx.Err() != nil {
 			err = context.Cause(ctx)
@@ -155,6 +180,8 @@ func (m method[A, R]) call(ctx context.Context, c Client, args A, to sinks) (res
 			err = forward(to.bytes, in, f.Length)
 		case updateFrame:
 			err = to.update(f.Update)
+		case uploadFrame:
+			go upload(conn, to.upload, fail)
 		case failureFrame:
 			err = f.Failure
 		case resultFrame:
@@ -165,6 +192,25 @@ func (m method[A, R]) call(ctx context.Context, c Client, args A, to sinks) (res
 		}
 	}
 	return result, err
+}
+
+// upload sends a file to the node. Only a failure to read it is reported: if sending
+// fails, the node's answer says why.
+func upload(conn io.Writer, r io.Reader, fail func(error)) {
+	chunks, buffer := httputil.NewChunkedWriter(conn), make([]byte, readBuffer)
+	for {
+		n, err := r.Read(buffer)
+		if _, err := chunks.Write(buffer[:n]); err != nil {
+			return
+		}
+		if errors.Is(err, io.EOF) {
+			_ = chunks.Close()
+			return
+		} else if err != nil {
+			fail(err)
+			return
+		}
+	}
 }
 
 // forward moves n bytes from the node to w, and tells the failures of the two apart.

@@ -57,6 +57,11 @@ type (
 		Options freshet.ImportKeyOptions
 	}
 
+	importRecordArgs struct {
+		Name   string
+		Record []byte
+	}
+
 	readArgs struct {
 		Ref       string
 		Freshness freshet.Freshness
@@ -115,6 +120,21 @@ var (
 	})
 	importKeyMethod = define("import key", func(ctx context.Context, s *session, a importKeyArgs) (freshet.Key, error) {
 		return s.node.ImportKey(ctx, a.Label, a.Key, a.Options)
+	})
+	importCARMethod = define("import car", func(ctx context.Context, s *session, _ none) (freshet.Imported, error) {
+		if err := s.send(frame{Kind: uploadFrame}, nil); err != nil {
+			return freshet.Imported{}, err
+		}
+		return s.node.ImportCAR(ctx, s)
+	})
+	exportCARMethod = define("export car", func(ctx context.Context, s *session, a readArgs) (freshet.Version, error) {
+		return s.node.ExportCAR(ctx, a.Ref, s, s.readOptions(a))
+	})
+	importRecordMethod = define("import record", func(ctx context.Context, s *session, a importRecordArgs) (freshet.Version, error) {
+		return s.node.ImportRecord(ctx, a.Name, a.Record)
+	})
+	exportRecordMethod = define("export record", func(ctx context.Context, s *session, a readArgs) (freshet.Version, error) {
+		return s.node.ExportRecord(ctx, a.Ref, s, a.Freshness)
 	})
 	inviteMethod = define("invite", func(_ context.Context, s *session, _ none) (string, error) {
 		return s.node.Invite(), nil

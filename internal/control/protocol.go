@@ -4,7 +4,7 @@
 // A connection carries one call, in gob, which unlike JSON keeps paths that are
 // not UTF-8. The client sends a request and the method's arguments. The server
 // sends frames, the last of which is a result or a failure. A client that hangs
-// up cancels its call.
+// up cancels its call. One that is asked for a file sends it in HTTP's chunked coding.
 package control
 
 import (
@@ -35,6 +35,10 @@ type Node interface {
 	Keys() []freshet.Key
 	ExportKey(ctx context.Context, label string) ([]byte, error)
 	ImportKey(ctx context.Context, label string, key []byte, opts freshet.ImportKeyOptions) (freshet.Key, error)
+	ImportCAR(ctx context.Context, r io.Reader) (freshet.Imported, error)
+	ExportCAR(ctx context.Context, ref string, w io.Writer, opts freshet.ReadOptions) (freshet.Version, error)
+	ImportRecord(ctx context.Context, name string, record []byte) (freshet.Version, error)
+	ExportRecord(ctx context.Context, name string, w io.Writer, f freshet.Freshness) (freshet.Version, error)
 }
 
 type request struct {
@@ -50,6 +54,7 @@ const (
 	updateFrame                        // has Update
 	resultFrame                        // is followed by the method's result
 	failureFrame                       // has Failure
+	uploadFrame                        // asks for the client's file
 )
 
 type frame struct {

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"net/http/httputil"
 	"os"
 	"sync"
 	"time"
@@ -86,8 +87,13 @@ func (s *Server) answer(ctx context.Context, conn net.Conn) {
 		session.fail(fmt.Errorf("the node is busy with %d commands; try again when some have ended", maxCalls))
 		return
 	}
+	upload, arriving := io.Pipe()
+	defer upload.Close()
+	session.upload = upload
 	s.running.Go(func() {
-		// The client has no more to say, so this returns when it hangs up.
+		// The client has at most a file more to say, so this ends when it hangs up.
+		_, err := io.Copy(arriving, httputil.NewChunkedReader(conn))
+		arriving.CloseWithError(err)
 		_, _ = conn.Read(make([]byte, 1))
 		cancel()
 	})
@@ -119,6 +125,8 @@ type session struct {
 	node     Node
 	ctx      context.Context
 	reported time.Time // when progress was last sent
+	upload   io.Reader
+	uploaded int64
 
 	mu   sync.Mutex // bytes and progress may come from different goroutines
 	conn net.Conn
@@ -141,6 +149,14 @@ func (s *session) fail(err error) {
 	}
 	f := failure{Text: err.Error(), Invalid: errors.Is(err, freshet.ErrInvalid)}
 	_ = s.send(frame{Kind: failureFrame, Failure: f}, nil) // if this fails, the client has gone
+}
+
+// Read takes the client's file, and tells it how far that has come.
+func (s *session) Read(p []byte) (int, error) {
+	n, err := s.upload.Read(p)
+	s.uploaded += int64(n)
+	s.progress(s.uploaded, 0)
+	return n, err
 }
 
 // Write sends a file's bytes. They bypass gob, which would copy them twice.

@@ -38,6 +38,7 @@ var (
 	pinsBucket       = []byte("pins")
 	unfinishedBucket = []byte("unfinished")
 	heldBucket       = []byte("held")
+	importedBucket   = []byte("imported")
 )
 
 // Home is an open home, which no other process can open meanwhile.
@@ -73,7 +74,7 @@ func Open(dir string) (*Home, error) {
 		return nil, unusable(dir, err)
 	}
 	err = db.Update(func(tx *bbolt.Tx) error {
-		for _, name := range [][]byte{nodeBucket, labelsBucket, versionsBucket, servedBucket, pinsBucket, unfinishedBucket, heldBucket} {
+		for _, name := range [][]byte{nodeBucket, labelsBucket, versionsBucket, servedBucket, pinsBucket, unfinishedBucket, heldBucket, importedBucket} {
 			if _, err := tx.CreateBucketIfNotExists(name); err != nil {
 				return err
 			}

@@ -29,18 +29,27 @@ func (h *Home) Pins() (all []Pin, err error) {
 	return all, err
 }
 
-// SavePin adds a pin, or moves one on to a later version.
-func (h *Home) SavePin(p Pin) error {
+// SavePins adds pins, or moves them on to later versions: all of them, or none.
+func (h *Home) SavePins(pins ...Pin) error {
 	return h.update(func(tx *bbolt.Tx) error {
-		var old Pin
-		if err := load(tx.Bucket(pinsBucket), p.Ref, &old); err != nil || old.Version > p.Version {
-			return err
+		for _, p := range pins {
+			if err := savePin(tx, p); err != nil {
+				return err
+			}
 		}
-		if _, err := deleteUnfinished(tx, p.Ref); err != nil {
-			return err
-		}
-		return save(tx.Bucket(pinsBucket), p.Ref, p)
+		return nil
 	})
+}
+
+func savePin(tx *bbolt.Tx, p Pin) error {
+	var old Pin
+	if err := load(tx.Bucket(pinsBucket), p.Ref, &old); err != nil || old.Version > p.Version {
+		return err
+	}
+	if _, err := deleteUnfinished(tx, p.Ref); err != nil {
+		return err
+	}
+	return save(tx.Bucket(pinsBucket), p.Ref, p)
 }
 
 // DeletePin removes a pin, finished or not, and reports whether there was one.

@@ -98,6 +98,10 @@ func (d *Driver) Publish(ctx context.Context, record *overlay.Record, older []*o
 	return err
 }
 
+// DeclareKeeper makes this peer findable as one that keeps blocks, ahead of the
+// [Driver.Announce] that lists them.
+func (d *Driver) DeclareKeeper() { d.post(d.declareKeeper) }
+
 // Follow keeps a name's updates coming, however seldom it is read, until the
 // returned function is called.
 func (d *Driver) Follow(name overlay.Key) (stop func()) {

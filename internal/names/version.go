@@ -32,6 +32,24 @@ type Version struct {
 	Oldest uint64
 	// Time is when the record was signed, or zero if it does not say.
 	Time time.Time
+	// Expires is when the record stops being valid.
+	Expires time.Time
+}
+
+// ErrExpired is for a record that is past its time.
+var ErrExpired = errors.New("expired")
+
+// Expired reports whether v is past its time. It still shows how far its name has come,
+// but is not to be served.
+func (v Version) Expired() bool { return !v.Expires.IsZero() && time.Now().After(v.Expires) }
+
+// CheckExpiry returns an [ErrExpired] if v is past its time.
+func (v Version) CheckExpiry() error {
+	if !v.Expired() {
+		return nil
+	}
+	return fmt.Errorf("the record of version %d %w at %s; import a newer one, or use what it pointed to, %s",
+		v.Record.Version, ErrExpired, v.Expires.Format(time.RFC3339), Ref{CID: v.Root, Path: v.Path})
 }
 
 // What freshet adds to a record's signed data. Other IPNS software ignores it.
@@ -71,9 +89,11 @@ func Sign(key crypto.PrivKey, version uint64, root cid.Cid, publisher peer.ID, o
 	return Verify(name, signed)
 }
 
-// Verify checks a record as the IPNS specification says, and reads it.
+// Verify checks a record as the IPNS specification says, and reads it. Expiry is left to
+// [Version.CheckExpiry], so that time alone never turns a stored record into a damaged one,
+// or the peer that passes it on into a forger.
 //
-// The result's Record.Signed holds only the signature and what it covers. Rival
+// The result's Record.Signed depends only on the signature and what it covers. Rival
 // records are ordered by their bytes, so a peer that could pad a record could
 // otherwise pass it off as news again and again.
 func Verify(name Name, signed []byte) (Version, error) {
@@ -90,7 +110,12 @@ func verify(name Name, signed []byte) (Version, error) {
 	if err != nil {
 		return Version{}, err
 	}
-	if err := ipns.ValidateWithName(record, name.ipns()); err != nil {
+	// boxo looks at the time only once the signature has passed.
+	if err := ipns.ValidateWithName(record, name.ipns()); err != nil && !errors.Is(err, ipns.ErrExpiredRecord) {
+		return Version{}, err
+	}
+	expires, err := record.Validity()
+	if err != nil {
 		return Version{}, err
 	}
 	version, err := record.Sequence()
@@ -108,14 +133,15 @@ func verify(name Name, signed []byte) (Version, error) {
 	if err != nil {
 		return Version{}, fmt.Errorf("it points to %s, and freshet follows only /ipfs/ paths", quote(value.String()))
 	}
-	if signed, err = canonical(signed); err != nil {
+	if signed, err = canonical(signed, expires); err != nil {
 		return Version{}, err
 	}
 	v := Version{
-		Record: &overlay.Record{Name: name.Key(), Signed: signed, Version: version},
-		Root:   target.RootCid(),
-		Path:   strings.Join(target.Segments()[2:], "/"),
-		Oldest: version,
+		Record:  &overlay.Record{Name: name.Key(), Signed: signed, Version: version},
+		Root:    target.RootCid(),
+		Path:    strings.Join(target.Segments()[2:], "/"),
+		Oldest:  version,
+		Expires: expires,
 	}
 	v.readExtras(record)
 	return v, nil
@@ -143,12 +169,26 @@ func (v *Version) readExtras(record *ipns.Record) {
 	}
 }
 
+const (
+	// lastingYear is when a record must expire, at the earliest, to be in no need of renewal.
+	lastingYear = 2100
+	// sortableTime is RFC 3339 at a fixed width.
+	sortableTime = "2006-01-02T15:04:05.000000000Z"
+)
+
 // canonical drops everything from a record that its signature does not cover.
-func canonical(signed []byte) ([]byte, error) {
+//
+// Other software renews a record under the same number, and the later expiry is to win. So
+// a short-lived record starts with its expiry, in a legacy field that validators pass over,
+// and its bytes sort before those of its renewals and of any lasting record.
+func canonical(signed []byte, expires time.Time) ([]byte, error) {
 	var record ipnspb.IpnsRecord
 	if err := proto.Unmarshal(signed, &record); err != nil {
 		return nil, err
 	}
 	bare := ipnspb.IpnsRecord{SignatureV2: record.GetSignatureV2(), Data: record.GetData()}
+	if expires = expires.UTC(); expires.Year() < lastingYear {
+		bare.Validity = []byte(expires.Format(sortableTime))
+	}
 	return proto.MarshalOptions{Deterministic: true}.Marshal(&bare)
 }

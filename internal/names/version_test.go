@@ -67,7 +67,7 @@ func TestSignedVersionReadsBack(t *testing.T) {
 }
 
 func TestPaddingMakesNoNewRecord(t *testing.T) {
-	key, until := testKey(1), time.Now().Add(time.Hour)
+	key, until := testKey(1), time.Now().AddDate(validYears, 0, 0)
 	bare := foreign(key, "/ipfs/"+emptyFolder, until, ipns.WithV1Compatibility(false))
 	field := func(number protowire.Number) []byte {
 		return protowire.AppendVarint(protowire.AppendTag(bytes.Clone(bare), number, protowire.VarintType), 99)
@@ -94,13 +94,49 @@ func TestForeignRecord(t *testing.T) {
 	}
 }
 
+func TestExpiry(t *testing.T) {
+	key, past := testKey(1), time.Date(2020, 1, 2, 3, 4, 5, 0, time.UTC)
+	v := must(Verify(must(NameOf(key)), foreign(key, "/ipfs/"+emptyFolder, past)))
+	wantError(t, v.CheckExpiry(), "version 5 expired at 2020-01-02T03:04:05Z")
+	_, err := Verify(must(NameOf(key)), foreign(testKey(2), "/ipfs/"+emptyFolder, past))
+	wantError(t, err, "signature")
+}
+
+func TestRenewalSupersedes(t *testing.T) {
+	key, until := testKey(1), time.Date(2090, 1, 1, 0, 0, 0, 0, time.UTC)
+	var last Version
+	for step := time.Nanosecond; step < 1e18; step *= 10 {
+		v := must(Verify(must(NameOf(key)), foreign(key, "/ipfs/"+emptyFolder, until.Add(9*step))))
+		again := must(Verify(must(NameOf(key)), v.Record.Signed))
+		if !v.Record.Supersedes(last.Record) || !reflect.DeepEqual(again, v) {
+			t.Errorf("the record that expires at %v does not replace that of %v", v.Expires, last.Expires)
+		}
+		last = v
+	}
+}
+
+func TestInFileName(t *testing.T) {
+	name := must(NameOf(testKey(1)))
+	id := name.String()
+	for _, file := range []string{
+		id + ".ipns-record", "a/" + id + "_v2.ipns-record", id + " (1).ipns-record", "Copy of " + id + ".bin",
+		strings.ToUpper(id) + ".IPNS-RECORD", name.ipns().Peer().String() + "-2.ipns-record",
+	} {
+		if got, _ := InFileName(file); got != name {
+			t.Errorf("%s gave %s", file, got)
+		}
+	}
+	if got, ok := InFileName(id + "/site.ipns-record"); ok {
+		t.Errorf("a folder gave %s", got)
+	}
+}
+
 func TestBadRecords(t *testing.T) {
 	key, later := testKey(1), time.Now().Add(time.Hour)
 	name := must(NameOf(key))
 	altered := foreign(key, "/ipfs/"+emptyFolder, later, ipns.WithV1Compatibility(false))
 	for want, records := range map[string][][]byte{
 		"signature":   {foreign(testKey(2), "/ipfs/"+emptyFolder, later), bytes.Replace(altered, []byte("bafy"), []byte("bafk"), 1)},
-		"expired":     {foreign(key, "/ipfs/"+emptyFolder, time.Now().Add(-time.Hour))},
 		"only /ipfs/": {foreign(key, "/ipns/example.org", later)},
 		"malformed":   {nil, []byte("junk"), altered[:len(altered)-1]},
 		"size":        {make([]byte, ipns.MaxRecordSize+1)},
