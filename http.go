@@ -6,8 +6,10 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"maps"
 	"net"
 	"net/http"
+	"slices"
 	"strconv"
 	"sync"
 	"time"
@@ -53,15 +55,54 @@ func (g *gatewayServer) close() {
 	}
 }
 
-// GatewayOptions tune [Node.ServeGateway].
-type GatewayOptions struct {
-	Addr string
+// SiteHandler serves one reference as a web site, at the root of whichever host it is
+// mounted on, and nothing outside it. A label is looked up at each request, so it need
+// not be published yet. It shares the limits and the ready answers of [Node.Handler].
+func (n *Node) SiteHandler(ref string) (http.Handler, error) {
+	parsed, err := names.ParseRef(ref)
+	if err != nil {
+		return nil, invalid(err)
+	}
+	return gateway.Site(n.handler, parsed), nil
 }
 
-// ServeGateway serves [Node.Handler] at HOST:PORT until the node closes, and
-// returns its URL. An empty addr means the one last given for this home, or else
-// loopback, on port 8080 if that is free. Port 0 picks a free one. A port that the
-// node picked is picked again after a restart, if it can be.
+// GatewayOptions tune [Node.ServeGateway]. The home remembers them.
+type GatewayOptions struct {
+	// Addr is HOST:PORT. The default is the one last given for this home, or else
+	// loopback, on port 8080 if that is free. Port 0 picks a free one, and the same
+	// again after a restart if it can.
+	Addr string
+	// Sites is the reference that each host serves at its root, as [Node.SiteHandler]
+	// would. Nil keeps the sites last given, and their SitesOnly if that was set. Any other
+	// map, an empty one too, replaces both.
+	Sites map[string]string
+	// SitesOnly serves nothing but the sites.
+	SitesOnly bool
+}
+
+// withSites fills in the sites that the home remembers, and returns their handler.
+func (n *Node) withSites(opts *GatewayOptions, last home.Settings) (http.Handler, error) {
+	if opts.Sites == nil {
+		opts.Sites, opts.SitesOnly = last.Sites, opts.SitesOnly || last.SitesOnly
+	}
+	if opts.SitesOnly && len(opts.Sites) == 0 {
+		return nil, invalidf("a gateway of sites only has no site to serve; add one with --site HOST=REF")
+	}
+	sites, err := gateway.ParseSites(opts.Sites)
+	if err != nil {
+		return nil, invalid(err)
+	}
+	for _, host := range slices.Sorted(maps.Keys(sites)) {
+		n.log.Info("serving a site", "host", host, "ref", sites[host].String(), "sites_only", opts.SitesOnly)
+	}
+	if last.SitesOnly && !opts.SitesOnly {
+		n.log.Warn("the gateway is no longer limited to its sites; add --sites-only to keep it so")
+	}
+	return sites.Before(n.handler, opts.SitesOnly), nil
+}
+
+// ServeGateway serves [Node.Handler] and the sites until the node closes, and returns
+// its URL.
 func (n *Node) ServeGateway(opts GatewayOptions) (url string, err error) {
 	_, end, err := n.begin(context.Background())
 	if err != nil {
@@ -78,13 +119,20 @@ func (n *Node) ServeGateway(opts GatewayOptions) (url string, err error) {
 	if err != nil {
 		return "", err
 	}
+	handler, err := n.withSites(&opts, s)
+	if err != nil {
+		return "", err
+	}
 	addr := cmp.Or(opts.Addr, s.Gateway)
 	listener, err := listenHTTP(addr, s.GatewayBound)
 	if err != nil {
 		return "", err
 	}
 	bound := listener.Addr().(*net.TCPAddr)
-	if err := n.home.ChangeSettings(func(s *home.Settings) { s.Gateway, s.GatewayBound = addr, bound.String() }); err != nil {
+	err = n.home.ChangeSettings(func(s *home.Settings) {
+		s.Gateway, s.GatewayBound, s.Sites, s.SitesOnly = addr, bound.String(), opts.Sites, opts.SitesOnly
+	})
+	if err != nil {
 		return "", errors.Join(err, listener.Close())
 	}
 
@@ -93,7 +141,7 @@ func (n *Node) ServeGateway(opts GatewayOptions) (url string, err error) {
 		reachable.IP = net.IPv4(127, 0, 0, 1)
 	}
 	server := &http.Server{
-		Handler: n.handler, ReadHeaderTimeout: patience, IdleTimeout: idleTimeout, MaxHeaderBytes: maxHeaderBytes,
+		Handler: handler, ReadHeaderTimeout: patience, IdleTimeout: idleTimeout, MaxHeaderBytes: maxHeaderBytes,
 		ErrorLog: slog.NewLogLogger(n.log.Handler(), slog.LevelDebug),
 	}
 	g.server, g.url = server, "http://"+reachable.String()
@@ -132,6 +180,15 @@ func listenHTTP(addr, previous string) (listener net.Listener, err error) {
 type source struct{ node *Node }
 
 func (s source) Peer() peer.ID { return s.node.driver.Mesh.ID() }
+
+func (s source) Named(label string) (names.Name, bool) {
+	p, ok := s.node.publications.get(label)
+	return p.Name, ok
+}
+
+func (s source) Combine(asked overlay.Guarantee, site names.Ref) (overlay.Guarantee, error) {
+	return guarantee(Freshness(asked), site)
+}
 
 func (s source) Resolve(ctx context.Context, name names.Name, need overlay.Guarantee) (names.Version, error) {
 	return s.node.version(ctx, name, need)

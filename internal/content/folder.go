@@ -72,6 +72,11 @@ func child(ctx context.Context, g Getter, c cid.Cid, name string) (cid.Cid, erro
 	if err != nil || n.kind != Folder {
 		return cid.Undef, err
 	}
+	return n.child(ctx, g, name)
+}
+
+func (n *node) child(ctx context.Context, g Getter, name string) (_ cid.Cid, err error) {
+	folder := n.cid
 	if n.fanout == 0 {
 		return n.linkTo(name), nil
 	}
@@ -90,7 +95,7 @@ func child(ctx context.Context, g Getter, c cid.Cid, name string) (cid.Cid, erro
 			return cid.Undef, err
 		}
 	}
-	return cid.Undef, malformed(c, "is sharded too deeply")
+	return cid.Undef, malformed(folder, "is sharded too deeply")
 }
 
 func (n *node) linkTo(name string) cid.Cid {

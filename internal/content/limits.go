@@ -3,6 +3,7 @@ package content
 import (
 	"errors"
 	"fmt"
+	"time"
 )
 
 // Bounds on a tree. Import observes them too, so what it makes can be read.
@@ -22,6 +23,8 @@ const (
 	maxLinks = 1 << 16
 	// maxTarget is how long a link's target may be. It is Linux's limit on a path.
 	maxTarget = 4096
+	// maxLinkHops is how many links a path may follow. It is Linux's limit.
+	maxLinkHops = 40
 	// maxInline is how many bytes an identity CID may hold. It is IPFS's limit.
 	maxInline = 128
 )
@@ -35,8 +38,21 @@ const (
 	smallBlock      = 64 << 10
 	// filesPerFetch is how many small files an export writes in the place of one large block.
 	filesPerFetch = 4
-	// readAhead is for each level of a file that is being streamed.
+	// readAhead is for each level of a file that is being copied whole.
 	readAhead = 16
+)
+
+// Bounds of a [NewReadAhead].
+const (
+	// MaxAhead is how many blocks of one level a file may have on their way. A link of
+	// 1 Gbit/s with a round trip of 100 ms holds twelve, and as many again make up for
+	// those that come out of order.
+	MaxAhead = 24
+	// MaxAheadInAll is how many blocks all files together may read ahead. Past it,
+	// each goes on a block at a time.
+	MaxAheadInAll = 48
+	// BriskFetch is the longest that a block may take for the next to be read further ahead.
+	BriskFetch = time.Second
 )
 
 // ErrTooLarge is for a tree that unfolds past one of the bounds.

@@ -121,6 +121,10 @@ func (n *node) entryName(link *ipld.Link) (string, bool) {
 	return link.Name[n.slotWidth():], true
 }
 
+// ErrMalformed is for a block that is not what its tree takes it for. Such an error is
+// [ErrUnsupported] too.
+var ErrMalformed = fmt.Errorf("%w", ErrUnsupported)
+
 func malformed(c cid.Cid, how string) error {
-	return fmt.Errorf("%w: block %s %s", ErrUnsupported, c, how)
+	return fmt.Errorf("%w: block %s %s", ErrMalformed, c, how)
 }

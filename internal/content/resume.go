@@ -90,7 +90,7 @@ func (x *exporter) complete(ctx context.Context, n *node, f *os.File) error {
 		}
 		x.meter.add(right)
 	}
-	return stream{x.from, io.NewOffsetWriter(f, right), x.meter}.write(ctx, n, right, 0)
+	return n.copyTo(ctx, x.from, io.NewOffsetWriter(f, right), right, x.meter)
 }
 
 // isRight reports whether the file at name, which has e's size, has its bytes too.
@@ -100,6 +100,11 @@ func (x *exporter) isRight(ctx context.Context, e Entry, name string, block func
 		return false
 	}
 	defer f.Close()
+	return x.holds(ctx, f, e, block)
+}
+
+// holds reports whether f starts with e's bytes.
+func (x *exporter) holds(ctx context.Context, f io.ReaderAt, e Entry, block func() (*node, error)) bool {
 	if isLeaf(e.CID) {
 		return hasLeaf(f, 0, e.Size, e.CID)
 	}
@@ -125,12 +130,12 @@ func (x *exporter) agreement(ctx context.Context, n *node, f io.ReaderAt, offset
 			return 0, context.Cause(ctx)
 		case size == 0:
 		case !isLeaf(link.Cid):
-			p := stream{from: x.from}.fetch(ctx, n, i)
-			if p.err == nil {
-				more, p.err = x.agreement(ctx, p.node, f, offset+right, depth+1)
+			part, err := n.loadPart(ctx, x.from, i)
+			if err == nil {
+				more, err = x.agreement(ctx, part, f, offset+right, depth+1)
 			}
-			if p.err != nil {
-				return 0, p.err
+			if err != nil {
+				return 0, err
 			}
 		case hasLeaf(f, offset+right, size, link.Cid):
 			more = size

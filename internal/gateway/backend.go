@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"io"
+	"net/http"
+	"slices"
 	"strings"
 	"time"
 
@@ -16,7 +18,6 @@ import (
 	"github.com/ipfs/go-cid"
 	"github.com/ipfs/go-datastore"
 	ipld "github.com/ipfs/go-ipld-format"
-	"golang.org/x/sync/semaphore"
 
 	"github.com/freshet-p2p/freshet/internal/content"
 )
@@ -26,7 +27,7 @@ import (
 type backend struct {
 	*boxo.BlocksBackend
 	nodes ipld.DAGService
-	ahead *semaphore.Weighted // one for each block that a file reads ahead
+	ahead content.ReadAhead
 }
 
 func newBackend() *backend {
@@ -35,7 +36,7 @@ func newBackend() *backend {
 	if err != nil {
 		panic(err) // only options can be wrong, and there are none
 	}
-	return &backend{blocks, merkledag.NewDAGService(service), semaphore.NewWeighted(maxAheadInAll)}
+	return &backend{blocks, merkledag.NewDAGService(service), content.NewReadAhead()}
 }
 
 func (b *backend) Get(ctx context.Context, p path.ImmutablePath, ranges ...boxo.ByteRange) (boxo.ContentPathMetadata, *boxo.GetResponse, error) {
@@ -44,7 +45,7 @@ func (b *backend) Get(ctx context.Context, p path.ImmutablePath, ranges ...boxo.
 	case err != nil:
 		return meta, nil, err
 	case file != nil:
-		return meta, boxo.NewGetResponseFromReader(body{file, callOf(ctx).response}, file.root.size), nil
+		return meta, boxo.NewGetResponseFromReader(body{file, callOf(ctx).response}, file.stream.Size), nil
 	}
 	if listing := b.list(ctx, meta.LastSegment.RootCid()); listing != nil {
 		return meta, listing, nil
@@ -61,7 +62,7 @@ func (b *backend) Head(ctx context.Context, p path.ImmutablePath) (boxo.ContentP
 	case err != nil:
 		return meta, nil, err
 	case file != nil:
-		return meta, boxo.NewHeadResponseForFile(file, file.root.size), nil
+		return meta, boxo.NewHeadResponseForFile(file, file.stream.Size), nil
 	}
 	return b.BlocksBackend.Head(ctx, p)
 }
@@ -90,18 +91,32 @@ func (b *backend) open(ctx context.Context, p path.ImmutablePath) (boxo.ContentP
 	if err != nil {
 		return meta, nil, err
 	}
-	root, err := loadPiece(ctx, meta.LastSegment.RootCid())
-	if root == nil {
+	stream, err := openFile(ctx, meta.LastSegment.RootCid(), b.ahead)
+	if stream == nil {
 		return meta, nil, err
 	}
 	meta.ContentType, err = contentType(fileName(c.request, p), func() io.ReadCloser {
-		return &file{ctx: ctx, root: root, ahead: b.ahead, span: firstBytes}
+		return &file{ctx: ctx, stream: stream, span: firstBytes}
 	})
 	if err != nil {
 		return meta, nil, err
 	}
 	c.response.fileType = meta.ContentType
-	return meta, &file{ctx: ctx, root: root, ahead: b.ahead, span: c.response.span}, nil
+	return meta, &file{ctx: ctx, stream: stream, span: c.response.span}, nil
+}
+
+// ResolvePath keeps a site's requests inside it. A rule in _redirects can lead to any
+// other root, by way of "..".
+func (b *backend) ResolvePath(ctx context.Context, p path.ImmutablePath) (boxo.ContentPathMetadata, error) {
+	c := callOf(ctx)
+	if c.site != nil && !slices.Contains(c.reached, p.RootCid()) {
+		return boxo.ContentPathMetadata{}, c.fail(&failure{http.StatusInternalServerError, `a rule in _redirects leads out of the site; try it without ".."`})
+	}
+	meta, err := b.BlocksBackend.ResolvePath(ctx, p)
+	if c.site != nil && err == nil {
+		c.reached = append(c.reached, meta.LastSegment.RootCid())
+	}
+	return meta, err
 }
 
 // ResolveMutable gives the version that the request began with.

@@ -40,6 +40,11 @@ type call struct {
 	watchdog *time.Timer
 	cancel   context.CancelCauseFunc
 
+	// site is nil unless the request is for one. Its paths may start only from what
+	// has been reached from its root.
+	site    *names.Ref
+	reached []cid.Cid
+
 	// These three are zero under a CID.
 	name      names.Name
 	guarantee overlay.Guarantee
@@ -72,31 +77,50 @@ type callKey struct{}
 
 func callOf(ctx context.Context) *call { return ctx.Value(callKey{}).(*call) }
 
-func startCall(w http.ResponseWriter, r *http.Request, src Source, timeout time.Duration) *call {
-	c := &call{source: src, timeout: timeout, remembered: map[overlay.Key][]byte{}, room: maxRemembered}
+func (g *gateway) startCall(w http.ResponseWriter, r *http.Request) *call {
+	c := &call{source: g.source, timeout: g.timeout, site: siteOf(r), remembered: map[overlay.Key][]byte{}, room: maxRemembered}
 	ctx, cancel := context.WithCancelCause(context.WithValue(r.Context(), callKey{}, c))
-	c.cancel, c.watchdog = cancel, time.AfterFunc(timeout, func() { cancel(errTimeout) })
-	c.response = &response{client: w, call: c, header: http.Header{}}
-
-	c.request = r.Clone(ctx)
-	c.request.Host = strings.ToLower(r.Host)
-	if r.RequestURI == "" { // it did not come through a server
-		c.request.RequestURI = r.URL.RequestURI()
-	}
-	maps.DeleteFunc(c.request.Header, func(key string, _ []string) bool { return !slices.Contains(heeded, key) })
+	c.cancel, c.watchdog = cancel, time.AfterFunc(c.timeout, func() { cancel(errTimeout) })
+	c.response = &response{client: w, call: c, header: http.Header{}, compressor: g.compressor, coding: codingFor(r)}
+	c.adopt(r.Clone(ctx))
 	return c
+}
+
+// adopt makes r, which is the call's own copy, into the request that boxo should see.
+func (c *call) adopt(r *http.Request) {
+	c.request = r
+	r.Host = strings.ToLower(r.Host)
+	isSubdomain := subdomainHost.MatchString(r.Host)
+	if isSubdomain {
+		r.Host = strings.Replace(r.Host, ".localhost.", ".localhost", 1)
+	}
+	if r.RequestURI == "" { // it did not come through a server
+		r.RequestURI = r.URL.RequestURI()
+	}
+	if strings.HasPrefix(r.RequestURI, "//") { // as a Location, it would name a host
+		r.RequestURI = "/" + strings.TrimLeft(r.RequestURI, "/")
+	}
+	if c.site != nil || isSubdomain || r.URL.Path != "/ipfs/" && r.URL.Path != "/ipns/" {
+		r.URL.RawQuery = hideURI(r.URL.RawQuery)
+	}
+	if offered := strings.Join(r.Header.Values("If-None-Match"), ","); offered != "" && c.response.coding != nil {
+		c.response.offered = offered
+		r.Header.Set("If-None-Match", c.response.coding.untag(offered))
+	}
+	maps.DeleteFunc(r.Header, func(key string, _ []string) bool { return !slices.Contains(heeded, key) })
 }
 
 // end stops the reads that are still under way.
 func (c *call) end() {
 	c.watchdog.Stop()
 	c.cancel(nil)
+	c.response.dropEncoder()
 }
 
 // openName resolves the request's name, once, so that every part of the answer
 // comes from one version.
 func (c *call) openName(id string) *failure {
-	c.response.underName = true
+	c.response.mutable = true
 	c.response.Header().Add("Vary", guaranteeHeaders)
 	var err error
 	if c.name, err = names.ParseName(id); err != nil {
@@ -104,6 +128,11 @@ func (c *call) openName(id string) *failure {
 	}
 	if c.guarantee, err = guaranteeOf(c.request); err != nil {
 		return &failure{http.StatusBadRequest, err.Error()}
+	}
+	if c.site != nil {
+		if c.guarantee, err = c.source.Combine(c.guarantee, names.Ref{Name: c.name, Fresh: c.site.Fresh}); err != nil {
+			return &failure{http.StatusBadRequest, err.Error()}
+		}
 	}
 	if c.version, err = c.source.Resolve(c.request.Context(), c.name, c.guarantee); err != nil {
 		return c.unavailable(c.name.String(), err)
@@ -118,24 +147,20 @@ func (c *call) openCID(id string) *failure {
 	if err != nil {
 		return &failure{http.StatusBadRequest, err.Error()}
 	}
-	c.getter = c.source.Blocks(root, overlay.Nobody)
+	c.openRoot(root)
 	return nil
 }
+
+func (c *call) openRoot(root cid.Cid) { c.getter = c.source.Blocks(root, overlay.Nobody) }
 
 // block returns a block's bytes, or notes why they cannot be had.
 func (c *call) block(ctx context.Context, id cid.Cid) ([]byte, error) {
 	if err := context.Cause(ctx); err != nil {
 		return nil, err
 	}
-	if c.reads.Add(1) > maxReads {
-		return nil, c.refuse(id, fmt.Errorf("%w: it unfolds into more than %d blocks; take it in parts", content.ErrTooLarge, maxReads))
-	}
-	data, err := content.Block(ctx, c, id)
-	switch {
-	case errors.Is(err, content.ErrUnsupported):
-		return nil, c.fail(&failure{http.StatusNotImplemented, err.Error()})
-	case err != nil:
-		return nil, c.fail(c.unavailable("block "+id.String(), err))
+	data, err := content.Block(ctx, counted{c}, id)
+	if err != nil {
+		return nil, c.refuse(id, err)
 	}
 	return data, nil
 }
@@ -186,12 +211,12 @@ func (c *call) unavailable(what string, err error) *failure {
 	return &failure{http.StatusGatewayTimeout, reason}
 }
 
-// refuse notes why the tree under id could not be gone through.
+// refuse notes why id, or the tree under it, could not be gone through.
 func (c *call) refuse(id cid.Cid, err error) error {
 	if errors.Is(err, content.ErrTooLarge) || errors.Is(err, content.ErrUnsupported) {
 		return c.fail(&failure{http.StatusNotImplemented, err.Error()})
 	}
-	return c.fail(c.unavailable("all of "+id.String(), err))
+	return c.fail(c.unavailable(id.String(), err))
 }
 
 // fail notes f if it is the request's first failure, and returns it.

@@ -105,11 +105,11 @@ func TestOddTrees(t *testing.T) {
 	nested := n.repeat(n.repeat(leaf, 3, 3), 20, 9)
 	get(nested).is(200, strings.Repeat("abc", 60))
 	get(nested, "Range", "bytes=8-18").is(206, "cabcabcabca")
-	get(n.repeat(leaf, 2, 4)).says(500, "not what its file says")
+	get(n.repeat(leaf, 2, 4)).says(500, "not what it says")
 	get(n.add(merkledag.NodeWithData(must(unixfs.SymlinkData("target"))))).is(200, "target").with("Content-Type", "inode/symlink")
 
 	hollow, deep := n.add(merkledag.NewRawNode(nil)), leaf
-	for range maxLevels + 1 {
+	for range 33 {
 		hollow, deep = n.repeat(hollow, 3, 0), n.repeat(deep, 1, 3)
 	}
 	get(hollow).is(200, "")
@@ -234,7 +234,7 @@ func TestReadAheadIsBounded(t *testing.T) {
 			readers     int
 			delay       time.Duration
 			least, most int
-		}{{20, briskFetch / 2, maxAhead, 20 + maxAheadInAll}, {1, briskFetch / 2, maxAhead, maxAhead}, {1, 3 * briskFetch, 1, 2}} {
+		}{{20, content.BriskFetch / 2, content.MaxAhead, 20 + content.MaxAheadInAll}, {1, content.BriskFetch / 2, content.MaxAhead, content.MaxAhead}, {1, 3 * content.BriskFetch, 1, 2}} {
 			most, delay = 0, crowd.delay
 			var requests sync.WaitGroup
 			for range crowd.readers {

@@ -2,128 +2,74 @@ package gateway
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
-	"iter"
 	"net/http"
-	"time"
 
-	"github.com/ipfs/boxo/ipld/merkledag"
-	"github.com/ipfs/boxo/ipld/unixfs"
 	"github.com/ipfs/go-cid"
-	"golang.org/x/sync/semaphore"
 
 	"github.com/freshet-p2p/freshet/internal/content"
+	"github.com/freshet-p2p/freshet/internal/overlay"
 )
-
-const (
-	// maxAhead is how many blocks of one level a file may have on their way. A link of
-	// 1 Gbit/s with a round trip of 100 ms holds twelve, and as many again make up for
-	// those that come out of order.
-	maxAhead = 24
-	// maxAheadInAll is how many blocks all files together may read ahead. Past it,
-	// each goes on a block at a time.
-	maxAheadInAll = 48
-	// briskFetch is the longest that a block may take for the next to be read further ahead.
-	briskFetch = time.Second
-	// maxLevels is how deep a file's tree may be. A petabyte needs four.
-	maxLevels = 32
-)
-
-// piece is a block of a file: some bytes, and then those of its parts.
-type piece struct {
-	data  []byte
-	parts []part
-	size  int64
-}
-
-// part is a child of a piece, and its place in it.
-type part struct {
-	id           cid.Cid
-	offset, size int64
-}
-
-// loadPiece returns nil if the block is not of a file.
-func loadPiece(ctx context.Context, id cid.Cid) (*piece, error) {
-	block, err := callOf(ctx).block(ctx, id)
-	switch {
-	case err != nil:
-		return nil, err
-	case id.Type() == cid.Raw:
-		return &piece{data: block, size: int64(len(block))}, nil
-	case id.Type() != cid.DagProtobuf:
-		return nil, nil
-	}
-	outer, err := merkledag.DecodeProtobuf(block)
-	if err != nil {
-		return nil, malformed(ctx, id, "is not DAG-PB")
-	}
-	inner, err := unixfs.FSNodeFromBytes(outer.Data())
-	if err != nil {
-		return nil, malformed(ctx, id, "is not UnixFS")
-	}
-	if inner.Type() != unixfs.TFile && inner.Type() != unixfs.TRaw {
-		return nil, nil
-	}
-	links, sizes := outer.Links(), inner.BlockSizes()
-	if len(links) != len(sizes) {
-		return nil, malformed(ctx, id, "does not give the size of each of its parts")
-	}
-	p := &piece{data: inner.Data(), size: int64(len(inner.Data()))}
-	for i, size := range sizes {
-		if size > uint64(content.MaxBytes-p.size) {
-			return nil, callOf(ctx).refuse(id, fmt.Errorf("%w: a file may hold %d TiB", content.ErrTooLarge, content.MaxBytes>>40))
-		}
-		p.parts = append(p.parts, part{links[i].Cid, p.size, int64(size)})
-		p.size += int64(size)
-	}
-	return p, nil
-}
-
-func malformed(ctx context.Context, id cid.Cid, how string) error {
-	return callOf(ctx).fail(&failure{http.StatusInternalServerError, fmt.Sprintf("block %s %s; try ?format=car", id, how)})
-}
 
 // file reads one span of a file, and fetches no block outside it. boxo's own
 // reader fetches ten blocks for a range of one byte.
 type file struct {
-	ctx   context.Context
-	root  *piece
-	ahead *semaphore.Weighted
+	ctx    context.Context
+	stream *content.Stream
 	// span is asked at the first read. Only by then has boxo weighed If-Range and
 	// the file's size, and settled what it will send.
-	span func(size int64) (from, to int64)
+	span   func(size int64) (from, to int64)
+	reader io.ReadCloser
+}
 
-	next   func() (data []byte, err error, more bool)
-	stop   func()
-	unread []byte
+// openFile returns nil if id is not a file.
+func openFile(ctx context.Context, id cid.Cid, ahead content.ReadAhead) (*content.Stream, error) {
+	if id.Type() != cid.Raw && id.Type() != cid.DagProtobuf {
+		return nil, nil
+	}
+	c := callOf(ctx)
+	stream, err := content.Open(ctx, counted{c}, id, ahead)
+	if err != nil {
+		return nil, c.unreadable(id, err)
+	}
+	if stream.Kind != content.File {
+		return nil, nil
+	}
+	return stream, nil
+}
+
+// counted reads within a call's bound on reads.
+type counted struct{ call *call }
+
+func (c counted) Get(ctx context.Context, key overlay.Key) ([]byte, error) {
+	if err := context.Cause(ctx); err != nil {
+		return nil, err
+	}
+	if c.call.reads.Add(1) > maxReads {
+		return nil, fmt.Errorf("%w: it unfolds into more than %d blocks; take it in parts", content.ErrTooLarge, maxReads)
+	}
+	return c.call.Get(ctx, key)
 }
 
 func (f *file) Read(p []byte) (int, error) {
-	if f.next == nil {
-		from, to := f.span(f.root.size)
-		f.next, f.stop = iter.Pull2(func(yield func([]byte, error) bool) { f.walk(f.root, from, to, 0, yield) })
+	if f.reader == nil {
+		from, to := f.span(f.stream.Size)
+		f.reader = f.stream.Reader(f.ctx, from, to)
 	}
-	if len(f.unread) == 0 {
-		data, err, ok := f.next()
-		if !ok {
-			return 0, io.EOF
-		}
-		if err != nil {
-			return 0, err
-		}
-		f.unread = data
+	n, err := f.reader.Read(p)
+	if err != nil && err != io.EOF { //nolint:errorlint // a peer's lost connection may wrap EOF
+		err = callOf(f.ctx).unreadable(f.stream.CID, err)
 	}
-	n := copy(p, f.unread)
-	f.unread = f.unread[n:]
-	return n, nil
+	return n, err
 }
 
 func (f *file) Close() error {
-	if f.stop != nil {
-		f.stop()
+	if f.reader == nil {
+		return nil
 	}
-	return nil
+	return f.reader.Close()
 }
 
 // body is a file that boxo may send to the client.
@@ -138,81 +84,25 @@ func (b body) Read(p []byte) (int, error) {
 	if status := b.response.status; status != http.StatusOK && status != http.StatusPartialContent {
 		return b.file.Read(p) // a site's _redirects, or its error page
 	}
-	if b.root.size > maxReadyBody {
+	if b.stream.Size > maxReadyBody {
 		b.response.call.stopRemembering()
 	}
-	from, to := b.span(b.root.size)
-	b.walk(b.root, from, to, 0, func(data []byte, err error) bool {
-		if err == nil {
-			_, err = b.response.Write(data)
+	from, to := b.span(b.stream.Size)
+	for data, err := range b.stream.Range(b.ctx, from, to) {
+		// After either failure, the response will find itself short.
+		if err != nil {
+			_ = b.response.call.unreadable(b.stream.CID, err)
+		} else if _, err := b.response.Write(data); err != nil {
+			break
 		}
-		return err == nil // the response will find itself short
-	})
+	}
 	return 0, io.EOF
 }
 
-// fetch is a part on its way.
-type fetch struct {
-	part
-	done  chan struct{}
-	piece *piece
-	err   error
-	took  time.Duration
-}
-
-// walk yields the bytes of p that lie in [from, to), and reports whether to go on.
-func (f *file) walk(p *piece, from, to int64, level int, yield func([]byte, error) bool) bool {
-	if start, end := max(from, 0), min(to, int64(len(p.data))); start < end && !yield(p.data[start:end], nil) {
-		return false
+// unreadable notes why id, or a block below it, could not be read.
+func (c *call) unreadable(id cid.Cid, err error) error {
+	if errors.Is(err, content.ErrMalformed) {
+		return c.fail(&failure{http.StatusInternalServerError, err.Error() + "; try ?format=car"})
 	}
-	var wanted []part
-	for _, part := range p.parts {
-		if max(from, part.offset) < min(to, part.offset+part.size) {
-			wanted = append(wanted, part)
-		}
-	}
-
-	// All but the first in the window hold a share of f.ahead. It widens from one, and
-	// only while blocks come briskly: on a thin link, many at once would all time out.
-	var window []*fetch
-	defer func() { f.ahead.Release(int64(max(len(window)-1, 0))) }()
-	for width := 1; len(wanted)+len(window) > 0; {
-		for len(wanted) > 0 && len(window) < width && (len(window) == 0 || f.ahead.TryAcquire(1)) {
-			window, wanted = append(window, f.start(wanted[0], level+1)), wanted[1:]
-		}
-		first := window[0]
-		<-first.done
-		if first.err != nil {
-			yield(nil, first.err)
-			return false
-		}
-		if first.took < briskFetch {
-			width = min(2*width, maxAhead)
-		} else if first.took > 2*briskFetch {
-			width = max(width/2, 2)
-		}
-		if !f.walk(first.piece, from-first.offset, to-first.offset, level+1, yield) {
-			return false
-		}
-		if window[0], window = nil, window[1:]; len(window) > 0 {
-			f.ahead.Release(1)
-		}
-	}
-	return true
-}
-
-func (f *file) start(part part, level int) *fetch {
-	next := &fetch{part: part, done: make(chan struct{})}
-	go func() {
-		defer close(next.done)
-		defer func(began time.Time) { next.took = time.Since(began) }(time.Now())
-		switch next.piece, next.err = loadPiece(f.ctx, part.id); {
-		case next.err != nil:
-		case next.piece == nil || next.piece.size != part.size:
-			next.err = malformed(f.ctx, part.id, "is not what its file says")
-		case level > maxLevels:
-			next.err = malformed(f.ctx, part.id, "is too deep in its file")
-		}
-	}()
-	return next
+	return c.refuse(id, err)
 }

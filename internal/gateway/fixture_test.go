@@ -2,6 +2,7 @@ package gateway
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -71,6 +72,7 @@ func newNode(t testing.TB, files map[string]string) *node {
 	n.name = must(names.NameOf(key)).String()
 	n.onResolve = func(context.Context) error { return nil }
 	n.onGet = func(context.Context, overlay.Key) error { return nil }
+	n.transport.DisableCompression = true
 	n.publish(files)
 	n.serve(New(n, time.Minute))
 	t.Cleanup(n.transport.CloseIdleConnections)
@@ -95,6 +97,14 @@ func (n *node) sign(root cid.Cid) {
 }
 
 func (n *node) Peer() peer.ID { return must(peer.IDFromPrivateKey(n.key)) }
+
+func (n *node) Named(label string) (names.Name, bool) {
+	return must(names.NameOf(n.key)), label == "site"
+}
+
+func (n *node) Combine(asked overlay.Guarantee, site names.Ref) (overlay.Guarantee, error) {
+	return cmp.Or(site.Fresh, asked), nil
+}
 
 func (n *node) root() cid.Cid { return n.versions[len(n.versions)-1].Root }
 

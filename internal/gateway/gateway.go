@@ -34,6 +34,8 @@ const (
 	maxRequests = 1024
 	// maxPath is the most bytes in a path, unescaped.
 	maxPath = 4096
+	// negotiated is the headers that any content varies with.
+	negotiated = "Accept, Accept-Encoding"
 )
 
 const help = `This is a freshet gateway. It serves:
@@ -47,12 +49,16 @@ say how fresh the answer must be. "freshet publish PATH" makes a name.
 `
 
 // subdomainHost matches the hosts that hold a name or a CID.
-var subdomainHost = regexp.MustCompile(`^.+\.ip[fn]s\.localhost(:\d+)?$`)
+var subdomainHost = regexp.MustCompile(`^.+\.ip[fn]s\.localhost\.?(:\d+)?$`)
 
 // Source is the node behind a gateway. What waits must stop when its context ends.
 type Source interface {
 	// Peer is the node's identity.
 	Peer() peer.ID
+	// Named returns the name that the node publishes under a label, if it does.
+	Named(label string) (names.Name, bool)
+	// Combine returns a guarantee that meets both a reader's and the one in a site's REF.
+	Combine(asked overlay.Guarantee, site names.Ref) (overlay.Guarantee, error)
 	// Resolve returns a version that meets g. Any error is a 504 with its text.
 	Resolve(ctx context.Context, name names.Name, g overlay.Guarantee) (names.Version, error)
 	// Current returns the record that Resolve would give under the session
@@ -68,11 +74,13 @@ type Source interface {
 }
 
 type gateway struct {
-	source  Source
-	timeout time.Duration
-	slots   *semaphore.Weighted // one for each request under way
-	ready   *replies
-	// Both lead to boxo's handler, through serveContent.
+	source     Source
+	timeout    time.Duration
+	slots      *semaphore.Weighted // one for each request under way
+	ready      *replies
+	compressor compressor
+	specs      http.Handler // boxo's
+	// Both lead to specs, through serveContent.
 	byPath, byHost http.Handler
 }
 
@@ -93,9 +101,11 @@ func New(src Source, timeout time.Duration) http.Handler {
 		},
 	}
 	backend := newBackend()
-	specs := boxo.NewHandler(config, backend)
-	g := &gateway{source: src, timeout: timeout, slots: semaphore.NewWeighted(maxRequests), ready: newReplies()}
-	g.byPath = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { g.serveContent(w, r, specs) })
+	g := &gateway{
+		source: src, timeout: timeout, slots: semaphore.NewWeighted(maxRequests),
+		ready: newReplies(), compressor: newCompressor(), specs: boxo.NewHandler(config, backend),
+	}
+	g.byPath = http.HandlerFunc(g.serveContent)
 	g.byHost = boxo.NewHostnameHandler(config, backend, g.byPath)
 	return g
 }
@@ -119,8 +129,9 @@ func (g *gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 
 // route is the long path. It returns its answer if that can be replayed.
 func (g *gateway) route(w http.ResponseWriter, r *http.Request) *reply {
+	isSite, isSubdomain := siteOf(r) != nil, subdomainHost.MatchString(strings.ToLower(r.Host))
 	switch {
-	case strings.HasPrefix(r.URL.Path, routingPrefix) && r.Method != http.MethodOptions && !subdomainHost.MatchString(strings.ToLower(r.Host)):
+	case !isSite && !isSubdomain && strings.HasPrefix(r.URL.Path, routingPrefix) && r.Method != http.MethodOptions:
 		g.serveRouting(w, r)
 	case r.Method != http.MethodGet && r.Method != http.MethodHead:
 		w.Header().Set("Allow", "GET, HEAD, OPTIONS")
@@ -132,7 +143,9 @@ func (g *gateway) route(w http.ResponseWriter, r *http.Request) *reply {
 	case slices.Contains(strings.Split(r.URL.Path, "/"), ".."):
 		// It could lead out of one root, and so put another's pages in its origin.
 		http.Error(w, `the path has ".." in it; try it without`, http.StatusBadRequest)
-	case subdomainHost.MatchString(strings.ToLower(r.Host)):
+	case isSite:
+		return g.serve(w, r, http.HandlerFunc(g.serveSite))
+	case isSubdomain:
 		return g.serve(w, r, g.byHost)
 	case strings.HasPrefix(r.URL.Path, "/ipfs/") || strings.HasPrefix(r.URL.Path, "/ipns/"):
 		// Not byHost, which would redirect localhost to a subdomain.
@@ -149,7 +162,7 @@ func (g *gateway) route(w http.ResponseWriter, r *http.Request) *reply {
 // serve runs a request for content from start to end. It stays outside boxo's
 // handlers, which would swallow the panic that breaks a connection.
 func (g *gateway) serve(w http.ResponseWriter, r *http.Request, next http.Handler) *reply {
-	c := startCall(w, r, g.source, g.timeout)
+	c := g.startCall(w, r)
 	defer c.end()
 	next.ServeHTTP(c.response, c.request)
 	c.response.finish()
@@ -157,11 +170,11 @@ func (g *gateway) serve(w http.ResponseWriter, r *http.Request, next http.Handle
 }
 
 // serveContent finds the root of a request in path form, and hands it to specs.
-func (g *gateway) serveContent(w http.ResponseWriter, r *http.Request, specs http.Handler) {
+func (g *gateway) serveContent(w http.ResponseWriter, r *http.Request) {
 	c := callOf(r.Context())
 	namespace, rest, _ := strings.Cut(r.URL.Path[1:], "/")
 	id, _, _ := strings.Cut(rest, "/")
-	w.Header().Add("Vary", "Accept")
+	w.Header().Add("Vary", negotiated)
 
 	var refusal *failure
 	switch {
@@ -175,5 +188,5 @@ func (g *gateway) serveContent(w http.ResponseWriter, r *http.Request, specs htt
 		http.Error(w, c.fail(refusal).Error(), refusal.status)
 		return
 	}
-	specs.ServeHTTP(w, r)
+	g.specs.ServeHTTP(w, r)
 }

@@ -16,7 +16,7 @@ import (
 
 func TestPathAndSubdomainForms(t *testing.T) {
 	n := newNode(t, map[string]string{"index.html": "home", "a b/é#.txt": "deep", "empty": ""})
-	for _, base := range []string{"/ipns/NAME", "localhost:8080/ipns/NAME", "example.org/ipns/NAME", "NAME.ipns.localhost:8080", "NAME.IPNS.localhost"} {
+	for _, base := range []string{"/ipns/NAME", "localhost:8080/ipns/NAME", "example.org/ipns/NAME", "NAME.ipns.localhost:8080", "NAME.IPNS.localhost", "NAME.ipns.localhost.:80"} {
 		n.do("GET "+base+"/").is(200, "home").with("Content-Type", "text/html").with("Freshet-Version", "1").with("Cache-Control", "no-cache")
 		n.do("GET "+base+"/a%20b/%C3%A9%23.txt").is(200, "deep")
 		n.do("HEAD "+base+"/").is(200, "").with("Content-Length", "4")
@@ -81,7 +81,7 @@ func TestRevalidation(t *testing.T) {
 func TestGuarantees(t *testing.T) {
 	n := newNode(t, map[string]string{"d/index.html": "one"})
 	n.publish(map[string]string{"d/index.html": "two"})
-	n.do("GET /ipns/NAME/d/?version=1").is(200, "one").with("Freshet-Version", "1").with("Vary", "Accept, "+guaranteeHeaders)
+	n.do("GET /ipns/NAME/d/?version=1").is(200, "one").with("Freshet-Version", "1").with("Vary", "Accept, Accept-Encoding, "+guaranteeHeaders)
 	n.do("GET NAME.ipns.localhost/d/", "Freshet-Version", "1").is(200, "one")
 	n.do("GET /ipns/NAME/d/?fresh=latest", "Freshet-Fresh", "latest", "Freshet-Min-Version", "2").is(200, "two")
 	n.do("GET /ipns/NAME/d?max-age=1%6d&x=%2F").says(301, "").with("Location", "/ipns/"+n.name+"/d/?max-age=1%6d&x=%2F").with("Cache-Control", "no-cache")
@@ -177,6 +177,8 @@ func TestFormats(t *testing.T) {
 	n.do("GET /ipns/NAME/a.txt?format=raw").is(200, "the text").with("Content-Type", "application/vnd.ipld.raw")
 	n.do("GET /ipfs/ROOT", "Accept", "application/vnd.ipld.car").says(200, "the text")
 	n.do("GET /ipns/NAME?format=ipns-record").is(200, string(n.versions[0].Record.Signed)).with("Freshet-Version", "1").with("Cache-Control", "no-cache")
+	etag := n.do("GET /ipns/NAME?format=ipns-record").header.Get("Etag")
+	n.do("GET /ipns/NAME?format=ipns-record", "If-None-Match", etag).is(304, "").with("Etag", `"`+strings.Trim(etag, `"`)+`"`)
 
 	archive := tar.NewReader(strings.NewReader(n.do("GET /ipns/NAME/?format=tar").with("Last-Modified", "").body))
 	must(archive.Next())

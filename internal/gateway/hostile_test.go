@@ -54,7 +54,7 @@ func TestEndlessTreesAreRefused(t *testing.T) {
 
 func TestReadsOfOneRequestAreBounded(t *testing.T) {
 	n := newNode(t, nil)
-	c := startCall(httptest.NewRecorder(), httptest.NewRequest(http.MethodGet, "/", nil), n, time.Minute)
+	c := New(n, time.Minute).(*gateway).startCall(httptest.NewRecorder(), httptest.NewRequest(http.MethodGet, "/", nil))
 	defer c.end()
 	c.getter = n
 	c.reads.Store(maxReads - 1)

@@ -48,6 +48,11 @@ func (g *gateway) replay(w http.ResponseWriter, r *http.Request, q question) boo
 	if !ok {
 		return false
 	}
+	if q.site != nil && q.site.Label != "" {
+		if name, _ := g.source.Named(q.site.Label); name != a.name {
+			return false
+		}
+	}
 	if a.record != nil {
 		// A record fixes both the root and the version's number.
 		if now := g.source.Current(a.name); now == nil || !bytes.Equal(now.Signed, a.record.Signed) {

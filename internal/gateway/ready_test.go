@@ -39,13 +39,14 @@ func TestShortPathEqualsLongPath(t *testing.T) {
 	n := newNode(t, files)
 	g := New(n, time.Minute).(*gateway)
 	var long atomic.Bool
-	n.serve(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+	sites := must(ParseSites(map[string]string{"a.test": "site", "b.test": "site/d"}))
+	n.serve(sites.Before(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if long.Load() {
 			g.route(w, r)
 		} else {
 			g.ServeHTTP(w, r)
 		}
-	}))
+	}), false))
 	// All shapes share one gateway, so two that it confused would show.
 	compare := func(line string, headers ...string) answer {
 		long.Store(true)
@@ -67,9 +68,13 @@ func TestShortPathEqualsLongPath(t *testing.T) {
 	for _, change := range []map[string]string{nil, {"index.html": "new home"}} {
 		maps.Copy(files, change)
 		n.publish(files)
-		for _, base := range []string{"GET /ipns/NAME", "HEAD /ipns/NAME", "GET NAME.ipns.localhost", "GET /ipfs/ROOT", "HEAD ROOT.ipfs.localhost"} {
+		for _, base := range []string{"GET /ipns/NAME", "HEAD /ipns/NAME", "GET NAME.ipns.localhost", "GET /ipfs/ROOT", "HEAD ROOT.ipfs.localhost", "GET a.test", "GET b.test"} {
 			for _, target := range targets {
 				compare(base+target, "If-None-Match", compare(base+target).header.Get("Etag"))
+			}
+			for _, coding := range []string{"gzip", "zstd", "br"} {
+				etag := compare(base+"/a.js", "Accept-Encoding", coding).header.Get("Etag")
+				compare(base+"/a.js", "Accept-Encoding", coding, "If-None-Match", etag)
 			}
 		}
 	}
@@ -80,7 +85,7 @@ func TestShortPathEqualsLongPath(t *testing.T) {
 			{"If-None-Match", "*"}, {"If-None-Match", `"other"`}, {"If-None-Match", `"other", W/` + etag}, {"If-Match", `"other"`},
 			{"Range", "bytes=1-2"}, {"Range", "bytes=1-2", "If-Range", etag}, {"If-Modified-Since", "Fri, 01 Jan 2100 00:00:00 GMT"},
 			{"Cache-Control", "only-if-cached"}, {"Cache-Control", "max-age=0"}, {"Service-Worker", "script"},
-			{"X-Forwarded-Host", "example.org"}, {"X-Forwarded-Proto", "https"},
+			{"X-Forwarded-Host", "example.org"}, {"X-Forwarded-Host", "b.test"}, {"X-Forwarded-Proto", "https"},
 			{"Freshet-Version", "1"}, {"Freshet-Fresh", "x"}, {"Freshet-Max-Age", "x"}, {"Freshet-Min-Version", "x"},
 		} {
 			compare(line, headers...)
@@ -94,6 +99,7 @@ func TestWhatIsReplayed(t *testing.T) {
 		true: {
 			{"GET /ipns/NAME/most"}, {"HEAD /ipns/NAME/more"}, {"GET /ipfs/ROOT/d/a"}, {"GET ROOT.ipfs.localhost/?v=2"},
 			{"GET NAME.ipns.localhost/", "Accept", acceptPage, "Cache-Control", "max-age=0", "Cookie", "a=b"},
+			{"GET /ipns/NAME/most?filename=a.js", "Accept-Encoding", "gzip"},
 			{"GET /ipns/NAME/more", "Accept", acceptImage, "If-None-Match", "*"},
 		},
 		false: {
@@ -148,7 +154,7 @@ func TestOuterHeadersAreNotReplayed(t *testing.T) {
 		g.ServeHTTP(w, r)
 	}))
 	for _, cookie := range []string{"user=1", "user=2"} {
-		n.do("GET /ipfs/ROOT/a", "Cookie", cookie).is(200, "one").with("Set-Cookie", cookie).with("Vary", "Cookie, Accept")
+		n.do("GET /ipfs/ROOT/a", "Cookie", cookie).is(200, "one").with("Set-Cookie", cookie).with("Vary", "Cookie, Accept, Accept-Encoding")
 	}
 }
 

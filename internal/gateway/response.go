@@ -4,12 +4,13 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"io"
 	"net/http"
-	"net/url"
 	"regexp"
-	"slices"
 	"strconv"
 	"strings"
+
+	ipld "github.com/ipfs/go-ipld-format"
 )
 
 // maxHeld is how much of a body is held back, so that an early failure can still
@@ -28,8 +29,15 @@ type response struct {
 	call   *call
 	header http.Header // apart from the client's, which may have fields for this request alone
 
-	underName bool
-	fileType  string // the Content-Type, if the body is a file
+	mutable  bool   // the same URL may come to mean other bytes
+	fileType string // the Content-Type, if the body is a file
+
+	listed []ipld.Link // of a site's folder, for a page that takes the place of boxo's
+
+	compressor compressor
+	coding     *coding // that the client likes best, or nil
+	offered    string  // the client's If-None-Match, if there is a coding
+	encoder    encoder // nil unless the body is being compressed on its way
 
 	status  int
 	held    []byte
@@ -53,10 +61,13 @@ func (w *response) Write(p []byte) (int, error) {
 	n := len(p)
 	w.written += int64(n)
 	if w.isListing() {
+		if w.listed != nil {
+			return n, nil
+		}
 		p = banner.ReplaceAll(p, nil)
 	}
 	if !w.sent {
-		if len(w.held)+len(p) <= maxHeld || w.isError() {
+		if len(w.held)+len(p) <= maxHeld || w.isError() || w.packs() {
 			w.held = append(w.held, p...)
 			return n, nil
 		}
@@ -74,20 +85,21 @@ func (w *response) Write(p []byte) (int, error) {
 func (w *response) finish() {
 	w.WriteHeader(http.StatusOK)
 	broken := w.streamError() != "" || w.isShort()
-	if w.sent {
-		if broken {
-			panic(http.ErrAbortHandler)
+	if !w.sent {
+		// A failure with a whole body was only in reading ahead, and does not count.
+		switch f := w.call.failure(); {
+		case f != nil && (broken || w.isError()):
+			w.replace(f)
+		case broken:
+			w.replace(&failure{http.StatusInternalServerError, cmp.Or(w.streamError(), "the content is shorter than it says")})
 		}
-		return
+		_ = w.release() // nobody is left to tell
+	} else if broken {
+		panic(http.ErrAbortHandler)
 	}
-	// A failure with a whole body was only in reading ahead, and does not count.
-	switch f := w.call.failure(); {
-	case f != nil && (broken || w.isError()):
-		w.replace(f)
-	case broken:
-		w.replace(&failure{http.StatusInternalServerError, cmp.Or(w.streamError(), "the content is shorter than it says")})
+	if w.encoder != nil {
+		_ = w.encoder.Close() // likewise
 	}
-	_ = w.release() // nobody is left to tell
 }
 
 // span returns the part of a file that boxo has promised to the client, which is
@@ -135,7 +147,7 @@ func (w *response) replace(f *failure) {
 // release sends the status, the headers and what was held of the body.
 func (w *response) release() error {
 	w.mendHeaders()
-	w.fields, w.sent = fieldsOf(w.header), true
+	w.fields, w.sent = fieldsOf(w.encode()), true
 	writeHeader(w.client, w.status, w.fields)
 	if len(w.held) == 0 {
 		return nil
@@ -146,7 +158,14 @@ func (w *response) release() error {
 func (w *response) mendHeaders() {
 	h := w.Header()
 	h.Del("Last-Modified")
-	if w.underName || w.status >= http.StatusBadRequest {
+	// boxo leaves a record's ETag unquoted, and so never finds that it matches.
+	if bare := h.Get("Etag"); bare != "" && !strings.HasSuffix(bare, `"`) {
+		h.Set("Etag", `"`+bare+`"`)
+		if w.status == http.StatusOK && strings.Contains(w.call.request.Header.Get("If-None-Match"), h.Get("Etag")) {
+			w.status, w.held = http.StatusNotModified, nil
+		}
+	}
+	if w.mutable || w.status >= http.StatusBadRequest {
 		h.Set("Cache-Control", "no-cache")
 	}
 	switch {
@@ -154,13 +173,8 @@ func (w *response) mendHeaders() {
 		h.Del("Etag")
 	case w.status < http.StatusMultipleChoices && w.fileType != "":
 		h.Set("Content-Type", w.fileType)
-	case w.status == http.StatusMovedPermanently:
-		// In adding a folder's slash, boxo escapes the query a second time.
-		query := w.call.request.URL.RawQuery
-		if folder, ok := strings.CutSuffix(h.Get("Location"), "/?"+url.PathEscape(query)); ok {
-			h.Set("Location", folder+"/?"+query)
-		}
 	}
+	mendLocations(h, w.call.request.URL.RawQuery)
 }
 
 // send writes to the client. Its pace is not the network's fault, so the
@@ -171,11 +185,10 @@ func (w *response) send(p []byte) error {
 	if length := w.length(); w.fileType != "" && 0 < length && length <= maxReadyBody {
 		w.copied = append(w.copied, p...)
 	}
-	for piece := range slices.Chunk(p, maxSend) {
-		allowToSend(w.client)
-		if _, err := w.client.Write(piece); err != nil {
-			return err
-		}
+	var to io.Writer = paced{w.client}
+	if w.encoder != nil {
+		to = w.encoder
 	}
-	return nil
+	_, err := to.Write(p)
+	return err
 }

@@ -48,6 +48,20 @@ func allowToSend(w http.ResponseWriter) {
 	_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(sendTimeout)) // not every writer has one
 }
 
+// paced gives a client its time for each piece of what is written to it.
+type paced struct{ client http.ResponseWriter }
+
+func (w paced) Write(p []byte) (n int, err error) {
+	for piece := range slices.Chunk(p, maxSend) {
+		allowToSend(w.client)
+		if _, err := w.client.Write(piece); err != nil {
+			return n, err
+		}
+		n += len(piece)
+	}
+	return n, nil
+}
+
 // writeWhole writes all of a body. Under [Serve], it leaves with its header in one
 // system call, where net/http makes two or three for a response of over 4 KiB.
 func writeWhole(w http.ResponseWriter, r *http.Request, body []byte) {
