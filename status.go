@@ -6,23 +6,41 @@ import (
 	"runtime"
 	"runtime/metrics"
 	"slices"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/freshet-p2p/freshet/internal/home"
+	"github.com/freshet-p2p/freshet/internal/live"
 	"github.com/freshet-p2p/freshet/internal/names"
+	"github.com/freshet-p2p/freshet/internal/overlay"
+	"github.com/freshet-p2p/freshet/internal/overlay/kad"
 )
+
+// maxListedPeers is the most peers in [Status.Connected].
+const maxListedPeers = 256
 
 // Status describes a running node. Counts are since it started.
 type Status struct {
-	Peer    string   `json:"peer"`
-	Router  string   `json:"router"`
-	Listen  []string `json:"listen"`
-	Gateway string   `json:"gateway,omitempty"`
+	Peer    string    `json:"peer"`
+	Router  string    `json:"router"`
+	Listen  []string  `json:"listen"`
+	Gateway string    `json:"gateway,omitempty"`
+	Started time.Time `json:"started"`
+	// Color is the node's own, from 1 to Colors. Both are 0 unless the router is "kad".
+	Color  int `json:"color,omitempty"`
+	Colors int `json:"colors,omitempty"`
 	// Peers are connected now. Contacts are in the router's tables.
 	Peers    int `json:"peers"`
 	Contacts int `json:"contacts"`
+	// Connected lists up to 256 of the Peers.
+	Connected []PeerStatus `json:"connected"`
 
-	CacheBytes int64 `json:"cache_bytes"`
-	CacheLimit int64 `json:"cache_limit"`
+	Reads Reads `json:"reads"`
+
+	CacheBlocks int   `json:"cache_blocks"`
+	CacheBytes  int64 `json:"cache_bytes"`
+	CacheLimit  int64 `json:"cache_limit"`
 	// KeptBytes is what the node has published, pinned or holds for others.
 	KeptBytes int64 `json:"kept_bytes"`
 	// HeldBytes is what it keeps because others asked for copies, as HoldLimit counts it.
@@ -48,11 +66,39 @@ type Status struct {
 	Pins []string `json:"pins"`
 }
 
+// PeerStatus is a peer that a node is connected to.
+type PeerStatus struct {
+	Peer  string `json:"peer"`
+	Color int    `json:"color,omitempty"` // as in [Status]
+}
+
+// Reads says where a node found the blocks that it read, for its gateway, for its
+// callers, and to pin or refresh. An answer that the gateway repeats from memory reads
+// no block, and is not counted.
+type Reads struct {
+	// Local is the node's own memory, cache or store, or a fetch already under way.
+	Local Tally `json:"local"`
+	// SideStep is another peer's cache, tried before the publisher.
+	SideStep Tally `json:"side_step"`
+	// Crowd is a recent reader of the block, to which a holder referred the node.
+	Crowd Tally `json:"crowd"`
+	// Holder is the publisher, or another peer that a full search found to have the content.
+	Holder Tally `json:"holder"`
+}
+
+// Tally is a number of blocks, and their size.
+type Tally struct {
+	Blocks int64 `json:"blocks"`
+	Bytes  int64 `json:"bytes"`
+}
+
 // NameStatus is a name that a node holds, and the node's place in its update tree.
 type NameStatus struct {
 	Name    string `json:"name"`
 	Label   string `json:"label,omitempty"` // if this node publishes it
 	Version uint64 `json:"version"`
+	// Parent is the connected peer that pushes the name's updates to this node, if one does.
+	Parent string `json:"parent,omitempty"`
 	// Depth is how many hops an update takes from the publisher, if Attached.
 	Depth    int `json:"depth"`
 	Children int `json:"children"`
@@ -78,8 +124,9 @@ func (n *Node) Status(ctx context.Context) (Status, error) {
 	traffic := mesh.Stats()
 	s := Status{
 		Peer: mesh.ID().String(), Router: n.router, Listen: addrTexts(mesh.ListenAddrs()), Gateway: n.gateway.address(),
-		Peers: traffic.Peers, Contacts: tables.Contacts,
-		CacheBytes: tables.CacheUsed, CacheLimit: n.cacheBytes, KeptBytes: n.store.KeptBytes(),
+		Started: n.driver.Started, Color: colorOf(mesh.ID(), tables.Colors), Colors: tables.Colors,
+		Peers: traffic.Peers, Contacts: tables.Contacts, Connected: []PeerStatus{}, Reads: n.reads(),
+		CacheBlocks: tables.CachedBlocks, CacheBytes: tables.CacheUsed, CacheLimit: n.cacheBytes, KeptBytes: n.store.KeptBytes(),
 		BytesSent: traffic.BytesSent, BytesReceived: traffic.BytesReceived,
 		BlocksSent: traffic.BlocksSent, BlocksReceived: traffic.BlocksReceived,
 		MessagesSent: traffic.MessagesSent, MessagesReceived: traffic.MessagesReceived,
@@ -88,6 +135,13 @@ func (n *Node) Status(ctx context.Context) (Status, error) {
 	}
 	s.HeldBytes, _ = n.holdings.usage(names.Name{})
 	s.HoldLimit = n.holdings.limit
+	ids := map[overlay.Peer]string{}
+	for _, member := range mesh.Members() {
+		id := member.ID.String()
+		if ids[names.PeerOf(member.ID)] = id; len(s.Connected) < maxListedPeers {
+			s.Connected = append(s.Connected, PeerStatus{id, colorOf(member.ID, tables.Colors)})
+		}
+	}
 	ours := map[names.Name]home.Publication{}
 	for _, p := range n.publications.all() {
 		ours[p.Name] = p
@@ -98,7 +152,7 @@ func (n *Node) Status(ctx context.Context) (Status, error) {
 		}
 		name := NameStatus{
 			Name: names.Name(standing.Name).String(), Version: standing.Version,
-			Depth: standing.Depth, Children: standing.Children, Attached: standing.Rooted,
+			Parent: ids[standing.Parent], Depth: standing.Depth, Children: standing.Children, Attached: standing.Rooted,
 		}
 		if p, ok := ours[names.Name(standing.Name)]; ok {
 			name.Label, name.Superseded = p.Label, n.superseded(p)
@@ -113,6 +167,21 @@ func (n *Node) Status(ctx context.Context) (Status, error) {
 		s.Pins = append(s.Pins, pin.Ref)
 	}
 	return s, nil
+}
+
+func (n *Node) reads() Reads {
+	from := func(origin live.Origin) (t Tally) {
+		t.Blocks, t.Bytes = n.driver.Reads(origin)
+		return t
+	}
+	return Reads{from(live.Local), from(live.SideStep), from(live.Crowd), from(live.Holder)}
+}
+
+func colorOf(id peer.ID, colors int) int {
+	if colors == 0 {
+		return 0
+	}
+	return 1 + kad.ColorOf(names.PeerOf(id), colors)
 }
 
 func liveHeap() int64 {

@@ -26,6 +26,7 @@ func (a *app) statusCommand() *cobra.Command {
 				return err
 			}
 			s.Listen, s.Names, s.Pins = orEmpty(s.Listen), orEmpty(s.Names), orEmpty(s.Pins)
+			s.Connected = orEmpty(s.Connected)
 			return a.print(s, func(w io.Writer) { describeStatus(w, s) })
 		}),
 	}
@@ -40,6 +41,8 @@ func describeStatus(w io.Writer, s freshet.Status) {
 	fmt.Fprintf(w, "Cache\t%s of %s\n", size(s.CacheBytes), size(s.CacheLimit))
 	fmt.Fprintf(w, "Kept\t%s\n", size(s.KeptBytes))
 	fmt.Fprintf(w, "For others\t%s of %s\n", size(s.HeldBytes), size(s.HoldLimit))
+	fmt.Fprintf(w, "Read\t%s here, %s by side steps, %s from crowds, %s from holders\n",
+		size(s.Reads.Local.Bytes), size(s.Reads.SideStep.Bytes), size(s.Reads.Crowd.Bytes), size(s.Reads.Holder.Bytes))
 	fmt.Fprintf(w, "Sent\t%s: %s, %s\n", size(s.BytesSent), count(s.BlocksSent, "block"), count(s.MessagesSent, "message"))
 	fmt.Fprintf(w, "Received\t%s: %s, %s\n", size(s.BytesReceived), count(s.BlocksReceived, "block"), count(s.MessagesReceived, "message"))
 	fmt.Fprintf(w, "Rejected\t%d\n", s.Rejected)

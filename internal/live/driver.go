@@ -39,7 +39,8 @@ type Config struct {
 
 // Driver is a running peer.
 type Driver struct {
-	Mesh *mesh.Mesh
+	Mesh    *mesh.Mesh
+	Started time.Time
 
 	self  overlay.Peer
 	store *store.Store
@@ -54,6 +55,7 @@ type Driver struct {
 
 	serving  serving
 	touches  touches
+	reads    reads
 	cache    diskCache
 	recent   recentBlocks
 	flights  flights
@@ -71,7 +73,7 @@ func Start(cfg Config) (*Driver, error) {
 		return nil, err
 	}
 	d := &Driver{
-		self: names.PeerOf(id), store: cfg.Store, log: cfg.Mesh.Log,
+		Started: time.Now(), self: names.PeerOf(id), store: cfg.Store, log: cfg.Mesh.Log,
 		steps: make(chan step, inboxSize), pulls: make(chan overlay.Pull, maxQueuedPulls),
 		tasks:   make(chan copies.Task, maxQueuedTasks),
 		serving: newServing(), cache: newDiskCache(), recent: newRecentBlocks(cfg.CacheBytes),
@@ -128,9 +130,13 @@ func (d *Driver) Stats(ctx context.Context) (overlay.RouterStats, []fresh.Standi
 		standings []fresh.Standing
 	}
 	answer := make(chan stats, 1)
-	d.post(func(overlay.Time, *overlay.Outbox) {
+	select { // not post, since a health check must be able to give up on a full inbox
+	case d.steps <- func(overlay.Time, *overlay.Outbox) {
 		answer <- stats{d.loop.router.Stats(), slices.Collect(d.loop.layer.Standings())}
-	})
+	}:
+	case <-ctx.Done():
+	case <-d.ctx.Done():
+	}
 	s, err := receive(ctx, d, answer)
 	return s.router, s.standings, err
 }

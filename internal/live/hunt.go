@@ -35,8 +35,11 @@ type hunt struct {
 	underWay []*attempt
 	outcomes chan func() // what an attempt has come to, for run to apply
 
+	sideStep overlay.Peer // the cache that had the block, if one did
+
 	found   bool
 	data    []byte
+	origin  Origin
 	needy   overlay.Peer
 	lastErr error
 }
@@ -226,6 +229,9 @@ func (h *hunt) search(ctx context.Context, q overlay.Query) {
 			if r.Needy != overlay.Nobody {
 				h.needy = r.Needy
 			}
+			if r.Has && q.Want == overlay.WantCached {
+				h.sideStep = r.From
+			}
 			if r.Has {
 				h.consider(true, r.From)
 			}
@@ -286,8 +292,8 @@ func (h *hunt) askAgain(l *lead) {
 }
 
 func (h *hunt) won(winner *attempt, data []byte) {
-	h.found, h.data = true, data
 	l := winner.lead
+	h.found, h.data, h.origin = true, data, h.originOf(l)
 	h.driver.shunned.pardon(l.peer)
 	if l.referrer != nil {
 		l = l.referrer

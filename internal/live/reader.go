@@ -57,6 +57,7 @@ func (d *Driver) Reader(root overlay.Key, keeper overlay.Peer, keeping bool) *Re
 func (r *Reader) Get(ctx context.Context, key overlay.Key) ([]byte, error) {
 	d := r.driver
 	if data, ok := d.read(ctx, key); ok {
+		d.reads.count(Local, data)
 		return data, nil
 	}
 	for {
@@ -69,8 +70,12 @@ func (r *Reader) Get(ctx context.Context, key overlay.Key) ([]byte, error) {
 		if impatience.Stop(); err != nil {
 			return nil, err
 		}
-		if f.err == nil || errors.Is(f.err, ErrUnavailable) && f.root == r.root {
-			return f.data, f.err
+		if f.err == nil {
+			d.reads.count(Local, f.data)
+			return f.data, nil
+		}
+		if errors.Is(f.err, ErrUnavailable) && f.root == r.root {
+			return nil, f.err
 		}
 		// That reader gave up, or had other leads than this one.
 	}
@@ -80,6 +85,7 @@ func (r *Reader) fly(ctx context.Context, key overlay.Key, f *flight) ([]byte, e
 	d := r.driver
 	if block, ok := d.recent.get(key); ok { // it landed since the last look
 		d.land(key, f, block.data, nil)
+		d.reads.count(Local, block.data)
 		return block.data, nil
 	}
 	h := &hunt{Reader: r, key: key}
@@ -91,6 +97,9 @@ func (r *Reader) fly(ctx context.Context, key overlay.Key, f *flight) ([]byte, e
 			err = h.run(ctx)
 		case <-ctx.Done():
 		}
+	}
+	if err == nil {
+		d.reads.count(h.origin, h.data)
 	}
 	if d.land(key, f, h.data, err); err == nil && !r.keeping {
 		d.offer(ctx, overlay.Arrival{Key: key, Needy: h.needy}, h.data)

@@ -135,6 +135,8 @@ type RouterStats struct {
 	Contacts     int
 	CachedBlocks int
 	CacheUsed    int64
+	// Colors is how many colours the router divides peers and keys into, if it does.
+	Colors int
 	// SideHits counts the first, and the later, side steps that found a block cached,
 	// even if another reply came sooner.
 	SideHits [2]int64

@@ -156,8 +156,14 @@ func (n *Node) Stats() overlay.RouterStats {
 			contacts++
 		}
 	}
-	return overlay.RouterStats{Contacts: contacts, CachedBlocks: n.cache.Len(), CacheUsed: n.cache.Used(), SideHits: n.sideHits}
+	return overlay.RouterStats{
+		Contacts: contacts, CachedBlocks: n.cache.Len(), CacheUsed: n.cache.Used(),
+		Colors: n.cfg.Colors, SideHits: n.sideHits,
+	}
 }
+
+// ColorOf is a peer's colour, from 0, in a network that has so many.
+func ColorOf(peer overlay.Peer, colors int) int { return color(uint64(peer), colors) }
 
 func (n *Node) isOther(peer overlay.Peer) bool { return peer != overlay.Nobody && peer != n.self }
 

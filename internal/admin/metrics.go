@@ -1,0 +1,93 @@
+package admin
+
+import (
+	"net/http"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"github.com/freshet-p2p/freshet"
+)
+
+// maxPublishedSeries is how many of the node's own names have series. Those of other
+// publishers have none, since any member can make more of them.
+const maxPublishedSeries = 100
+
+func metrics(node Node) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		status, err := statusOf(r.Context(), node)
+		if err != nil {
+			http.Error(w, err.Error(), http.StatusServiceUnavailable)
+			return
+		}
+		registry := prometheus.NewRegistry()
+		registry.MustRegister(
+			collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
+			prometheus.CollectorFunc(func(out chan<- prometheus.Metric) { series(out).describe(status) }),
+		)
+		promhttp.HandlerFor(registry, promhttp.HandlerOpts{}).ServeHTTP(w, r)
+	}
+}
+
+// series takes the samples of one scrape.
+type series chan<- prometheus.Metric
+
+func (s series) add(kind prometheus.ValueType, name, help string, value int64, labels prometheus.Labels) {
+	s <- prometheus.MustNewConstMetric(prometheus.NewDesc("freshet_"+name, help, nil, labels), kind, float64(value))
+}
+
+func (s series) describe(node freshet.Status) {
+	gauge := func(name, help string, value int64) { s.add(prometheus.GaugeValue, name, help, value, nil) }
+	counter := func(name, help string, value int64) { s.add(prometheus.CounterValue, name, help, value, nil) }
+
+	s.add(prometheus.GaugeValue, "info", "The node's ID and router.", 1, prometheus.Labels{"peer": node.Peer, "router": node.Router})
+	gauge("peers", "Peers connected now.", int64(node.Peers))
+	gauge("contacts", "Peers in the router's tables.", int64(node.Contacts))
+	gauge("cache_blocks", "Blocks in the cache.", int64(node.CacheBlocks))
+	gauge("cache_bytes", "Disk taken by the cache.", node.CacheBytes)
+	gauge("cache_limit_bytes", "The most disk that the cache may take.", node.CacheLimit)
+	gauge("kept_bytes", "Content published, pinned or held for others.", node.KeptBytes)
+	gauge("held_bytes", "Copies held for other publishers.", node.HeldBytes)
+	gauge("hold_limit_bytes", "The most that may be held for other publishers.", node.HoldLimit)
+	gauge("pins", "Pinned references.", int64(len(node.Pins)))
+	counter("sent_bytes_total", "Bytes sent to peers.", node.BytesSent)
+	counter("sent_blocks_total", "Blocks sent to peers.", node.BlocksSent)
+	counter("sent_messages_total", "Protocol messages sent to peers.", node.MessagesSent)
+	counter("received_bytes_total", "Bytes received from peers.", node.BytesReceived)
+	counter("received_blocks_total", "Blocks received from peers.", node.BlocksReceived)
+	counter("received_messages_total", "Protocol messages received from peers.", node.MessagesReceived)
+	counter("rejected_total", "Strangers, malformed messages, forged records and wrong blocks.", node.Rejected)
+	s.describeReads(node.Reads)
+	s.describeNames(node.Names)
+}
+
+func (s series) describeReads(r freshet.Reads) {
+	const help = " read, by where they were found. Answers that the gateway repeats from memory read none."
+	for from, t := range map[string]freshet.Tally{"local": r.Local, "side_step": r.SideStep, "crowd": r.Crowd, "holder": r.Holder} {
+		labels := prometheus.Labels{"from": from}
+		s.add(prometheus.CounterValue, "read_blocks_total", "Blocks"+help, t.Blocks, labels)
+		s.add(prometheus.CounterValue, "read_bytes_total", "Bytes of blocks"+help, t.Bytes, labels)
+	}
+}
+
+func (s series) describeNames(names []freshet.NameStatus) {
+	var detached, superseded, published int64
+	for _, name := range names {
+		if !name.Attached {
+			detached++
+		}
+		if name.Superseded {
+			superseded++
+		}
+		if name.Label != "" && published < maxPublishedSeries {
+			published++
+			labels := prometheus.Labels{"label": name.Label}
+			s.add(prometheus.GaugeValue, "published_version", "The newest version of a name that the node publishes.", int64(name.Version), labels)
+			s.add(prometheus.GaugeValue, "published_copies", "Other peers that hold that version whole.", int64(name.Copies), labels)
+		}
+	}
+	s.add(prometheus.GaugeValue, "names", "Names whose record the node holds.", int64(len(names)), nil)
+	s.add(prometheus.GaugeValue, "names_detached", "Names whose publisher's updates do not reach the node.", detached, nil)
+	s.add(prometheus.GaugeValue, "names_superseded", "Names of the node's that another node has published over.", superseded, nil)
+}

@@ -1,0 +1,38 @@
+package live
+
+import (
+	"context"
+	"testing"
+
+	"github.com/freshet-p2p/freshet/internal/live/mesh"
+	"github.com/freshet-p2p/freshet/internal/overlay"
+	"github.com/freshet-p2p/freshet/internal/overlay/stack"
+)
+
+func TestReadsAreCountedWhereTheyWereAnswered(t *testing.T) {
+	s := newScene(t, stack.DefaultRouter)
+	earlier := s.mock(func(context.Context, bool) mesh.BlockReply { return mesh.BlockReply{Found: true, Data: block(9)} })
+	busy := s.mock(func(context.Context, bool) mesh.BlockReply { return mesh.BlockReply{Try: earlier.peer} })
+	for range 3 {
+		s.wantBlock(s.streamFrom(s.holder.self), 0)
+	}
+	s.wantBlock(s.streamFrom(busy.peer), 9)
+
+	for from, want := range map[Origin]int64{Local: 2, SideStep: 0, Crowd: 1, Holder: 1} {
+		if blocks, bytes := s.reader.Reads(from); blocks != want || bytes != want*int64(len(block(0))) {
+			t.Errorf("origin %d has %d blocks of %d bytes, want %d blocks", from, blocks, bytes, want)
+		}
+	}
+}
+
+func TestASideStepThatFindsAKeeperCountsAsAHolder(t *testing.T) {
+	const peer overlay.Peer = 7
+	h := hunt{Reader: new(Reader), sideStep: peer}
+	if got := h.originOf(&lead{peer: peer, cached: true}); got != SideStep {
+		t.Errorf("a cache has origin %d", got)
+	}
+	h.sources.add(peer)
+	if got := h.originOf(&lead{peer: peer, cached: true}); got != Holder {
+		t.Errorf("a keeper has origin %d", got)
+	}
+}
