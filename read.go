@@ -88,3 +88,14 @@ func (n *Node) Export(ctx context.Context, ref, target string, opts ReadOptions)
 		return content.Export(ctx, blocks, c, target, opts.Progress)
 	})
 }
+
+// Mirror is like [Node.Export], but leaves target equal to the file or folder: it
+// deletes whatever else is there. base, unless empty, is an earlier copy on the same
+// disk. Its files that are still right are hard-linked, not fetched, and it is never
+// changed. Target is not fit to read until Mirror returns, so write beside what is in
+// use, and then switch.
+func (n *Node) Mirror(ctx context.Context, ref, target, base string, opts ReadOptions) (Version, error) {
+	return n.read(ctx, ref, opts.Freshness, func(ctx context.Context, blocks content.Getter, c cid.Cid) error {
+		return content.Mirror(ctx, blocks, c, target, base, opts.Progress)
+	})
+}

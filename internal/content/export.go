@@ -17,6 +17,8 @@ import (
 	"golang.org/x/sync/semaphore"
 )
 
+var errNoTarget = errors.New("the path to write to is empty; name a file or folder")
+
 // Export writes the file, folder or link c at target, and nothing outside it
 // but missing parent folders. In a folder that exists, files and links of the
 // same name are replaced and the rest is left alone. A file gets its name only
@@ -24,22 +26,33 @@ import (
 // fetched again. What cannot fit on the disk is refused. progress may be nil.
 func Export(ctx context.Context, g Getter, c cid.Cid, target string, progress func(done, total int64)) error {
 	if target == "" {
-		return errors.New("the path to write to is empty; name a file or folder")
+		return errNoTarget
 	}
 	n, err := load(ctx, g, c)
 	if err != nil {
 		return err
 	}
-	if n.kind == Folder {
-		return exportFolder(ctx, g, c, target, progress)
+	if n.kind != Folder {
+		return exportFile(ctx, g, n, target, "", progress)
 	}
+	if old, err := os.Stat(target); err == nil && !old.IsDir() {
+		return inTheWay(target, old, Folder)
+	}
+	p, err := makePlan(ctx, g, c)
+	if err != nil {
+		return err
+	}
+	return exportFolder(ctx, g, p, c, target, "", progress)
+}
 
+// exportFile writes a file or link. base, unless empty, is a file that may be right already.
+func exportFile(ctx context.Context, g Getter, n *node, target, base string, progress func(done, total int64)) error {
 	// A link given as the target, such as /dev/stdout, is not ours to replace.
 	target = filepath.Clean(target)
 	if old, err := os.Lstat(target); err == nil && old.Mode().Type() != 0 && n.kind == File {
 		return inTheWay(target, old, File)
 	}
-	if _, err := checkRoom(filepath.Dir(target), extent{1, n.size}, func() int64 { return written(target, n.size) }); err != nil {
+	if _, err := checkRoom(filepath.Dir(target), extent{1, n.size}, func() int64 { return max(written(target, n.size), written(base, n.size)) }); err != nil {
 		return err
 	}
 	x, err := newExporter(g, filepath.Dir(target), startMeter(n.size, progress))
@@ -47,6 +60,9 @@ func Export(ctx context.Context, g Getter, c cid.Cid, target string, progress fu
 		return err
 	}
 	defer x.root.Close()
+	if base != "" {
+		x.base = func(string) string { return base }
+	}
 	name := filepath.Base(target)
 	if err := x.place(ctx, n.entry(name), name, func() (*node, error) { return n, nil }); err != nil {
 		return err
@@ -55,19 +71,13 @@ func Export(ctx context.Context, g Getter, c cid.Cid, target string, progress fu
 	return nil
 }
 
-func exportFolder(ctx context.Context, g Getter, c cid.Cid, target string, progress func(done, total int64)) error {
-	if old, err := os.Stat(target); err == nil && !old.IsDir() {
-		return inTheWay(target, old, Folder)
-	}
-	p, err := makePlan(ctx, g, c)
-	if err != nil {
-		return err
-	}
+// exportFolder writes a folder. base, unless empty, is one whose files may be right already.
+func exportFolder(ctx context.Context, g Getter, p plan, c cid.Cid, target, base string, progress func(done, total int64)) error {
 	var whole extent
 	if err := cmp.Or(p.checkNames(), p.measure(c, 0, &whole)); err != nil {
 		return err
 	}
-	spare, err := checkRoom(target, whole, func() int64 { return p.written(c, target) })
+	spare, err := checkRoom(target, whole, func() int64 { return min(p.written(c, target)+p.written(c, base), whole.disk()) })
 	if err != nil {
 		return err
 	}
@@ -77,6 +87,9 @@ func exportFolder(ctx context.Context, g Getter, c cid.Cid, target string, progr
 	}
 	defer x.root.Close()
 	x.spare.Store(spare)
+	if base != "" {
+		x.base = func(name string) string { return filepath.Join(base, name) }
+	}
 
 	files, ctx := errgroup.WithContext(ctx)
 	files.Go(func() error { return x.fill(ctx, p, c, ".", files) })
@@ -92,8 +105,9 @@ type exporter struct {
 	from    Getter
 	root    *os.Root
 	meter   *meter
-	fetches *semaphore.Weighted // shared by the files being written
-	spare   atomic.Int64        // the disk that is left for files that are larger than their folder says
+	base    func(name string) string // unless nil, where an earlier version of a file may be
+	fetches *semaphore.Weighted      // shared by the files being written
+	spare   atomic.Int64             // the disk that is left for files that are larger than their folder says
 }
 
 func newExporter(g Getter, dir string, m *meter) (*exporter, error) {
@@ -159,6 +173,10 @@ func (x *exporter) place(ctx context.Context, e Entry, name string, block func()
 	case !old.Mode().IsRegular():
 		return inTheWay(x.path(name), old, e.Kind)
 	case e.Kind == File && old.Size() == e.Size && x.isRight(ctx, e, name, block):
+		x.meter.add(e.Size)
+		return nil
+	}
+	if e.Kind == File && x.base != nil && x.borrow(ctx, e, name, block) {
 		x.meter.add(e.Size)
 		return nil
 	}

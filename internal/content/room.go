@@ -16,6 +16,9 @@ const entryCost = 4 << 10
 // freeSpace is diskFree, but for tests.
 var freeSpace = diskFree
 
+// disk is how much of one a tree needs.
+func (x extent) disk() int64 { return x.bytes + int64(x.entries)*entryCost }
+
 // checkRoom refuses what cannot fit in dir, which need not exist yet, and returns how
 // much would be left. written is how much is there already, and is asked only at need.
 func checkRoom(dir string, whole extent, written func() int64) (spare int64, err error) {
@@ -27,7 +30,7 @@ func checkRoom(dir string, whole extent, written func() int64) (spare int64, err
 	if !known {
 		return math.MaxInt64, nil
 	}
-	need := whole.bytes + int64(whole.entries)*entryCost
+	need := whole.disk()
 	if need > free {
 		need -= written()
 	}
