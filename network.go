@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/crypto"
+	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/multiformats/go-multiaddr"
 
@@ -23,8 +24,6 @@ const (
 	defaultCacheBytes = 1 << 30
 	// maxKnownPeers is how many members a home remembers.
 	maxKnownPeers = 64
-	// maxStandIns is how many members are named in the invite of a node that listens nowhere.
-	maxStandIns = 3
 	// rejoinWait is how long a restart waits for a remembered peer before it goes on alone.
 	rejoinWait = 2 * time.Second
 	// A node notes new members at touchPace, and calls on known ones at redialPace
@@ -38,6 +37,12 @@ const (
 func (o Options) check() (*mesh.Invite, error) {
 	if _, _, err := parseListen(o.Listen); err != nil {
 		return nil, err
+	}
+	if _, err := parseAnnounce(o.Announce); err != nil {
+		return nil, err
+	}
+	if o.Host != nil && len(o.Listen) > 0 {
+		return nil, invalidf("a node on a host of yours listens where that does; leave out Listen")
 	}
 	if size := min(o.CacheBytes, o.HoldBytes); size < 0 {
 		return nil, invalidf("the size %d is negative; give one such as 64MiB", size)
@@ -71,6 +76,20 @@ func parseListen(texts []string) (addrs []multiaddr.Multiaddr, nowhere bool, err
 	return addrs, nowhere, err
 }
 
+func parseAnnounce(texts []string) (addrs []multiaddr.Multiaddr, err error) {
+	if slices.Equal(texts, []string{"none"}) {
+		return nil, nil
+	}
+	for _, text := range texts {
+		addr, err := multiaddr.NewMultiaddr(strings.TrimSpace(text))
+		if err != nil || !mesh.Dialable(addr) {
+			return nil, invalidf("cannot announce %q, which no peer could dial; write it like /ip4/203.0.113.7/tcp/4747", text)
+		}
+		addrs = append(addrs, addr)
+	}
+	return addrs, nil
+}
+
 func parseAddrs(texts []string) (addrs []multiaddr.Multiaddr, err error) {
 	for _, text := range texts {
 		addr, err := multiaddr.NewMultiaddr(strings.TrimSpace(text))
@@ -100,11 +119,10 @@ func settle(s *home.Settings, opts Options, invite *mesh.Invite) error {
 			return err
 		}
 	}
-	if invite != nil && !slices.Equal(s.Secret, invite.Secret[:]) {
-		if len(s.Peers) > 0 {
-			return errors.New("this home belongs to another network than the invite's; join with a new --home, so that it keeps its place there")
+	if invite != nil {
+		if err := takeInvite(s, invite); err != nil {
+			return err
 		}
-		s.Secret, s.Router = invite.Secret[:], invite.Router
 	}
 	if s.Secret == nil {
 		secret := mesh.NewSecret()
@@ -121,6 +139,9 @@ func settle(s *home.Settings, opts Options, invite *mesh.Invite) error {
 	if len(opts.Listen) > 0 {
 		s.Listen = opts.Listen
 	}
+	if len(opts.Announce) > 0 {
+		s.Announce = opts.Announce
+	}
 	s.CacheBytes, s.HoldBytes = cmp.Or(opts.CacheBytes, s.CacheBytes), cmp.Or(opts.HoldBytes, s.HoldBytes)
 	s.UploadLimit = cmp.Or(opts.UploadLimit, s.UploadLimit)
 	return nil
@@ -136,10 +157,12 @@ func (n *Node) join(ctx context.Context, opts Options, invite *mesh.Invite) erro
 	if err := settle(&s, opts, invite); err != nil {
 		return err
 	}
-	if err := n.startDriver(s); err != nil {
+	if err := n.startDriver(s, opts.Host); err != nil {
 		return err
 	}
-	if invite != nil {
+	if invite != nil && isOutdated(invite, s) {
+		n.log.Warn("the invite is from before the network's secret was changed, and is not needed; leave it out")
+	} else if invite != nil {
 		// A member that restarts with the same command does not depend on its inviter.
 		if err := n.callOn(ctx, invite.Peers, patience); err != nil && len(s.Peers) == 0 && !n.issued(invite) {
 			return fmt.Errorf("cannot join: %w; check that the inviting node is running and reachable, or get a new invite with `freshet invite`", err)
@@ -155,21 +178,42 @@ func (n *Node) join(ctx context.Context, opts Options, invite *mesh.Invite) erro
 	return n.home.ChangeSettings(func(saved *home.Settings) { *saved = s })
 }
 
-func (n *Node) startDriver(s home.Settings) error {
-	identity, err := crypto.UnmarshalPrivateKey(s.Identity)
+// identityOf is the key of the caller's host, or else the home's.
+func identityOf(s home.Settings, h host.Host) (crypto.PrivKey, error) {
+	if h != nil {
+		key := h.Peerstore().PrivKey(h.ID())
+		if _, err := h.ID().ExtractPublicKey(); err != nil || key == nil {
+			return nil, invalidf("peers cannot check the host's signatures from its ID; give it an Ed25519 identity, which is libp2p's default")
+		}
+		return key, nil
+	}
+	key, err := crypto.UnmarshalPrivateKey(s.Identity)
 	if err != nil {
-		return fmt.Errorf("the identity in the home is damaged: %w; restore the home from a backup", err)
+		return nil, fmt.Errorf("the identity in the home is damaged: %w; restore the home from a backup", err)
+	}
+	return key, nil
+}
+
+func (n *Node) startDriver(s home.Settings, h host.Host) error {
+	identity, err := identityOf(s, h)
+	if err != nil {
+		return err
 	}
 	listen, nowhere, err := parseListen(s.Listen)
 	if err != nil {
 		return err
 	}
+	announce, err := parseAnnounce(s.Announce)
+	if err != nil {
+		return err
+	}
 	previous, _ := parseAddrs(s.Bound) // only a preference
-	n.secret, n.router, n.cacheBytes = mesh.Secret(s.Secret), s.Router, cmp.Or(s.CacheBytes, defaultCacheBytes)
+	n.formerSecrets, n.router, n.cacheBytes = loadMarks(s.FormerSecrets), s.Router, cmp.Or(s.CacheBytes, defaultCacheBytes)
 	n.holdings.limit = cmp.Or(s.HoldBytes, defaultHoldBytes)
 	n.driver, err = live.Start(live.Config{
 		Mesh: mesh.Config{
-			Identity: identity, Secret: n.secret, Listen: listen, DialOnly: nowhere, Previous: previous,
+			Identity: identity, Secret: mesh.Secret(s.Secret), Host: h,
+			Listen: listen, Announce: announce, DialOnly: nowhere, Previous: previous,
 			UploadLimit: max(s.UploadLimit, 0), Log: n.log,
 		},
 		Router: n.router, CacheBytes: n.cacheBytes, Store: n.store,
@@ -263,15 +307,4 @@ func pause(ctx context.Context, d time.Duration) bool {
 	case <-ctx.Done():
 		return false
 	}
-}
-
-// Invite lets another node join this one's network, as [Options.Join]. It holds the
-// network's secret: whoever has it can read everything published there.
-func (n *Node) Invite() string {
-	peers := []peer.AddrInfo{n.driver.Mesh.Self()}
-	if len(peers[0].Addrs) == 0 {
-		listening := slices.DeleteFunc(n.driver.Mesh.Members(), func(p peer.AddrInfo) bool { return len(p.Addrs) == 0 })
-		peers = append(peers, listening[:min(len(listening), maxStandIns)]...)
-	}
-	return mesh.Invite{Secret: n.secret, Router: n.router, Peers: peers}.String()
 }

@@ -33,9 +33,11 @@ type Node struct {
 	store  *store.Store
 	driver *live.Driver
 
-	secret     mesh.Secret
 	router     string
 	cacheBytes int64
+
+	membership    sync.Mutex // guards formerSecrets, and orders changes of the secret
+	formerSecrets []mesh.Mark
 
 	handler      http.Handler
 	gateway      gatewayServer

@@ -4,6 +4,8 @@ import (
 	"errors"
 	"log/slog"
 	"time"
+
+	"github.com/libp2p/go-libp2p/core/host"
 )
 
 // Options set up a [Node]. A field that is left unset takes the value that was
@@ -16,6 +18,14 @@ type Options struct {
 	// interface, over TCP and QUIC, on port 4747 if that is free. "none" alone
 	// accepts no connections: peers then ask this node to call them.
 	Listen []string
+	// Announce is multiaddrs that lead to this node but are not the machine's own, as
+	// behind NAT or in a container. They go in its invites. "none" alone clears them.
+	Announce []string
+	// Host, if set, carries the node's traffic, in place of a libp2p stack of its own. The
+	// node takes the host's identity, which should be the same at each start, and its TCP and
+	// QUIC addresses. It leaves the host's other protocols and its connections alone, and
+	// must be closed before the host is.
+	Host host.Host
 	// Join is an invite from a member of the network to join. A new home without
 	// one founds a network of its own.
 	Join string

@@ -58,10 +58,12 @@ any peer serves it over HTTP, verified, with new versions pushed to its cache.
 		PersistentPreRunE: func(cmd *cobra.Command, _ []string) error { return noEmptyFlags(cmd) },
 		RunE:              func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
 
+		Version:                    thisBuild().String(),
 		SilenceErrors:              true,
 		SilenceUsage:               true,
 		SuggestionsMinimumDistance: 2,
 	}
+	root.SetVersionTemplate("{{.Version}}\n")
 	root.SetFlagErrorFunc(flagError)
 	flags := root.PersistentFlags()
 	flags.StringVar(&a.home, "home", "", "the node's home `DIR` (default $FRESHET_HOME, else your data folder)")
@@ -73,9 +75,10 @@ any peer serves it over HTTP, verified, with new versions pushed to its cache.
 		a.getCommand(), a.lsCommand(),
 		a.resolveCommand(), a.watchCommand(), a.historyCommand(),
 		a.pinCommand(), a.unpinCommand(), a.importCommand(), a.exportCommand(),
-		a.keyCommand(), a.statusCommand(), a.inviteCommand(),
-		a.ndnCommand(), a.simCommand(),
+		a.keyCommand(), a.statusCommand(), a.inviteCommand(), a.secretCommand(),
+		a.ndnCommand(), a.simCommand(), a.versionCommand(),
 	)
+	a.addCompletions(root)
 	return root
 }
 

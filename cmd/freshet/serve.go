@@ -1,13 +1,11 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
-	"log/slog"
 	"os"
 	"runtime/debug"
 
@@ -29,6 +27,7 @@ type serveOptions struct {
 	node    freshet.Options
 	gateway freshet.GatewayOptions
 	admin   adminOptions
+	log     logOptions
 	path    string // empty if there is nothing to publish
 	publish freshet.PublishOptions
 }
@@ -53,45 +52,63 @@ func (a *app) serveCommand() *cobra.Command {
 folder too, and again on every change.
 
 A new home founds a private network, unless --join gives it an invite to one. The
-home remembers --join, --listen, --gateway, --router, --cache, --hold and
---upload-limit, so a restart needs none of them.`,
+home remembers its network, addresses, sizes and sites, so a restart needs no flags.
+
+Each flag can also be a variable, such as FRESHET_UPLOAD_LIMIT, or a key in a TOML
+file, such as upload-limit = "10MiB". A flag wins over both, and a variable over
+the file.`,
 		Example: `  freshet serve ./site
   freshet serve --join INVITE
   freshet serve --join INVITE --home other   # a second node on one machine
   freshet serve --gateway 0.0.0.0:8080 --cache 20GiB`,
-		Args: func(cmd *cobra.Command, args []string) (err error) {
+		Args: func(cmd *cobra.Command, args []string) error {
 			if len(args) > 0 {
 				opts.path = args[0]
 				return onePath(cmd, args)
 			}
-			pathFlags.VisitAll(func(flag *pflag.Flag) {
-				if flag.Changed {
-					err = misusef("--%s is about what to publish; give a PATH too, or leave it out", flag.Name)
-				}
-			})
-			return err
+			return nil
 		},
 		RunE: func(cmd *cobra.Command, _ []string) (err error) {
+			if err := a.configure(cmd.Flags(), &opts.path); err != nil {
+				return err
+			}
+			if err := checkPublishing(opts.path, pathFlags); err != nil {
+				return err
+			}
 			if opts.node.Home, err = a.findHome(); err != nil {
 				return err
 			}
-			opts.node.Join = cmp.Or(opts.node.Join, os.Getenv("FRESHET_JOIN"))
-			opts.node.Logger = slog.New(slog.NewTextHandler(os.Stderr, nil))
+			opts.node.Logger = opts.log.logger()
 			return a.serve(cmd.Context(), opts)
 		},
 	}
 	flags := cmd.Flags()
 	flags.SortFlags = false
-	flags.StringVar(&opts.node.Join, "join", "", "join the network of this `INVITE` (default $FRESHET_JOIN)")
+	flags.StringVar(&opts.node.Join, "join", "", "join the network of this `INVITE`")
 	flags.StringArrayVar(&opts.node.Listen, "listen", nil, "accept peers on this `MULTIADDR`, or none; repeats (default: every interface, port 4747 if free)")
+	flags.StringArrayVar(&opts.node.Announce, "announce", nil, "also tell peers this `MULTIADDR`, such as a forwarded port's, or none; repeats")
 	addGatewayFlags(flags, &opts.gateway)
 	addAdminFlags(flags, &opts.admin)
 	flags.StringVar(&opts.node.Router, "router", "", "the `ROUTER` of a new network: kad (the default), smallworld or walk; joiners inherit it")
 	flags.Var(parsed(&opts.node.CacheBytes, parseSize), "cache", "the `SIZE` of the cache on disk (default 1GiB)")
 	flags.Var(parsed(&opts.node.HoldBytes, parseSize), "hold", "the `SIZE` of the copies kept for other publishers (default 1GiB)")
 	flags.Var(parsed(&opts.node.UploadLimit, parseRate), "upload-limit", "send peers at most this `SIZE` a second, or none (the default)")
+	addLogFlags(flags, &opts.log)
+	flags.String("config", "", "read settings from this TOML `FILE` (default: "+configFile+" in the home, if it is there)")
 	flags.AddFlagSet(pathFlags)
 	return cmd
+}
+
+func checkPublishing(path string, pathFlags *pflag.FlagSet) (err error) {
+	if path != "" {
+		return checkPath(path)
+	}
+	pathFlags.VisitAll(func(flag *pflag.Flag) {
+		if flag.Changed {
+			err = misusef("--%s is about what to publish; give a PATH too, or leave it out", flag.Name)
+		}
+	})
+	return err
 }
 
 func (a *app) serve(ctx context.Context, opts serveOptions) (err error) {

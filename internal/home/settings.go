@@ -10,14 +10,17 @@ import (
 type Settings struct {
 	Identity []byte `json:"identity"` // a libp2p private key
 	Secret   []byte `json:"secret"`
-	Router   string `json:"router"`
+	// FormerSecrets is the marks of the network's earlier secrets, end to end.
+	FormerSecrets []byte `json:"former_secrets,omitempty"`
+	Router        string `json:"router"`
 	// Peers are members to contact after a restart, the most recently seen first.
 	Peers []peer.AddrInfo `json:"peers,omitempty"`
 
 	CacheBytes int64 `json:"cache_bytes,omitempty"`
 	HoldBytes  int64 `json:"hold_bytes,omitempty"`
 	// UploadLimit is in bytes a second. There is none unless it is positive.
-	UploadLimit int64 `json:"upload_limit,omitempty"`
+	UploadLimit int64    `json:"upload_limit,omitempty"`
+	Announce    []string `json:"announce,omitempty"`
 	// Listen and Gateway are as they were asked for. Bound and GatewayBound are what
 	// came of that, so that a port that the node chose is chosen again.
 	Listen       []string `json:"listen,omitempty"`

@@ -70,6 +70,11 @@ func dialable(addrs []multiaddr.Multiaddr, local bool) []multiaddr.Multiaddr {
 	return kept
 }
 
+// Dialable reports whether a peer could be listening at addr.
+func Dialable(addr multiaddr.Multiaddr) bool {
+	return len(dialable([]multiaddr.Multiaddr{addr}, true)) > 0
+}
+
 // firstFew cuts addrs to what fits on a card.
 func firstFew(addrs []multiaddr.Multiaddr) []multiaddr.Multiaddr {
 	return slices.Clip(addrs[:min(len(addrs), wire.MaxAddrs)])

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"os"
 
-	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/sec"
 	"github.com/libp2p/go-libp2p/p2p/net/swarm"
@@ -77,11 +76,10 @@ func (m *Mesh) dial(ctx context.Context, p overlay.Peer) (*link, error) {
 	case len(info.Addrs) == 0:
 		return nil, errNoAddress
 	}
-	// This skips libp2p's back-off, which shuns a restarted peer for 5 s or more.
-	conn, err := m.net.DialPeer(network.WithForceDirectDial(ctx, "member"), info.ID)
+	conn, err := m.connection(ctx, info)
 	switch {
 	case err == nil:
-		return m.linkOf(conn), nil
+		return m.linkOf(conn, m.host != nil || dialled(conn)), nil
 	case ctx.Err() != nil:
 		return nil, context.Cause(ctx)
 	}

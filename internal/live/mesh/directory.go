@@ -3,6 +3,7 @@ package mesh
 import (
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/hashicorp/golang-lru/v2/simplelru"
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -22,8 +23,8 @@ const (
 // directory knows where peers can be dialled. Those that this node has met, or was
 // given by its user, are kept apart, so that no amount of hearsay displaces them.
 type directory struct {
-	self    overlay.Peer
-	network []byte // the tag for which cards are signed
+	self   overlay.Peer
+	secret atomic.Pointer[Secret] // for whose tag cards are signed; it changes under mu
 
 	mu    sync.Mutex
 	met   *simplelru.LRU[overlay.Peer, *entry]
@@ -44,7 +45,20 @@ func newDirectory(self peer.ID, secret Secret) *directory {
 	// NewLRU fails only if its size is not positive.
 	met, _ := simplelru.NewLRU[overlay.Peer, *entry](maxMet, nil)
 	heard, _ := simplelru.NewLRU[overlay.Peer, *entry](maxHeard, nil)
-	return &directory{self: names.PeerOf(self), network: secret.tag(), met: met, heard: heard}
+	d := &directory{self: names.PeerOf(self), met: met, heard: heard}
+	d.secret.Store(&secret)
+	return d
+}
+
+// changeSecret drops every card, since members would now take them for forgeries.
+func (d *directory) changeSecret(secret Secret) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.secret.Store(&secret)
+	d.heard.Purge()
+	for _, e := range d.met.Values() {
+		e.card = wire.Card{}
+	}
 }
 
 // find needs mu.
@@ -95,14 +109,15 @@ func (d *directory) hear(card wire.Card, from overlay.Peer, local bool) error {
 	if p == d.self {
 		return nil
 	}
-	verified := card.Issued > d.get(p).card.Issued
+	secret, verified := d.secret.Load(), card.Issued > d.get(p).card.Issued
 	if verified {
-		if err := card.Verify(d.network); err != nil {
+		if err := card.Verify(secret.tag()); err != nil {
 			return err
 		}
 	}
 	d.mu.Lock()
 	defer d.mu.Unlock()
+	verified = verified && secret == d.secret.Load()
 	e, known := d.find(p)
 	if !known {
 		if !verified {

@@ -34,7 +34,7 @@ func TestFetchManyAtOnceOnFewStreams(t *testing.T) {
 			})
 		}
 		wg.Wait()
-		if n := len(a.current(b.peer).conn.GetStreams()); n == 0 || n > maxFetches {
+		if n := len(a.current(b.peer).conn.GetStreams()); n <= 1 || n > 1+maxFetches { // with the hello stream
 			t.Errorf("%d streams are open", n)
 		}
 		want := int64(len(blocks))

@@ -62,7 +62,7 @@ func (m *Mesh) handshake(l *link) error {
 	timer := time.AfterFunc(proofTimeout, func() { l.close(errUnproven) })
 	defer timer.Stop()
 	side := m.answer
-	if l.outbound() {
+	if l.greets {
 		side = m.greet
 	}
 	err := side(l)
@@ -85,39 +85,55 @@ func (m *Mesh) greet(l *link) error {
 	if err != nil {
 		return err
 	}
-	defer s.raw.Close()
-	if _, err := s.Write(m.secret.proof(m.ID(), l.conn.RemotePeer())); err != nil {
+	l.hello = s
+	if _, err := s.Write(m.Secret().proof(m.ID(), l.conn.RemotePeer())); err != nil {
 		return err
 	}
 	if err := m.readProof(l, s); err != nil {
 		return err
 	}
-	if err := m.readHello(l, s); err != nil {
+	said, err := m.readHello(l, s)
+	if err != nil {
 		return err
 	}
+	l.note(said)
 	_, err = s.Write(m.appendHello(nil))
 	return err
 }
 
 // answer is the listener's side.
 func (m *Mesh) answer(l *link) error {
-	var s *stream
 	select {
-	case s = <-l.greeting:
+	case l.hello = <-l.greeting:
 	case <-l.ctx.Done():
 		return context.Cause(l.ctx)
 	}
-	defer s.raw.Close()
+	said, err := m.respond(l, l.hello)
+	if err == nil {
+		l.note(said)
+	}
+	return err
+}
+
+func (m *Mesh) respond(l *link, s *stream) (hello, error) {
 	if err := m.readProof(l, s); err != nil {
 		if errors.Is(err, ErrStranger) {
 			refuse(s)
 		}
-		return err
+		return hello{}, err
 	}
-	if _, err := s.Write(m.appendHello(m.secret.proof(m.ID(), l.conn.RemotePeer()))); err != nil {
-		return err
+	if _, err := s.Write(m.appendHello(m.Secret().proof(m.ID(), l.conn.RemotePeer()))); err != nil {
+		return hello{}, err
 	}
 	return m.readHello(l, s)
+}
+
+// outlast waits for the end of a link's hello stream, and ends the link with it. That is how
+// a peer on a borrowed host is seen to go, since its connection stays.
+func (s *stream) outlast(l *link) {
+	defer context.AfterFunc(l.ctx, func() { l.close(errLost) })()
+	_, _ = s.Read(make([]byte, 1))
+	l.close(errLost)
 }
 
 // refuse sends a proof of zeros, so that a stranger can tell its user what is
@@ -135,7 +151,7 @@ func (m *Mesh) readProof(l *link, s *stream) error {
 	if _, err := io.ReadFull(s, got); err != nil {
 		return err
 	}
-	if !hmac.Equal(got, m.secret.proof(l.conn.RemotePeer(), m.ID())) {
+	if !hmac.Equal(got, m.Secret().proof(l.conn.RemotePeer(), m.ID())) {
 		m.reject(l, ErrStranger)
 		return ErrStranger
 	}
@@ -147,21 +163,23 @@ func (m *Mesh) appendHello(dst []byte) []byte {
 	return wire.AppendFrame(dst, wire.Marshal(hello{Run: m.run, Card: m.ownCard()}))
 }
 
-func (m *Mesh) readHello(l *link, s *stream) error {
+func (m *Mesh) readHello(l *link, s *stream) (said hello, err error) {
 	content, err := m.readFrame(l, s, maxNote)
 	if err != nil {
-		return err
+		return said, err
 	}
-	var said hello
-	if wire.Unmarshal(content, &said) != nil || said.Card.ID != l.conn.RemotePeer() || said.Card.Verify(m.dir.network) != nil {
-		return m.malformed(l, "hello")
+	if wire.Unmarshal(content, &said) != nil || said.Card.ID != l.conn.RemotePeer() || said.Card.Verify(m.Secret().tag()) != nil {
+		return said, m.malformed(l, "hello")
 	}
+	return said, nil
+}
+
+func (l *link) note(said hello) {
 	said.Card.Afar = !l.local
 	addrs := said.Card.Info().Addrs
-	if dialled := l.conn.RemoteMultiaddr(); l.outbound() && !multiaddr.Contains(addrs, dialled) {
+	if at := l.conn.RemoteMultiaddr(); dialled(l.conn) && !multiaddr.Contains(addrs, at) {
 		// Behind a forwarded port, a peer does not know the address that works.
-		addrs = append([]multiaddr.Multiaddr{dialled}, addrs...)
+		addrs = append([]multiaddr.Multiaddr{at}, addrs...)
 	}
 	l.run, l.card, l.addrs = said.Run, said.Card, firstFew(dialable(addrs, l.local))
-	return nil
 }

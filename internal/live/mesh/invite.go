@@ -1,7 +1,6 @@
 package mesh
 
 import (
-	"crypto/rand"
 	"encoding/base32"
 	"encoding/binary"
 	"errors"
@@ -15,19 +14,12 @@ import (
 	"github.com/freshet-p2p/freshet/internal/live/wire"
 )
 
-// Secret is what makes a network: whoever knows it is a member.
-type Secret [32]byte
-
-// NewSecret returns the secret of a new network.
-func NewSecret() Secret {
-	var s Secret
-	rand.Read(s[:])
-	return s
-}
-
 // Invite is all that a node needs to join a network.
 type Invite struct {
 	Secret Secret
+	// Former marks the network's earlier secrets, the latest first, so that a member can tell
+	// a new secret from another network's.
+	Former []Mark
 	Router string
 	Peers  []peer.AddrInfo
 }
@@ -54,12 +46,13 @@ type inviteBody struct {
 	Secret Secret      `cbor:"1,keyasint"`
 	Router string      `cbor:"2,keyasint,omitempty"`
 	Peers  []wire.Card `cbor:"3,keyasint,omitempty"`
+	Former []Mark      `cbor:"4,keyasint,omitempty"`
 }
 
 // String returns the invite as one word that needs no quoting in a shell. It
 // holds the secret.
 func (i Invite) String() string {
-	body := inviteBody{Secret: i.Secret, Router: i.Router}
+	body := inviteBody{Secret: i.Secret, Former: i.Former, Router: i.Router}
 	for _, info := range i.Peers[:min(len(i.Peers), maxInvitePeers)] {
 		body.Peers = append(body.Peers, wire.NewCard(info))
 	}
@@ -86,10 +79,10 @@ func ParseInvite(s string) (Invite, error) {
 		return Invite{}, err
 	}
 	var body inviteBody
-	if wire.Unmarshal(encoded, &body) != nil || len(body.Peers) > maxInvitePeers {
+	if wire.Unmarshal(encoded, &body) != nil || len(body.Peers) > maxInvitePeers || len(body.Former) > MaxFormer {
 		return Invite{}, errInviteDamaged
 	}
-	invite := Invite{Secret: body.Secret, Router: body.Router}
+	invite := Invite{Secret: body.Secret, Former: body.Former, Router: body.Router}
 	for _, card := range body.Peers {
 		invite.Peers = append(invite.Peers, card.Info())
 	}

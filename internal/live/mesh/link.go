@@ -35,12 +35,17 @@ type link struct {
 	conn  network.Conn
 	peer  overlay.Peer
 	local bool // over loopback
+	// greets is set at the end that opens the hello stream: the one that dialled or, on a
+	// borrowed host, that first needed the other.
+	greets   bool
+	borrowed bool // the connection is not ours to close
 
 	ctx    context.Context // ends with the link, and says why
 	cancel context.CancelCauseFunc
 
 	greeting chan *stream  // hands an inbound hello stream to the handshake
-	knocked  atomic.Bool   // the peer has opened a stream while unproven
+	hello    *stream       // open for as long as the link lasts
+	knocks   atomic.Int32  // the streams that the peer has opened while unproven
 	proven   atomic.Bool   // the peer's proof was good
 	ready    chan struct{} // the handshake is over and Up has been called
 
@@ -55,16 +60,18 @@ type link struct {
 }
 
 // linkOf returns a connection's link, and starts it if it is new.
-func (m *Mesh) linkOf(conn network.Conn) *link {
+func (m *Mesh) linkOf(conn network.Conn, greets bool) *link {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if l, ok := m.links[conn]; ok {
+	if l, ok := m.links[conn]; ok && (!l.borrowed || l.alive()) {
 		return l
 	}
 	l := &link{
 		conn:     conn,
 		peer:     names.PeerOf(conn.RemotePeer()),
 		local:    isLoopback(conn.RemoteMultiaddr()),
+		greets:   greets,
+		borrowed: m.host != nil,
 		greeting: make(chan *stream),
 		ready:    make(chan struct{}),
 	}
@@ -78,14 +85,15 @@ func (m *Mesh) linkOf(conn network.Conn) *link {
 	return l
 }
 
-func (l *link) outbound() bool { return l.conn.Stat().Direction == network.DirOutbound }
+func dialled(conn network.Conn) bool { return conn.Stat().Direction == network.DirOutbound }
 
 func (l *link) alive() bool { return l.ctx.Err() == nil && !l.conn.IsClosed() }
 
 // close ends the link. The first reason given is the one that stands.
 func (l *link) close(why error) {
-	l.cancel(why)
-	l.conn.Close()
+	if l.cancel(why); !l.borrowed {
+		l.conn.Close()
+	}
 }
 
 // await returns nil once the link may be used.
@@ -108,18 +116,19 @@ func (m *Mesh) tend(l *link) {
 	}
 	if err == nil {
 		close(l.ready)
-		<-l.ctx.Done()
-		l.conn.Close()
+		l.hello.outlast(l)
 		m.dismiss(l)
 	} else {
 		l.close(err)
-		if l.outbound() {
+		if l.greets {
 			m.pause(verdictTime)
 		}
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	delete(m.links, l.conn)
+	if m.links[l.conn] == l {
+		delete(m.links, l.conn)
+	}
 }
 
 // admit makes a proven link one of its peer's, in place of any that are stale.
@@ -127,6 +136,9 @@ func (m *Mesh) admit(l *link) error {
 	m.roll.Lock()
 	defer m.roll.Unlock()
 
+	if l.ctx.Err() != nil {
+		return context.Cause(l.ctx)
+	}
 	m.mu.Lock()
 	earlier := m.members[l.peer]
 	if len(earlier) > 0 && earlier[0].conn.RemotePeer() != l.conn.RemotePeer() {

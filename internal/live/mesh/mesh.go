@@ -20,6 +20,7 @@ import (
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/crypto"
+	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/multiformats/go-multiaddr"
@@ -37,11 +38,16 @@ var errClosed = errors.New("this node is shutting down")
 type Config struct {
 	Identity crypto.PrivKey
 	Secret   Secret
-	Kinds    wire.Kinds
-	Log      *slog.Logger // nil for silence
+	// Host, if set, carries the mesh in place of a transport of its own. Identity is then
+	// the host's, and what follows about listening does not apply.
+	Host  host.Host
+	Kinds wire.Kinds
+	Log   *slog.Logger // nil for silence
 	// Listen is addresses that must each bind. Empty means every interface, TCP
 	// and QUIC, on port 4747 if that is free and otherwise on any.
 	Listen []multiaddr.Multiaddr
+	// Announce is addresses that lead here from outside, such as a forwarded port's.
+	Announce []multiaddr.Multiaddr
 	// DialOnly listens nowhere, whatever Listen says. Members ask such a node to call them.
 	DialOnly bool
 	// Previous is [Mesh.ListenAddrs] of the last run. A port that is the mesh's
@@ -90,18 +96,20 @@ type counters struct {
 // Mesh is one node's connections to its network. It is safe for concurrent use.
 type Mesh struct {
 	identity  crypto.PrivKey
-	secret    Secret
+	id        peer.ID
 	run       uint64 // tells this run from others with the same identity
 	handler   Handler
 	log       *slog.Logger
 	codec     *wire.Codec
 	dir       *directory
-	net       *transport
+	net       *transport // nil if the mesh has borrowed a host
+	host      host.Host
 	protocols *multistream.MultistreamMuxer[string]
 	count     counters
 	throttle  throttle
 	calls     singleflight.Group // by target
 
+	announced []multiaddr.Multiaddr
 	listening []multiaddr.Multiaddr
 	bound     chan struct{} // closed once listening is set
 
@@ -129,7 +137,7 @@ func Start(cfg Config) (*Mesh, error) {
 	}
 	m := &Mesh{
 		identity:  cfg.Identity,
-		secret:    cfg.Secret,
+		id:        id,
 		run:       rand.Uint64(),
 		handler:   cfg.Handler,
 		log:       cmp.Or(cfg.Log, slog.New(slog.DiscardHandler)),
@@ -137,20 +145,28 @@ func Start(cfg Config) (*Mesh, error) {
 		dir:       newDirectory(id, cfg.Secret),
 		protocols: newProtocols(),
 		throttle:  newThrottle(cfg.UploadLimit),
+		announced: cfg.Announce,
 		bound:     make(chan struct{}),
 		links:     make(map[network.Conn]*link),
 		members:   make(map[overlay.Peer][]*link),
 		queues:    make(map[overlay.Peer][]overlay.Message),
 	}
+	m.ctx, m.cancel = context.WithCancelCause(context.Background())
+	m.shutdown = sync.OnceValue(m.stop)
+	if cfg.Host != nil {
+		close(m.bound)
+		if err := m.borrow(cfg.Host); err != nil {
+			return nil, err
+		}
+		return m, nil
+	}
 	if m.net, err = newTransport(cfg.Identity, id, m.dir); err != nil {
 		return nil, fmt.Errorf("start libp2p: %w", err)
 	}
-	m.ctx, m.cancel = context.WithCancelCause(context.Background())
-	m.shutdown = sync.OnceValue(m.stop)
 	m.net.SetStreamHandler(m.accept)
 	m.net.Notify(&network.NotifyBundle{
-		ConnectedF:    func(_ network.Network, conn network.Conn) { m.linkOf(conn) },
-		DisconnectedF: func(_ network.Network, conn network.Conn) { m.linkOf(conn).cancel(errLost) },
+		ConnectedF:    func(_ network.Network, conn network.Conn) { m.linkOf(conn, dialled(conn)) },
+		DisconnectedF: func(_ network.Network, conn network.Conn) { m.linkOf(conn, false).cancel(errLost) },
 	})
 	if !cfg.DialOnly {
 		m.listening, err = listen(m.net, cfg.Listen, cfg.Previous)
@@ -172,9 +188,12 @@ func (m *Mesh) stop() error {
 	m.mu.Lock()
 	m.cancel(errClosed)
 	m.mu.Unlock()
-	err := m.net.Close()
-	m.work.Wait()
-	return err
+	defer m.work.Wait()
+	if m.host != nil {
+		m.giveBack()
+		return nil
+	}
+	return m.net.Close()
 }
 
 // enter makes Close wait for a call of m.work.Done, unless it is too late.
@@ -189,17 +208,22 @@ func (m *Mesh) enter() bool {
 }
 
 // ID returns this node's peer ID.
-func (m *Mesh) ID() peer.ID { return m.net.LocalPeer() }
+func (m *Mesh) ID() peer.ID { return m.id }
 
 // ListenAddrs returns the addresses as bound, wildcards and all.
-func (m *Mesh) ListenAddrs() []multiaddr.Multiaddr { return slices.Clone(m.listening) }
+func (m *Mesh) ListenAddrs() []multiaddr.Multiaddr {
+	if m.host != nil {
+		return m.host.Addrs()
+	}
+	return slices.Clone(m.listening)
+}
 
 // Self returns a few addresses at which this node can be dialled, loopback last.
 func (m *Mesh) Self() peer.AddrInfo {
 	<-m.bound
 	var own []multiaddr.Multiaddr
 	interfaces := sync.OnceValues(manet.InterfaceMultiaddrs)
-	for _, addr := range m.listening {
+	for _, addr := range m.ListenAddrs() {
 		if !manet.IsIPUnspecified(addr) {
 			own = append(own, addr)
 		} else if ips, err := interfaces(); err == nil {
@@ -208,7 +232,7 @@ func (m *Mesh) Self() peer.AddrInfo {
 			own = append(own, resolved...)
 		}
 	}
-	return peer.AddrInfo{ID: m.ID(), Addrs: advertised(own)}
+	return peer.AddrInfo{ID: m.ID(), Addrs: firstFew(dialable(slices.Concat(m.announced, advertised(own)), true))}
 }
 
 // ownCard is signed anew only when this node's addresses have changed.
@@ -217,7 +241,7 @@ func (m *Mesh) ownCard() wire.Card {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if m.card.Signature == nil || !slices.EqualFunc(card.Addrs, m.card.Addrs, bytes.Equal) {
-		m.card = card.Sign(m.identity, m.dir.network, max(uint64(time.Now().UnixMilli()), m.card.Issued+1))
+		m.card = card.Sign(m.identity, m.Secret().tag(), max(uint64(time.Now().UnixMilli()), m.card.Issued+1))
 	}
 	return m.card
 }

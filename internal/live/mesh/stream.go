@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/network"
+	libp2pprotocol "github.com/libp2p/go-libp2p/core/protocol"
 	"github.com/multiformats/go-multistream"
 
 	"github.com/freshet-p2p/freshet/internal/live/wire"
@@ -23,6 +24,10 @@ const (
 	// A write fails if the peer takes no writePiece of it within writeTimeout.
 	writeTimeout = 30 * time.Second
 	writePiece   = 128 << 10
+
+	// maxKnocks is how many streams a peer may open before it is proven. It needs only the
+	// hello stream, but a full libp2p host tries its own protocols too.
+	maxKnocks = 8
 )
 
 var errMalformed = errors.New("malformed")
@@ -34,6 +39,8 @@ type stream struct {
 	data io.ReadWriter
 	// pace, if set, holds each write back for the upload limit.
 	pace func(bytes int) error
+	// untie, if set, stops the stream from being reset at its link's end.
+	untie func() bool
 }
 
 func (s *stream) Read(p []byte) (int, error) {
@@ -62,11 +69,25 @@ func (s *stream) Write(p []byte) (int, error) {
 }
 
 // abandon frees the stream, and fails whatever either end is doing on it.
-func (s *stream) abandon() { _ = s.raw.Reset() }
+func (s *stream) abandon() {
+	if _ = s.raw.Reset(); s.untie != nil {
+		s.untie()
+	}
+}
+
+func (m *Mesh) newStream(l *link, raw network.Stream, data io.ReadWriter) *stream {
+	s := &stream{mesh: m, raw: raw, data: data}
+	if l.borrowed {
+		s.untie = context.AfterFunc(l.ctx, func() { _ = raw.Reset() })
+	}
+	return s
+}
+
+var protocolNames = []string{helloProtocol, messagesProtocol, blocksProtocol, callProtocol}
 
 func newProtocols() *multistream.MultistreamMuxer[string] {
 	protocols := multistream.NewMultistreamMuxer[string]()
-	for _, name := range []string{helloProtocol, messagesProtocol, blocksProtocol, callProtocol} {
+	for _, name := range protocolNames {
 		protocols.AddHandler(name, nil) // accept dispatches
 	}
 	return protocols
@@ -78,30 +99,32 @@ func (m *Mesh) open(ctx context.Context, l *link, protocol string) (*stream, err
 	if err != nil {
 		return nil, err
 	}
-	return &stream{mesh: m, raw: raw, data: multistream.NewMSSelect(raw, protocol)}, nil
+	_ = raw.SetProtocol(libp2pprotocol.ID(protocol)) // only for a borrowed host's accounts
+	return m.newStream(l, raw, multistream.NewMSSelect(raw, protocol)), nil
 }
 
 // accept serves a stream that a peer has opened. It is the only way in.
 func (m *Mesh) accept(raw network.Stream) {
-	s := &stream{mesh: m, raw: raw, data: raw}
 	if !m.enter() {
-		s.abandon()
+		_ = raw.Reset()
 		return
 	}
 	defer m.work.Done()
-	l := m.linkOf(raw.Conn())
-	// Until it is proven, a peer may open the hello stream and no other.
-	if !l.proven.Load() && l.knocked.Swap(true) {
+	l := m.linkOf(raw.Conn(), m.host == nil && dialled(raw.Conn()))
+	s := m.newStream(l, raw, raw)
+	if !l.proven.Load() && l.knocks.Add(1) > maxKnocks {
 		m.expel(l)
 		return
 	}
 
-	_ = raw.SetDeadline(time.Now().Add(writeTimeout))
-	protocol, _, err := m.protocols.Negotiate(raw)
-	_ = raw.SetDeadline(time.Time{})
-
+	protocol, err := m.negotiate(raw)
 	switch {
 	case err != nil:
+	case protocol == helloProtocol && l.greets:
+		// Both ends began at once, on a connection that was there already.
+		if _, err := m.respond(l, s); err == nil {
+			s.outlast(l)
+		}
 	case protocol == helloProtocol:
 		select {
 		case l.greeting <- s:
@@ -122,6 +145,16 @@ func (m *Mesh) accept(raw network.Stream) {
 		m.serveBlocks(l, s)
 	}
 	s.abandon()
+}
+
+func (m *Mesh) negotiate(raw network.Stream) (protocol string, err error) {
+	if m.host != nil {
+		return string(raw.Protocol()), nil
+	}
+	_ = raw.SetDeadline(time.Now().Add(writeTimeout))
+	protocol, _, err = m.protocols.Negotiate(raw)
+	_ = raw.SetDeadline(time.Time{})
+	return protocol, err
 }
 
 // expel closes a link whose peer has skipped the handshake.

@@ -1,0 +1,138 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/spf13/pflag"
+
+	"github.com/freshet-p2p/freshet/internal/config"
+)
+
+const (
+	// configFile is read from the home, if it is there and no other is named.
+	configFile = "freshet.toml"
+	// pathKey stands for serve's argument.
+	pathKey = "path"
+)
+
+// configure gives each of serve's flags that was not typed its value from the environment,
+// or else from the configuration file. path is serve's argument, and is filled in likewise.
+func (a *app) configure(flags *pflag.FlagSet, path *string) error {
+	settable := pflag.NewFlagSet("", pflag.ContinueOnError)
+	flags.VisitAll(func(flag *pflag.Flag) {
+		if flag.Name != "help" {
+			settable.AddFlag(flag)
+		}
+	})
+	settable.StringVar(path, pathKey, *path, "")
+	settable.Lookup(pathKey).Changed = *path != ""
+
+	if err := setFromEnvironment(settable); err != nil {
+		return err
+	}
+	file := settable.Lookup("config").Value.String()
+	named := file != ""
+	if !named {
+		home, err := a.findHome()
+		if err != nil {
+			return err
+		}
+		file = filepath.Join(home, configFile)
+	}
+	settings, err := config.Read(file)
+	if _, unreadable := errors.AsType[*fs.PathError](err); unreadable && !named {
+		if _, err := os.Lstat(file); err != nil {
+			return nil // if the home itself is at fault, opening it says so
+		}
+	}
+	if err != nil {
+		return misuse{err}
+	}
+	for _, s := range settings {
+		if err := setFromFile(settable, s, filepath.Dir(file)); err != nil {
+			return misusef("%s, line %d: %w", file, s.Line, err)
+		}
+	}
+	return nil
+}
+
+func variableOf(flag string) string {
+	return "FRESHET_" + strings.ToUpper(strings.ReplaceAll(flag, "-", "_"))
+}
+
+func repeats(flag *pflag.Flag) bool { return flag.Value.Type() == "stringArray" }
+
+func setFromEnvironment(flags *pflag.FlagSet) (err error) {
+	flags.VisitAll(func(flag *pflag.Flag) {
+		text := strings.TrimSpace(os.Getenv(variableOf(flag.Name)))
+		if text == "" || flag.Changed || err != nil {
+			return
+		}
+		values := []string{text}
+		if repeats(flag) {
+			values = strings.Split(text, ",")
+		}
+		if err = set(flag, variableOf(flag.Name), values); err != nil {
+			err = misuse{err}
+		}
+	})
+	return err
+}
+
+func setFromFile(flags *pflag.FlagSet, s config.Setting, dir string) error {
+	flag := flags.Lookup(s.Key)
+	switch {
+	case flag == nil || s.Key == "config":
+		return fmt.Errorf("there is no key %q; %s", s.Key, suggestKey(flags, s.Key))
+	case len(s.Values) != 1 && !repeats(flag):
+		return fmt.Errorf("%s takes one value, not a list; remove the brackets", s.Key)
+	case flag.Changed:
+		return nil
+	}
+	if value := s.Values; (s.Key == "home" || s.Key == pathKey) && value[0] != "" && !filepath.IsAbs(value[0]) {
+		if strings.HasPrefix(value[0], "~") {
+			return fmt.Errorf("%s starts with ~, which only a shell expands; write the path in full", s.Key)
+		}
+		value[0] = filepath.Join(dir, value[0])
+	}
+	return set(flag, s.Key, s.Values)
+}
+
+// set gives a flag its values, and names it in an error as the user did.
+func set(flag *pflag.Flag, as string, values []string) error {
+	for _, value := range values {
+		if value = strings.TrimSpace(value); value == "" {
+			return fmt.Errorf("%s is empty; give it a value, or leave it out", as)
+		}
+		switch err := flag.Value.Set(value); {
+		case err != nil && flag.Value.Type() == "bool":
+			return fmt.Errorf("%s is %q; try true or false", as, value)
+		case err != nil:
+			return fmt.Errorf("%s is %q; %w", as, value, err)
+		}
+		flag.Changed = true
+	}
+	return nil
+}
+
+func suggestKey(flags *pflag.FlagSet, wrong string) string {
+	var keys []string
+	flags.VisitAll(func(flag *pflag.Flag) {
+		if flag.Name != "config" {
+			keys = append(keys, flag.Name)
+		}
+	})
+	near := func(key string) bool {
+		return len(wrong) > 2 && (strings.HasPrefix(key, wrong) || strings.HasPrefix(wrong, key))
+	}
+	if i := slices.IndexFunc(keys, near); i >= 0 {
+		return fmt.Sprintf("try %q", keys[i])
+	}
+	return "the keys are " + strings.Join(keys, ", ")
+}

@@ -1,0 +1,91 @@
+package freshet
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/freshet-p2p/freshet/internal/home"
+	"github.com/freshet-p2p/freshet/internal/live/mesh"
+)
+
+// maxStandIns is how many members are named in the invite of a node that listens nowhere.
+const maxStandIns = 3
+
+// Invite lets another node join this one's network, as [Options.Join]. It holds the
+// network's secret: whoever has it can read everything published there.
+func (n *Node) Invite() string {
+	peers := []peer.AddrInfo{n.driver.Mesh.Self()}
+	if len(peers[0].Addrs) == 0 {
+		listening := slices.DeleteFunc(n.driver.Mesh.Members(), func(p peer.AddrInfo) bool { return len(p.Addrs) == 0 })
+		peers = append(peers, listening[:min(len(listening), maxStandIns)]...)
+	}
+	n.membership.Lock()
+	defer n.membership.Unlock()
+	return mesh.Invite{Secret: n.driver.Mesh.Secret(), Former: n.formerSecrets, Router: n.router, Peers: peers}.String()
+}
+
+// ChangeSecret gives the network a new secret, and returns an invite with it. The node
+// leaves its peers at once. Each is a member again, with all that it had, when it is opened
+// with that invite. The secret is never sent to a peer, since it may be the one to lose.
+func (n *Node) ChangeSecret(ctx context.Context) (invite string, err error) {
+	_, end, err := n.begin(ctx)
+	if err != nil {
+		return "", err
+	}
+	defer end()
+	if len(n.driver.Mesh.Self().Addrs) == 0 {
+		return "", errors.New("this node accepts no connections, so no peer could join it again; change the secret on one that does")
+	}
+	if err := n.replaceSecret(mesh.NewSecret()); err != nil {
+		return "", err
+	}
+	return n.Invite(), nil
+}
+
+func (n *Node) replaceSecret(secret mesh.Secret) error {
+	n.membership.Lock()
+	defer n.membership.Unlock()
+	former := append([]mesh.Mark{n.driver.Mesh.Secret().Mark()}, n.formerSecrets[:min(len(n.formerSecrets), mesh.MaxFormer-1)]...)
+	if err := n.home.ChangeSettings(func(s *home.Settings) { s.Secret, s.FormerSecrets = secret[:], saveMarks(former) }); err != nil {
+		return err
+	}
+	n.formerSecrets = former
+	n.driver.Mesh.ChangeSecret(secret)
+	return nil
+}
+
+// takeInvite makes the invite's network the home's, unless the home has another one or a
+// later secret of the same.
+func takeInvite(s *home.Settings, invite *mesh.Invite) error {
+	switch {
+	case slices.Equal(s.Secret, invite.Secret[:]), isOutdated(invite, *s):
+		return nil
+	case len(s.Peers) > 0 && !(len(s.Secret) == len(mesh.Secret{}) && slices.Contains(invite.Former, mesh.Secret(s.Secret).Mark())):
+		return errors.New("this home belongs to another network than the invite's; join with a new --home, so that it keeps its place there")
+	}
+	s.Secret, s.FormerSecrets, s.Router = invite.Secret[:], saveMarks(invite.Former), invite.Router
+	return nil
+}
+
+// isOutdated reports whether an invite is from before a change of the home's secret. It
+// may well be, in a service's configuration, and that must not keep the node from starting.
+func isOutdated(invite *mesh.Invite, s home.Settings) bool {
+	return slices.Contains(loadMarks(s.FormerSecrets), invite.Secret.Mark())
+}
+
+func saveMarks(marks []mesh.Mark) (saved []byte) {
+	for _, mark := range marks {
+		saved = append(saved, mark[:]...)
+	}
+	return saved
+}
+
+func loadMarks(saved []byte) (marks []mesh.Mark) {
+	for size := len(mesh.Mark{}); len(saved) >= size; saved = saved[size:] {
+		marks = append(marks, mesh.Mark(saved))
+	}
+	return marks
+}
