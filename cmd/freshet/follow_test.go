@@ -51,6 +51,7 @@ func (g getter) stop() {
 }
 
 func TestFollowOutlivesBadVersionsAndRestarts(t *testing.T) {
+	t.Parallel()
 	p, dir, live := startPeer(t), t.TempDir(), filepath.Join(t.TempDir(), "live")
 	page := filepath.Join(live, "page")
 	site{"www/page": "one"}.write(t, dir)
@@ -75,6 +76,7 @@ func TestFollowOutlivesBadVersionsAndRestarts(t *testing.T) {
 }
 
 func TestGetJoinLeavesNothingBehind(t *testing.T) {
+	t.Parallel()
 	p, dir, temp, out := startPeer(t), t.TempDir(), t.TempDir(), filepath.Join(t.TempDir(), "page")
 	site{"page": "one"}.write(t, dir)
 	ref := p.publish(dir).Name + "/page"
