@@ -101,7 +101,7 @@ func TestTheDemoShowsEveryPeerAndLinksToItsSite(t *testing.T) {
 	b := open(t, serve(t, network.Publisher(), network).URL)
 	b.await("#figures", "to reach 4 peers")
 	b.await("#network", "Peer 3")
-	if drawn := eval[int](b, `document.querySelectorAll("#tree circle").length`); drawn != 4 {
+	if drawn := eval[int](b, `document.querySelectorAll("#tree .publisher, #tree .reader").length`); drawn != 4 {
 		t.Errorf("the tree has %d peers", drawn)
 	}
 	b.wantToFit("demo")

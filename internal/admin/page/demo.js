@@ -40,31 +40,35 @@ function placesOf(demo) {
   });
 }
 
-// layOut puts the publisher in the middle and each generation on a ring. Every reader has
-// an angle of its own, next to its parent's. One with no parent is on the outer ring.
+// The tree's measures, in the units of its viewBox.
+const [width, height, rootRadius, pillWidth, pillHeight] = [440, 330, 38, 112, 25];
+
+// layOut gives each generation a column and each leaf a row, and puts a parent level with
+// the middle of its children, so no links cross. A peer with no parent stands alone.
 function layOut(peers) {
-  const order = [];
-  const visit = (peer, depth) => {
-    order.push(Object.assign(peer, { depth }));
-    peers.filter((child) => child.parent === peer.i && !order.includes(child)).forEach((child) => visit(child, depth + 1));
+  let rows = 0;
+  const place = (peer, depth) => {
+    peer.depth = depth;
+    const children = peers.filter((child) => child.parent === peer.i && child.depth === undefined);
+    children.forEach((child) => place(child, depth + 1));
+    peer.row = children.length ? (children[0].row + children.at(-1).row) / 2 : rows++;
   };
-  visit(peers[0], 0);
-  const deepest = Math.max(1, ...order.map((peer) => peer.depth));
-  order.push(...peers.filter((peer) => !order.includes(peer)));
-  order.forEach((peer, turn) => {
-    const depth = peer.depth ?? deepest;
-    const reach = depth && (depth === deepest ? 1 : 0.74);
-    const angle = (2 * Math.PI * (turn - 1)) / (order.length - 1);
-    Object.assign(peer, { dx: Math.sin(angle), dy: -Math.cos(angle) });
-    Object.assign(peer, { x: 220 + 150 * reach * peer.dx, y: 165 + 126 * reach * peer.dy });
-  });
+  for (const peer of peers) if (peer.depth === undefined) place(peer, peer.i === 0 ? 0 : 1);
+  const columns = Math.max(1.3, ...peers.map((peer) => peer.depth));
+  for (const peer of peers) {
+    peer.x = rootRadius + ((width - rootRadius - pillWidth / 2) * peer.depth) / columns;
+    peer.y = peer.i === 0 ? height / 2 : (height * (peer.row + 0.5)) / rows;
+  }
 }
 
 function showTree(peers, latest) {
   layOut(peers);
   const link = (peer) => {
-    const from = peers[peer.parent] ?? peer;
-    return `M${from.x} ${from.y}L${peer.x} ${peer.y}`;
+    const from = peers[peer.parent];
+    if (!from) return "M0 0";
+    const [start, end] = [from.x + (from.i === 0 ? rootRadius : pillWidth / 2), peer.x - pillWidth / 2];
+    const middle = (start + end) / 2;
+    return `M${start} ${from.y}C${middle} ${from.y} ${middle} ${peer.y} ${end} ${peer.y}`;
   };
   show("tree",
     svg("g", { class: "links" }, peers.map((peer) => svg("path", { d: link(peer) }))),
@@ -76,14 +80,16 @@ function showTree(peers, latest) {
   }
 }
 
-function drawPeer({ i, status, x, y, dx, dy, ms, version }) {
+function drawPeer({ i, status, x, y, ms, version }) {
   const at = { transform: `translate(${x} ${y})` };
   if (i === 0) {
-    return svg("g", { ...at, class: "publisher" }, svg("circle", { r: 38 }),
-      svg("text", { y: -9, class: "small" }, "publisher"), svg("text", { y: 10 }, `v${version}`));
+    return svg("g", { ...at, class: "publisher" }, svg("circle", { r: rootRadius }),
+      svg("text", { y: -10, class: "small" }, "Publisher"), svg("text", { y: 10 }, `v${version}`));
   }
-  return svg("g", { ...at, class: "reader", ...hue(status.color, status.colors) }, svg("circle", { r: 17 }), svg("text", {}, String(i)),
-    ms !== null && svg("text", { x: 46 * dx, y: 32 * dy, class: "time" }, `${ms} ms`));
+  return svg("g", { ...at, class: "reader", ...hue(status.color, status.colors) },
+    svg("rect", { x: -pillWidth / 2, y: -pillHeight / 2, width: pillWidth, height: pillHeight, rx: pillHeight / 2 }),
+    svg("text", { x: 20 - pillWidth / 2 }, String(i)),
+    svg("text", { x: pillWidth / 2 - 10, class: "time" }, ms === null ? "–" : `${ms} ms`));
 }
 
 // replay lights each link in the order, and the proportions, of the measured arrivals.
@@ -106,7 +112,7 @@ function showTable(peers) {
     number(version),
     i === 0 ? "–" : parent < 0 ? "nobody yet" : title(parent),
     html("span.gauge", {}, meter(status.cache_bytes, status.cache_limit), size(status.cache_bytes)),
-    i === 0 ? html("span.quiet", {}, "none") : html("span.gauge", {}, readsBar(status), size(sum(readsOf([status], "bytes")))),
+    html("span.gauge", {}, readsBar(status), size(sum(readsOf([status], "bytes")))),
     size(status.bytes_sent),
   ])));
 }
