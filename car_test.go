@@ -79,6 +79,9 @@ func TestCARsOfAnyCodecAreKeptAndShared(t *testing.T) {
 	if _, got := b.get("/ipfs/" + imported.Roots[0] + "?format=car"); got != string(carOf(t, roots[:1], known...)) {
 		t.Errorf("the gateway's CAR has %d bytes: %.200q", len(got), got)
 	}
+	if _, got := b.get("/ipfs/" + imported.Roots[1] + "?format=car"); got != string(carOf(t, roots[1:2], opaque...)) {
+		t.Errorf("the gateway's CAR with an unknown codec has %d bytes: %.200q", len(got), got)
+	}
 	_, err = b.Pin(t.Context(), imported.Roots[1], freshet.ReadOptions{})
 	check(t, err)
 	check(t, b.Close())

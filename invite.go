@@ -19,8 +19,8 @@ const maxStandIns = 3
 func (n *Node) Invite() string {
 	peers := []peer.AddrInfo{n.driver.Mesh.Self()}
 	if len(peers[0].Addrs) == 0 {
-		listening := slices.DeleteFunc(n.driver.Mesh.Members(), func(p peer.AddrInfo) bool { return len(p.Addrs) == 0 })
-		peers = append(peers, listening[:min(len(listening), maxStandIns)]...)
+		standIns := listening(n.driver.Mesh.Members())
+		peers = append(peers, standIns[:min(len(standIns), maxStandIns)]...)
 	}
 	n.membership.Lock()
 	defer n.membership.Unlock()
@@ -60,10 +60,11 @@ func (n *Node) replaceSecret(secret mesh.Secret) error {
 // takeInvite makes the invite's network the home's, unless the home has another one or a
 // later secret of the same.
 func takeInvite(s *home.Settings, invite *mesh.Invite) error {
+	continues := len(s.Secret) == len(mesh.Secret{}) && slices.Contains(invite.Former, mesh.Secret(s.Secret).Mark())
 	switch {
 	case slices.Equal(s.Secret, invite.Secret[:]), isOutdated(invite, *s):
 		return nil
-	case len(s.Peers) > 0 && !(len(s.Secret) == len(mesh.Secret{}) && slices.Contains(invite.Former, mesh.Secret(s.Secret).Mark())):
+	case len(s.Peers) > 0 && !continues:
 		return errors.New("this home belongs to another network than the invite's; join with a new --home, so that it keeps its place there")
 	}
 	s.Secret, s.FormerSecrets, s.Router = invite.Secret[:], saveMarks(invite.Former), invite.Router

@@ -255,9 +255,9 @@ func (n *Node) callOn(ctx context.Context, peers []peer.AddrInfo, wait time.Dura
 
 // mergePeers puts the members before the other known peers, as far as there is room.
 func mergePeers(members, known []peer.AddrInfo) []peer.AddrInfo {
-	merged := slices.Clone(members)
+	merged := listening(members)
 	for _, p := range known {
-		if !slices.ContainsFunc(members, func(m peer.AddrInfo) bool { return m.ID == p.ID }) {
+		if !slices.ContainsFunc(merged, func(m peer.AddrInfo) bool { return m.ID == p.ID }) {
 			merged = append(merged, p)
 		}
 	}
@@ -291,8 +291,13 @@ func (n *Node) keepInTouch() {
 	}
 }
 
+// listening leaves out the peers that cannot be dialled, such as those of a passing `get`.
+func listening(peers []peer.AddrInfo) []peer.AddrInfo {
+	return slices.DeleteFunc(slices.Clone(peers), func(p peer.AddrInfo) bool { return len(p.Addrs) == 0 })
+}
+
 func anyUnknown(members, known []peer.AddrInfo) bool {
-	return slices.ContainsFunc(members, func(m peer.AddrInfo) bool {
+	return slices.ContainsFunc(listening(members), func(m peer.AddrInfo) bool {
 		return !slices.ContainsFunc(known, func(k peer.AddrInfo) bool {
 			return k.ID == m.ID && slices.EqualFunc(k.Addrs, m.Addrs, multiaddr.Multiaddr.Equal)
 		})

@@ -130,11 +130,15 @@ func (n *Node) Rollback(ctx context.Context, label string, version uint64) (Publ
 	if err != nil {
 		return Published{}, err
 	}
+	root, err := t.locate(ctx, n.reader(t, true)) // a record from other software may point below its root
+	if err != nil {
+		return Published{}, explainRead(err)
+	}
 	// Another node may have published it, and this one may be about to free it.
 	batch, release := n.beginKeeping()
 	defer release()
-	if err := n.keepTree(ctx, n.reader(t, true), t.version.Root, batch, func(keptBlock) error { return nil }); err != nil {
+	if err := n.keepTree(ctx, n.reader(t, true), root, batch, func(keptBlock) error { return nil }); err != nil {
 		return Published{}, explainRead(err)
 	}
-	return n.release(ctx, PublishOptions{Label: label}, t.version.Root)
+	return n.release(ctx, PublishOptions{Label: label}, root)
 }

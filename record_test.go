@@ -70,6 +70,9 @@ func TestImportedRecordsSpreadAndLast(t *testing.T) {
 		a.importRecord(name, first)
 		c.awaitVersion(name, 0)
 		c.wantFile(name+"/note", session, []byte("old"))
+		if all, err := c.History(t.Context(), name); err != nil || len(all) != 1 {
+			t.Errorf("the history at version 0 is %v, %v", all, err)
+		}
 		a.importRecord(name, second)
 		b.awaitVersion(name, 1)
 		c.awaitVersion(name, 1)

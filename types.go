@@ -98,8 +98,9 @@ type PublishOptions struct {
 // Version is what a reference stood for at some moment. For one that starts with
 // a CID, only CID is set.
 type Version struct {
-	Name    string `json:"name,omitempty"`
-	Version uint64 `json:"version,omitempty"`
+	Name string `json:"name,omitempty"`
+	// Version counts from 1, or from 0 in records that other software signed.
+	Version uint64 `json:"version"`
 	// CID is that of the file or folder at the reference's path.
 	CID string `json:"cid"`
 	// Time is when the version was signed, by its publisher's clock.

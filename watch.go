@@ -29,16 +29,16 @@ func (n *Node) watch(ctx context.Context, text string, yield func(Version) bool)
 		return err
 	}
 	defer n.driver.Follow(ref.Name.Key())()
-	for last := uint64(0); ; {
+	for next := uint64(0); ; {
 		changed := n.driver.Changed()
-		news, err := n.versionsAfter(ctx, ref, last, last == 0)
+		news, err := n.versionsFrom(ctx, ref, next, next == 0)
 		if err != nil {
 			return err
 		}
 		ref.Fresh = overlay.Guarantee{} // it was about where to start
 		for i := range news {
 			v := news[len(news)-1-i]
-			if last = v.Version; !yield(v) {
+			if next = v.Version + 1; !yield(v) {
 				return nil
 			}
 		}
@@ -60,7 +60,7 @@ func (n *Node) History(ctx context.Context, ref string) ([]Version, error) {
 	if err != nil {
 		return nil, err
 	}
-	return n.versionsAfter(ctx, name, 0, false)
+	return n.versionsFrom(ctx, name, 0, false)
 }
 
 func (n *Node) parseName(text string) (names.Ref, error) {
@@ -71,8 +71,8 @@ func (n *Node) parseName(text string) (names.Ref, error) {
 	return ref, err
 }
 
-// versionsAfter returns the versions of a name later than after, newest first.
-func (n *Node) versionsAfter(ctx context.Context, ref names.Ref, after uint64, newestOnly bool) (versions []Version, err error) {
+// versionsFrom returns the versions of a name from first on, newest first.
+func (n *Node) versionsFrom(ctx context.Context, ref names.Ref, first uint64, newestOnly bool) (versions []Version, err error) {
 	ctx, end, err := n.begin(ctx)
 	if err != nil {
 		return nil, err
@@ -82,7 +82,7 @@ func (n *Node) versionsAfter(ctx context.Context, ref names.Ref, after uint64, n
 	if err != nil {
 		return nil, err
 	}
-	oldest := max(t.version.Oldest, after+1)
+	oldest := max(t.version.Oldest, first)
 	for t.version.Record.Version >= oldest {
 		c, err := t.locate(ctx, n.reader(t, false))
 		if err != nil && !errors.Is(err, fs.ErrNotExist) {
@@ -90,7 +90,7 @@ func (n *Node) versionsAfter(ctx context.Context, ref names.Ref, after uint64, n
 		}
 		versions = append(versions, t.describe(c))
 		previous := t.version.Record.Version - 1
-		if newestOnly || previous < oldest || len(versions) == maxKeep {
+		if newestOnly || t.version.Record.Version == oldest || len(versions) == maxKeep {
 			break
 		}
 		t, err = n.treeOf(ctx, ref, overlay.Guarantee{Version: previous})

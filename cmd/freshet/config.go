@@ -12,14 +12,11 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/freshet-p2p/freshet/internal/config"
+	"github.com/freshet-p2p/freshet/internal/home"
 )
 
-const (
-	// configFile is read from the home, if it is there and no other is named.
-	configFile = "freshet.toml"
-	// pathKey stands for serve's argument.
-	pathKey = "path"
-)
+// pathKey stands for serve's argument.
+const pathKey = "path"
 
 // configure gives each of serve's flags that was not typed its value from the environment,
 // or else from the configuration file. path is serve's argument, and is filled in likewise.
@@ -39,11 +36,11 @@ func (a *app) configure(flags *pflag.FlagSet, path *string) error {
 	file := settable.Lookup("config").Value.String()
 	named := file != ""
 	if !named {
-		home, err := a.findHome()
+		dir, err := a.findHome()
 		if err != nil {
 			return err
 		}
-		file = filepath.Join(home, configFile)
+		file = filepath.Join(dir, home.ConfigFile)
 	}
 	settings, err := config.Read(file)
 	if _, unreadable := errors.AsType[*fs.PathError](err); unreadable && !named {

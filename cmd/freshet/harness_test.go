@@ -47,7 +47,7 @@ func startPeer(tb testing.TB, args ...string) *peer {
 			tb.Errorf("the log of %s:\n%s", p.Gateway, log)
 		}
 	})
-	p.serve(append(args, "--listen", loopbackListen, "--gateway", loopbackGateway)...)
+	p.serve(append(args, "--listen", loopbackListen, "--gateway", loopbackGateway, "--status", "none")...)
 	return p
 }
 

@@ -14,6 +14,7 @@ import (
 
 	"github.com/freshet-p2p/freshet"
 	"github.com/freshet-p2p/freshet/internal/control"
+	"github.com/freshet-p2p/freshet/internal/home"
 	"github.com/freshet-p2p/freshet/internal/term"
 	"github.com/freshet-p2p/freshet/internal/watch"
 )
@@ -94,7 +95,7 @@ the file.`,
 	flags.Var(parsed(&opts.node.HoldBytes, parseSize), "hold", "the `SIZE` of the copies kept for other publishers (default 1GiB)")
 	flags.Var(parsed(&opts.node.UploadLimit, parseRate), "upload-limit", "send peers at most this `SIZE` a second, or none (the default)")
 	addLogFlags(flags, &opts.log)
-	flags.String("config", "", "read settings from this TOML `FILE` (default: "+configFile+" in the home, if it is there)")
+	flags.String("config", "", "read settings from this TOML `FILE` (default: "+home.ConfigFile+" in the home, if it is there)")
 	flags.AddFlagSet(pathFlags)
 	return cmd
 }
@@ -214,9 +215,9 @@ func (r ready) describe(w io.Writer) {
 
 // ownFiles is what a node writes to. Were these watched, the log line about one
 // version would make the next.
-func ownFiles(home string) []fs.FileInfo {
+func ownFiles(homeDir string) []fs.FileInfo {
 	var own []fs.FileInfo
-	if info, err := os.Stat(home); err == nil {
+	if info, err := os.Stat(homeDir); err == nil {
 		own = append(own, info)
 	}
 	for _, stream := range []*os.File{os.Stdout, os.Stderr} {

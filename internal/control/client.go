@@ -135,6 +135,26 @@ func (c Client) ExportRecord(ctx context.Context, name string, w io.Writer, f fr
 	return exportRecordMethod.call(ctx, c, readArgs{Ref: name, Freshness: f}, sinks{bytes: w})
 }
 
+// ChangeSecret calls [freshet.Node.ChangeSecret].
+func (c Client) ChangeSecret(ctx context.Context) (invite string, err error) {
+	return changeSecretMethod.call(ctx, c, none{}, sinks{})
+}
+
+// Mirror calls [freshet.Node.Mirror]. Its paths must be absolute.
+func (c Client) Mirror(ctx context.Context, ref, target, base string, opts freshet.ReadOptions) (freshet.Version, error) {
+	return mirrorMethod.call(ctx, c, mirrorArgs{readArgs{ref, opts.Freshness, target}, base}, sinks{progress: opts.Progress})
+}
+
+// Running reports whether a node runs in the home. One that is another user's may.
+func (c Client) Running(ctx context.Context) bool {
+	conn, err := dial(ctx, c.Home)
+	if err != nil {
+		return errors.Is(err, fs.ErrPermission)
+	}
+	conn.Close()
+	return true
+}
+
 // sinks take what a call streams ahead of its result, and give what it asks for.
 type sinks struct {
 	progress freshet.Progress // may be nil

@@ -62,6 +62,11 @@ type (
 		Record []byte
 	}
 
+	mirrorArgs struct {
+		Read readArgs
+		Base string
+	}
+
 	readArgs struct {
 		Ref       string
 		Freshness freshet.Freshness
@@ -135,6 +140,12 @@ var (
 	})
 	exportRecordMethod = define("export record", func(ctx context.Context, s *session, a readArgs) (freshet.Version, error) {
 		return s.node.ExportRecord(ctx, a.Ref, s, a.Freshness)
+	})
+	changeSecretMethod = define("change secret", func(ctx context.Context, s *session, _ none) (string, error) {
+		return s.node.ChangeSecret(ctx)
+	})
+	mirrorMethod = define("mirror", func(ctx context.Context, s *session, a mirrorArgs) (freshet.Version, error) {
+		return s.node.Mirror(ctx, a.Read.Ref, a.Read.Target, a.Base, s.readOptions(a.Read))
 	})
 	inviteMethod = define("invite", func(_ context.Context, s *session, _ none) (string, error) {
 		return s.node.Invite(), nil

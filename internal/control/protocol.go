@@ -25,12 +25,14 @@ type Node interface {
 	List(ctx context.Context, ref string, f freshet.Freshness) ([]freshet.Entry, error)
 	Copy(ctx context.Context, ref string, w io.Writer, opts freshet.ReadOptions) (freshet.Version, error)
 	Export(ctx context.Context, ref, target string, opts freshet.ReadOptions) (freshet.Version, error)
+	Mirror(ctx context.Context, ref, target, base string, opts freshet.ReadOptions) (freshet.Version, error)
 	Pin(ctx context.Context, ref string, opts freshet.ReadOptions) (freshet.Version, error)
 	Unpin(ctx context.Context, ref string) error
 	Watch(ctx context.Context, ref string) iter.Seq2[freshet.Version, error]
 	History(ctx context.Context, ref string) ([]freshet.Version, error)
 	Status(ctx context.Context) (freshet.Status, error)
 	Invite() string
+	ChangeSecret(ctx context.Context) (invite string, err error)
 	Rollback(ctx context.Context, label string, version uint64) (freshet.Published, error)
 	Keys() []freshet.Key
 	ExportKey(ctx context.Context, label string) ([]byte, error)

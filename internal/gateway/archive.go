@@ -31,6 +31,9 @@ func (b *backend) GetAll(ctx context.Context, p path.ImmutablePath) (boxo.Conten
 // GetCAR checks the two kinds of CAR that visit a block more than once. The plain
 // kind is how any tree at all can be had.
 func (b *backend) GetCAR(ctx context.Context, p path.ImmutablePath, params boxo.CarParams) (boxo.ContentPathMetadata, io.ReadCloser, error) {
+	if isWholeDAG(p, params) {
+		return wholeDAG(ctx, p)
+	}
 	// boxo has its own answer for a path that is absent.
 	if meta, err := b.ResolvePath(ctx, p); err == nil && meta.LastSegment.RootCid().Type() == cid.DagProtobuf {
 		c, root := callOf(ctx), meta.LastSegment.RootCid()

@@ -21,6 +21,10 @@ import (
 // Format is the version of the home's layout, as docs/formats.md describes it.
 const Format = 1
 
+// ConfigFile is the user's own settings, which the command reads and this package only
+// keeps private.
+const ConfigFile = "freshet.toml"
+
 const (
 	formatFile = "format"
 	stateFile  = "state.db"
@@ -102,7 +106,7 @@ func makePrivate(dir string) error {
 			if err := restrict(path); err != nil {
 				return err
 			}
-		case formatFile, blocksDir, runDir, stampsDir:
+		case ConfigFile, formatFile, blocksDir, runDir, stampsDir:
 			_ = restrict(path)
 		default:
 			shared = true
