@@ -15,33 +15,28 @@ func (l *Layer) beat(now overlay.Time, out *overlay.Outbox) {
 	}
 	out.Wake(now.Add(l.cfg.Beat), beatToken)
 	lapsed := now.Add(-missedBeats * l.cfg.Beat)
-	beats := map[overlay.Peer]*Beat{}
+	rollDue := now.Add(-rollEvery * l.cfg.Beat)
+	childLapsed := rollDue.Add(-missedBeats * l.cfg.Beat)
+	beats, agreed := map[overlay.Peer]*Beat{}, make(map[overlay.Peer]overlay.Time, len(l.agreed))
 	for _, e := range l.all {
 		if e.parent != overlay.Nobody && e.parentHeard < lapsed {
 			l.orphan(now, e, overlay.Nobody, out)
 		}
-		for i := range e.children {
-			if c := &e.children[i]; l.agreed[c.peer] {
-				c.heard = max(c.heard, now.Add(-l.cfg.Beat))
-			}
-		}
-		e.children = slices.DeleteFunc(e.children, func(c child) bool { return c.heard < lapsed })
+		e.children = slices.DeleteFunc(e.children, func(c child) bool { return max(c.heard, l.agreed[c.peer]) < childLapsed })
 		for _, c := range e.children {
 			if beats[c.peer] == nil {
-				beats[c.peer] = &Beat{}
+				beats[c.peer], agreed[c.peer] = &Beat{}, l.agreed[c.peer]
 				out.Send(c.peer, beats[c.peer])
 			}
-			beats[c.peer].Digest ^= e.digestAsParent()
+			beat := beats[c.peer]
+			beat.Digest, beat.Roll = beat.Digest^e.digestAsParent(), beat.Roll || max(c.heard, agreed[c.peer]) <= rollDue
 		}
 		l.check(now, e, out)
 		if (e.published || e.entrusted) && now >= e.placeAfter {
 			l.place(now, e, placing{}, out)
 		}
 	}
-	l.agreed = make(map[overlay.Peer]bool, len(beats))
-	for peer := range beats {
-		l.agreed[peer] = false
-	}
+	l.agreed = agreed
 }
 
 // below yields the entries whose parent is peer.
@@ -62,7 +57,9 @@ func (l *Layer) onBeat(now overlay.Time, parent overlay.Peer, m *Beat, out *over
 		digest ^= e.digestAsChild()
 	}
 	if digest == m.Digest {
-		out.Send(parent, &Echo{Agreed: true})
+		if m.Roll {
+			out.Send(parent, &Echo{Agreed: true})
+		}
 		return
 	}
 	var marks []Mark
@@ -88,7 +85,7 @@ func (l *Layer) onEcho(now overlay.Time, from overlay.Peer, m *Echo, out *overla
 		}
 	}
 	if _, asked := l.agreed[from]; asked && m.Agreed {
-		l.agreed[from] = true
+		l.agreed[from] = now
 	}
 	if !m.Whole {
 		return

@@ -67,6 +67,9 @@ const (
 	maxMarks     = 1024 // in one Echo
 	askAttempts  = 3
 	missedBeats  = 3 // before a link is given up
+	// rollEvery is how many beats a child that agrees may leave unanswered. A silent child
+	// costs its parent little, and answers were half of an idle network's messages.
+	rollEvery = 8
 	// republishAfter is how often a record is placed again, by whoever holds it.
 	republishAfter = time.Hour
 	// firstPlacePause is how soon a publisher tries again after a placing that was unsure.
@@ -100,8 +103,8 @@ type Layer struct {
 	shelvings uint64
 
 	beating bool
-	// agreed has the children that were sent the last beat, and whether they agreed with it.
-	agreed map[overlay.Peer]bool
+	// agreed has the children that were sent the last beat, and when each last agreed with one.
+	agreed map[overlay.Peer]overlay.Time
 
 	// Work under way has a serial number, which is its timer's token and the ID of
 	// its request to the router.

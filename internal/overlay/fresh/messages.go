@@ -38,10 +38,12 @@ type Leave struct {
 // link the two, however many: Digest sums up the parent's side of them.
 type Beat struct {
 	Digest uint64 `cbor:"1,keyasint"`
+	// Roll asks for an answer even if the child agrees.
+	Roll bool `cbor:"2,keyasint,omitempty"`
 }
 
-// Echo answers a [Beat]. If the child's side differs, it lists that side, in as
-// many messages as it takes.
+// Echo answers a [Beat] that calls the roll, or that the child disagrees with. Then it
+// lists the child's side, in as many messages as it takes.
 type Echo struct {
 	Agreed bool   `cbor:"1,keyasint,omitempty"`
 	Marks  []Mark `cbor:"2,keyasint,omitempty"`

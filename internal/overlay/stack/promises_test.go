@@ -9,6 +9,7 @@ import (
 	"github.com/freshet-p2p/freshet/internal/overlay"
 	"github.com/freshet-p2p/freshet/internal/overlay/fresh"
 	"github.com/freshet-p2p/freshet/internal/overlay/stack"
+	"github.com/freshet-p2p/freshet/internal/sim"
 	"github.com/freshet-p2p/freshet/internal/sim/simtest"
 )
 
@@ -76,6 +77,28 @@ func TestNamePublishedWhileItsHoldersAreSlowIsPlacedAgain(t *testing.T) {
 	w.Run(30 * time.Second)
 	publisher.Kill()
 	w.Living()[0].Resolve(site, session, 1)
+}
+
+func TestAnIdleChildSeldomAnswersAndASilentOneIsLetGo(t *testing.T) {
+	forEachNetwork(t, []int{2}, func(_ *testing.T, w *simtest.World) {
+		publisher, beats, echoes := warm(w), 0, 0
+		w.Send = func(_, _ *sim.Node, msg overlay.Message) bool {
+			switch msg.(type) {
+			case *fresh.Beat:
+				beats++
+			case *fresh.Echo:
+				echoes++
+			}
+			return true
+		}
+		if w.Run(5 * time.Minute); beats != 100 || echoes < 10 || echoes > 13 || publisher.Standing(site).Children != 1 {
+			w.Fatalf("%d beats had %d echoes, and left %+v", beats, echoes, publisher.Standing(site))
+		}
+		w.Peers[1].Side = 1
+		if w.Run(40 * time.Second); publisher.Standing(site).Children != 0 {
+			w.Fatalf("a silent child is still there")
+		}
+	})
 }
 
 func TestPeerCatchesUpWithinTenSecondsOfComingBack(t *testing.T) {
