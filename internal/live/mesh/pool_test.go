@@ -3,6 +3,7 @@ package mesh
 import (
 	"context"
 	"slices"
+	"sync/atomic"
 	"testing"
 
 	"github.com/freshet-p2p/freshet/internal/overlay"
@@ -43,10 +44,12 @@ func TestWhatGoesOutTogether(t *testing.T) {
 func TestRequestsBehindOneThatIsGivenUpAreSentAgain(t *testing.T) {
 	a, b := pair(t, overTCP)
 	slow, cancel := context.WithCancel(t.Context())
+	var noticed atomic.Bool
 	b.serves(func(ctx context.Context, key overlay.Key, _ bool) BlockReply {
 		if key[0] == 1 {
 			cancel()
 			<-ctx.Done()
+			noticed.Store(true)
 		}
 		return BlockReply{Try: overlay.Peer(100 + key[0])}
 	})
@@ -59,4 +62,5 @@ func TestRequestsBehindOneThatIsGivenUpAreSentAgain(t *testing.T) {
 	if first, second, third := <-asks[0].outcome, <-asks[1].outcome, <-asks[2].outcome; first.reply.Try != 100 || second.err == nil || third.reply.Try != 102 {
 		t.Errorf("got %v, %v and %v", first, second, third)
 	}
+	eventually(t, "the holder to give it up too", noticed.Load)
 }

@@ -63,8 +63,9 @@ func (m *Mesh) serveBlocks(l *link, s *stream) {
 	ctx, cancel := context.WithCancel(l.ctx)
 	defer cancel()
 	s.pace = func(bytes int) error { return m.throttle.await(ctx, &l.share.sending, bytes) }
-	// Reading goes on during ServeBlock, to notice an asker that gives up.
-	requests := make(chan request)
+	// Reading goes on during ServeBlock, to notice an asker that gives up, so there is room
+	// for all that it may send at once.
+	requests := make(chan request, maxPipelined)
 	m.work.Go(func() {
 		defer close(requests)
 		defer cancel()
