@@ -4,6 +4,7 @@ import (
 	"context"
 	"net"
 	"sync"
+	"sync/atomic"
 
 	bufpool "github.com/libp2p/go-buffer-pool"
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -29,8 +30,9 @@ func (g gathering) SecureOutbound(ctx context.Context, conn net.Conn, p peer.ID)
 // gatherer is the socket under a secure connection.
 type gatherer struct {
 	net.Conn
-	mu       sync.Mutex // a read can write too, to answer a change of keys
-	gathered []byte     // nil unless it is gathering
+	mu       sync.Mutex  // a read can write too, to answer a change of keys
+	gathered []byte      // nil unless it is gathering
+	writing  atomic.Bool // from begin until flush returns
 }
 
 func (g *gatherer) under(conn sec.SecureConn, err error) (sec.SecureConn, error) {
@@ -53,6 +55,7 @@ func (g *gatherer) Write(p []byte) (int, error) {
 func (g *gatherer) begin(size int) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
+	g.writing.Store(true)
 	g.gathered = bufpool.Get(size + tlsRecord)[:0]
 }
 
@@ -62,6 +65,7 @@ func (g *gatherer) flush() error {
 	_, err := g.Conn.Write(g.gathered)
 	bufpool.Put(g.gathered)
 	g.gathered = nil
+	g.writing.Store(false)
 	return err
 }
 
@@ -81,4 +85,13 @@ func (c gatheringConn) Write(p []byte) (int, error) {
 		return 0, err
 	}
 	return n, err
+}
+
+// Close breaks off a write under way, as crypto/tls does for one that it knows of. Its
+// goodbye would otherwise wait for seconds behind a write that the peer is not taking.
+func (c gatheringConn) Close() error {
+	if c.socket.writing.Load() {
+		_ = c.socket.Close()
+	}
+	return c.SecureConn.Close()
 }

@@ -42,6 +42,10 @@ func (m *Mesh) ChangeSecret(secret Secret) {
 	m.card = wire.Card{Issued: m.card.Issued}
 	links := slices.Collect(maps.Values(m.links))
 	m.mu.Unlock()
+	// Closing can wait for a peer, and none may be served meanwhile.
+	for _, l := range links {
+		l.cancel(errSecretChanged)
+	}
 	for _, l := range links {
 		l.close(errSecretChanged)
 	}

@@ -153,3 +153,18 @@ func TestAWrongBlockIsRefused(t *testing.T) {
 		}
 	})
 }
+
+func TestTheOldSecretIsRefusedOnceItHasChanged(t *testing.T) {
+	onEachTransport(t, func(t *testing.T, listen string) {
+		former, b := pair(t, listen)
+		must(former.Fetch(t.Context(), b.peer, overlay.Key{}, false)) // which leaves a stream open
+		b.ChangeSecret(NewSecret())
+		if reply, err := former.Fetch(t.Context(), b.peer, overlay.Key{}, false); err == nil {
+			t.Errorf("got %+v", reply)
+		}
+		b.wantEvents(t, former.peer, "up", "down")
+
+		former.ChangeSecret(b.Secret())
+		eventually(t, "the new secret to be taken", func() bool { return former.Connect(t.Context(), b.Self()) == nil })
+	})
+}
