@@ -3,6 +3,7 @@ package live
 import (
 	"context"
 	"errors"
+	"slices"
 	"sync"
 
 	"github.com/freshet-p2p/freshet/internal/overlay"
@@ -22,6 +23,23 @@ type flight struct {
 	landed chan struct{}
 	data   []byte
 	err    error
+
+	mu    sync.Mutex
+	asked []overlay.Peer
+}
+
+func (f *flight) noteAsked(peer overlay.Peer) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if !slices.Contains(f.asked, peer) {
+		f.asked = append(f.asked, peer)
+	}
+}
+
+func (f *flight) askedSoFar() []overlay.Peer {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return slices.Clone(f.asked)
 }
 
 func (fs *flights) find(key overlay.Key) *flight {

@@ -108,6 +108,14 @@ func (s scene) streamFrom(keepers ...overlay.Peer) *Reader {
 	return r
 }
 
+// patient keeps a reader from taking a busy machine for a quiet peer.
+func patient(r *Reader) *Reader {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.hedgeAfter = time.Hour
+	return r
+}
+
 func (s scene) wantBlock(r *Reader, n byte) {
 	s.Helper()
 	if got, err := r.Get(s.Context(), keyOf(n)); err != nil || !bytes.Equal(got, block(n)) {

@@ -26,7 +26,8 @@ const (
 // A step begins when all those before it have failed or gone quiet.
 type hunt struct {
 	*Reader
-	key overlay.Key
+	key    overlay.Key
+	flight *flight
 
 	plan     []func(context.Context) // the steps to take when there are no leads
 	leads    []*lead
@@ -252,6 +253,7 @@ func (h *hunt) fetch(ctx context.Context, l *lead) {
 	for _, earlier := range h.underWay {
 		earlier.hedged = true
 	}
+	h.flight.noteAsked(l.peer)
 	end := h.sources.begin(l.peer)
 	h.start(ctx, a, func() func() {
 		reply, err := m.Fetch(ctx, l.peer, h.key, l.insist)

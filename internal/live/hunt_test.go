@@ -28,12 +28,19 @@ func TestAStalledPeerIsOvertakenAndAvoided(t *testing.T) {
 			blocksAtHangUp <- s.reader.Mesh.Stats().BlocksReceived
 			return mesh.BlockReply{}
 		})
+		// No search ends, and so nothing overtakes the request, before that has arrived.
+		s.reader.post(func(overlay.Time, *overlay.Outbox) {
+			for staller.asked.Load() == 0 && s.Context().Err() == nil {
+				time.Sleep(time.Millisecond)
+			}
+		})
 		r := s.streamFrom(staller.peer)
 		s.wantBlock(r, 0)
 		if <-blocksAtHangUp == 0 {
 			s.Error("the reader waited for the stalled request to fail")
 		}
-		s.wantBlock(r, 1)
+		r.sources.add(s.holder.self)
+		s.wantBlock(patient(r), 1)
 		if asked := staller.asked.Load(); asked != 1 {
 			s.Errorf("it was asked %d times", asked)
 		}
@@ -43,7 +50,7 @@ func TestAStalledPeerIsOvertakenAndAvoided(t *testing.T) {
 func TestALiarIsAvoidedEvenIfItReconnects(t *testing.T) {
 	onEachRouter(t, func(s scene) {
 		liar := s.mock(lie)
-		r := s.streamFrom(liar.peer)
+		r := patient(s.streamFrom(liar.peer, s.holder.self))
 		s.wantBlock(r, 0)
 		handler{s.reader}.Up(liar.peer)
 		s.wantBlock(r, 1)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"math/bits"
+	"slices"
 	"sync"
 	"time"
 
@@ -41,6 +42,8 @@ type Reader struct {
 	mu         sync.Mutex
 	misses     uint
 	hedgeAfter time.Duration
+	awaited    []*flight // one for each Get that waits
+	arrived    time.Time // when a block that was awaited last came
 }
 
 // Reader returns a reader for the tree under root. keeper, unless it is Nobody,
@@ -62,11 +65,15 @@ func (r *Reader) Get(ctx context.Context, key overlay.Key) ([]byte, error) {
 	}
 	for {
 		f, isNew := d.flights.board(key, r.root, func() {})
+		leave := r.await(f)
 		if isNew {
-			return r.fly(ctx, key, f)
+			data, err := r.fly(ctx, key, f)
+			leave(err == nil)
+			return data, err
 		}
 		impatience := time.AfterFunc(r.patience(), f.yield)
 		_, err := receive(ctx, d, f.landed)
+		leave(err == nil && f.err == nil)
 		if impatience.Stop(); err != nil {
 			return nil, err
 		}
@@ -81,6 +88,37 @@ func (r *Reader) Get(ctx context.Context, key overlay.Key) ([]byte, error) {
 	}
 }
 
+// await counts a flight towards [Reader.Progress], until leave is called.
+func (r *Reader) await(f *flight) (leave func(arrived bool)) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.awaited = append(r.awaited, f)
+	return func(arrived bool) {
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		i := slices.Index(r.awaited, f)
+		if r.awaited = slices.Delete(r.awaited, i, i+1); arrived {
+			r.arrived = time.Now()
+		}
+	}
+}
+
+// Progress returns when a block last came from a peer, or a peer that was asked for one
+// still awaited last got on with its sending. It tells a slow read from one that is stuck.
+func (r *Reader) Progress() time.Time {
+	r.mu.Lock()
+	last, awaited := r.arrived, slices.Clone(r.awaited)
+	r.mu.Unlock()
+	for _, f := range awaited {
+		for _, peer := range f.askedSoFar() {
+			if at := r.driver.Mesh.Progress(peer); at.After(last) {
+				last = at
+			}
+		}
+	}
+	return last
+}
+
 func (r *Reader) fly(ctx context.Context, key overlay.Key, f *flight) ([]byte, error) {
 	d := r.driver
 	if block, ok := d.recent.get(key); ok { // it landed since the last look
@@ -88,12 +126,12 @@ func (r *Reader) fly(ctx context.Context, key overlay.Key, f *flight) ([]byte, e
 		d.reads.count(Local, block.data)
 		return block.data, nil
 	}
-	h := &hunt{Reader: r, key: key}
+	h := &hunt{Reader: r, key: key, flight: f}
 	err := h.run(ctx)
 	if errors.Is(err, ErrUnavailable) {
 		select {
 		case <-time.After(secondLook):
-			h = &hunt{Reader: r, key: key, needy: h.needy, lastErr: h.lastErr}
+			h = &hunt{Reader: r, key: key, flight: f, needy: h.needy, lastErr: h.lastErr}
 			err = h.run(ctx)
 		case <-ctx.Done():
 		}
