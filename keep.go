@@ -8,6 +8,7 @@ import (
 	"github.com/ipfs/go-cid"
 
 	"github.com/freshet-p2p/freshet/internal/content"
+	"github.com/freshet-p2p/freshet/internal/disk"
 	"github.com/freshet-p2p/freshet/internal/overlay"
 	"github.com/freshet-p2p/freshet/internal/store"
 )
@@ -49,7 +50,7 @@ func (n *Node) keepTree(ctx context.Context, from content.Getter, root cid.Cid, 
 // all that is kept there were a part of it.
 func (n *Node) checkRoom(ctx context.Context, from content.Getter, root cid.Cid) error {
 	size, err := content.StatedSize(ctx, from, root)
-	if free, known := content.FreeSpace(n.home.Dir()); err == nil && known && size-n.store.KeptBytes() > free {
+	if free, known := disk.Free(n.home.Dir()); err == nil && known && size-n.store.KeptBytes() > free {
 		return fmt.Errorf("this needs %s in %q, where %s is free; free some space on that disk and try again, or pin a part of it",
 			humanize.IBytes(uint64(size)), n.home.Dir(), humanize.IBytes(uint64(free)))
 	}

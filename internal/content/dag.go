@@ -102,6 +102,3 @@ func StatedSize(ctx context.Context, g Getter, c cid.Cid) (size int64, err error
 	}
 	return size, err
 }
-
-// FreeSpace is how many more bytes the disk of a folder can take, if that is known.
-func FreeSpace(dir string) (free int64, known bool) { return freeSpace(dir) }

@@ -15,6 +15,8 @@ import (
 	"github.com/ipfs/go-cid"
 	"golang.org/x/sync/errgroup"
 	"golang.org/x/sync/semaphore"
+
+	"github.com/freshet-p2p/freshet/internal/disk"
 )
 
 var errNoTarget = errors.New("the path to write to is empty; name a file or folder")
@@ -112,11 +114,11 @@ type exporter struct {
 
 func newExporter(g Getter, dir string, m *meter) (*exporter, error) {
 	if err := os.MkdirAll(dir, 0o777); err != nil {
-		return nil, fileError("create", dir, err)
+		return nil, disk.Error("create", dir, err)
 	}
 	root, err := os.OpenRoot(dir)
 	if err != nil {
-		return nil, fileError("open", dir, err)
+		return nil, disk.Error("open", dir, err)
 	}
 	return &exporter{from: g, root: root, meter: m, fetches: semaphore.NewWeighted(maxFetches * filesPerFetch)}, nil
 }
@@ -160,7 +162,7 @@ func (x *exporter) mkdir(name string) error {
 			return inTheWay(x.path(name), old, Folder)
 		}
 	}
-	return fileError("create", x.path(name), err)
+	return disk.Error("create", x.path(name), err)
 }
 
 // place makes a file or link beside its name, and then renames it. block gets the
@@ -185,9 +187,9 @@ func (x *exporter) place(ctx context.Context, e Entry, name string, block func()
 		return fmt.Errorf("fetch %q: %w", name, err)
 	}
 	if n.kind == Link {
-		return fileError("write", x.path(name), x.writeLink(string(n.data), name))
+		return disk.Error("write", x.path(name), x.writeLink(string(n.data), name))
 	}
-	return fileError("write", x.path(name), x.writeFile(ctx, n, name, old))
+	return disk.Error("write", x.path(name), x.writeFile(ctx, n, name, old))
 }
 
 func (x *exporter) writeLink(target, name string) error {
@@ -235,3 +237,7 @@ func (x *exporter) writeFile(ctx context.Context, n *node, name string, old fs.F
 
 // path is a name under the root as the user would write it.
 func (x *exporter) path(name string) string { return filepath.Join(x.root.Name(), name) }
+
+func inTheWay(path string, old fs.FileInfo, kind Kind) error {
+	return fmt.Errorf("cannot write a %s at %q, which is a %s; move that away or choose another path", kind, path, disk.Describe(old.Mode()))
+}

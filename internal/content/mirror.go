@@ -9,6 +9,8 @@ import (
 	"strings"
 
 	"github.com/ipfs/go-cid"
+
+	"github.com/freshet-p2p/freshet/internal/disk"
 )
 
 // Mirror makes target equal to the file or folder c, and deletes whatever else is
@@ -46,7 +48,7 @@ func Mirror(ctx context.Context, g Getter, c cid.Cid, target, base string, progr
 	lockName := partName(partName(name))
 	lock, err := parent.openPart(ctx, lockName, 0o600)
 	if err != nil {
-		return fileError("lock", target, err)
+		return disk.Error("lock", target, err)
 	}
 	defer lock.Close()
 	defer func() { _ = parent.root.Remove(lockName) }()
@@ -73,11 +75,11 @@ func (x *exporter) prune(p plan, e Entry, name string) error {
 	case err != nil, e.Kind == File && info.Mode().IsRegular():
 		return nil
 	case e.Kind != Folder || !info.IsDir():
-		return fileError("remove", x.path(name), x.root.RemoveAll(name))
+		return disk.Error("remove", x.path(name), x.root.RemoveAll(name))
 	}
 	found, err := os.ReadDir(x.path(name))
 	if err != nil {
-		return fileError("list", x.path(name), err)
+		return disk.Error("list", x.path(name), err)
 	}
 	entries := p[e.CID]
 	for _, file := range found {
@@ -86,7 +88,7 @@ func (x *exporter) prune(p plan, e Entry, name string) error {
 		if wanted {
 			err = x.prune(p, entries[i], path)
 		} else if !file.Type().IsRegular() || !partPattern.MatchString(file.Name()) {
-			err = fileError("remove", x.path(path), x.root.RemoveAll(path))
+			err = disk.Error("remove", x.path(path), x.root.RemoveAll(path))
 		}
 		if err != nil {
 			return err
@@ -120,12 +122,5 @@ func (p plan) sync(folder cid.Cid, dir string) {
 			p.sync(e.CID, filepath.Join(dir, e.Name))
 		}
 	}
-	syncFolder(dir)
-}
-
-func syncFolder(dir string) {
-	if f, err := os.Open(dir); err == nil {
-		_ = f.Sync() // not every file system syncs folders
-		f.Close()
-	}
+	_ = disk.SyncFolder(dir) // not every file system syncs folders
 }

@@ -14,6 +14,8 @@ import (
 	"time"
 
 	"github.com/ipfs/go-cid"
+
+	"github.com/freshet-p2p/freshet/internal/disk"
 )
 
 // lockPace is how often an export looks whether another has finished with a file.
@@ -66,7 +68,7 @@ func (x *exporter) reopenPart(part string) (f *os.File, err error) {
 }
 
 // claim locks f, and reports whether it is still the file of that name.
-func (x *exporter) claim(f *os.File, part string) bool { return tryLock(f) && x.isAt(f, part) }
+func (x *exporter) claim(f *os.File, part string) bool { return disk.TryLock(f) && x.isAt(f, part) }
 
 func (x *exporter) isAt(f *os.File, part string) bool {
 	opened, _ := f.Stat()

@@ -10,6 +10,8 @@ import (
 	ipld "github.com/ipfs/go-ipld-format"
 	"github.com/multiformats/go-multihash"
 	"golang.org/x/sync/errgroup"
+
+	"github.com/freshet-p2p/freshet/internal/disk"
 )
 
 func TestExportLeavesNoHalfFileAndResumes(t *testing.T) {
@@ -84,7 +86,7 @@ func TestExportsToOnePathTakeTurns(t *testing.T) {
 
 func TestExportRefusesWhatCannotFit(t *testing.T) {
 	freeSpace = func(string) (int64, bool) { return 3 * chunkSize / 2, true }
-	t.Cleanup(func() { freeSpace = diskFree })
+	t.Cleanup(func() { freeSpace = disk.Free })
 	m := newMemory()
 	b := builder{m}
 	folder := func(entries ...*ipld.Link) ipld.Link { return must(b.folder(t.Context(), entries)) }

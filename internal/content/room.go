@@ -8,13 +8,15 @@ import (
 
 	"github.com/dustin/go-humanize"
 	"github.com/ipfs/go-cid"
+
+	"github.com/freshet-p2p/freshet/internal/disk"
 )
 
 // entryCost is the disk that a file, folder or link is taken to need besides its bytes.
 const entryCost = 4 << 10
 
-// freeSpace is diskFree, but for tests.
-var freeSpace = diskFree
+// freeSpace is disk.Free, but for tests.
+var freeSpace = disk.Free
 
 // disk is how much of one a tree needs.
 func (x extent) disk() int64 { return x.bytes + int64(x.entries)*entryCost }

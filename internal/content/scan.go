@@ -12,6 +12,8 @@ import (
 	"syscall"
 
 	ipld "github.com/ipfs/go-ipld-format"
+
+	"github.com/freshet-p2p/freshet/internal/disk"
 )
 
 // source is a file, folder or link on disk that is to be imported.
@@ -38,11 +40,11 @@ type scanner struct {
 func (s *scanner) scan(ctx context.Context, path string) (*source, error) {
 	info, err := os.Stat(path)
 	if err != nil {
-		return nil, fileError("read", path, err)
+		return nil, disk.Error("read", path, err)
 	}
 	if s.opts.Exclude != "" {
 		if s.excluded, err = os.Stat(s.opts.Exclude); err != nil && !errors.Is(err, fs.ErrNotExist) {
-			return nil, fileError("read", s.opts.Exclude, err)
+			return nil, disk.Error("read", s.opts.Exclude, err)
 		}
 	}
 	if inside, err := s.leadsIntoExcluded(path); err != nil {
@@ -66,7 +68,7 @@ func (s *scanner) add(ctx context.Context, src *source, parents []fs.FileInfo) (
 		src.target, err = os.Readlink(src.path)
 		err = readError(src.path, err)
 	default:
-		err = fmt.Errorf("%q is a %s, which cannot be published; move it away", src.path, describe(mode))
+		err = fmt.Errorf("%q is a %s, which cannot be published; move it away", src.path, disk.Describe(mode))
 	}
 	if err != nil {
 		return err
@@ -122,7 +124,7 @@ func (s *scanner) inspect(src *source) (wanted bool, err error) {
 		if _, err := os.Lstat(src.path); err != nil {
 			return false, readError(src.path, err)
 		}
-		return false, fmt.Errorf("%w; mend that link, or leave out --follow-symlinks", fileError("follow", src.path, err))
+		return false, fmt.Errorf("%w; mend that link, or leave out --follow-symlinks", disk.Error("follow", src.path, err))
 	}
 	inside, err := s.leadsIntoExcluded(src.path)
 	return !inside, err
@@ -166,7 +168,7 @@ func readError(path string, err error) error {
 	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR) {
 		return changed(path)
 	}
-	return fileError("read", path, err)
+	return disk.Error("read", path, err)
 }
 
 func changed(path string) error {

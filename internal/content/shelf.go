@@ -12,6 +12,8 @@ import (
 	"runtime"
 	"slices"
 	"strconv"
+
+	"github.com/freshet-p2p/freshet/internal/disk"
 )
 
 // The entries of a shelf's folder, besides its versions.
@@ -69,19 +71,19 @@ func OpenShelf(path, name string) (*Shelf, error) {
 		return nil, err
 	}
 	if err := os.MkdirAll(s.dir, 0o777); err != nil {
-		return nil, fileError("create", s.dir, err)
+		return nil, disk.Error("create", s.dir, err)
 	}
 	found, err := os.ReadDir(s.dir)
 	if err != nil {
-		return nil, fileError("list", s.dir, err)
+		return nil, disk.Error("list", s.dir, err)
 	}
 	if len(found) > 0 && !slices.ContainsFunc(found, func(e fs.DirEntry) bool { return e.Name() == shelfLock }) {
 		return nil, fmt.Errorf("the versions belong in %q, which freshet did not make; move that away or choose another path", s.dir)
 	}
 	if s.lock, err = os.OpenFile(filepath.Join(s.dir, shelfLock), os.O_RDWR|os.O_CREATE, 0o600); err != nil {
-		return nil, fileError("lock", s.dir, err)
+		return nil, disk.Error("lock", s.dir, err)
 	}
-	if !tryLock(s.lock) {
+	if !disk.TryLock(s.lock) {
 		s.lock.Close()
 		return nil, fmt.Errorf("another `freshet get --follow` is keeping %q; stop it or choose another path", link)
 	}
@@ -99,20 +101,20 @@ func (s *Shelf) shown() (edition, error) {
 	case errors.Is(err, fs.ErrNotExist):
 		return edition{}, nil
 	case err != nil:
-		return edition{}, fileError("read", s.link, err)
+		return edition{}, disk.Error("read", s.link, err)
 	case info.IsDir():
 		if here, _ := os.Stat("."); os.SameFile(here, info) {
 			return edition{}, fmt.Errorf("%q is the working folder, which cannot be switched; choose a path inside it", s.link)
 		}
 		if found, err := os.ReadDir(s.link); err != nil || len(found) == 0 {
-			return edition{}, fileError("list", s.link, err)
+			return edition{}, disk.Error("list", s.link, err)
 		}
 	}
 	text, _ := os.Readlink(s.link)
 	e, ok := parseEdition(filepath.Base(filepath.Dir(text)))
 	switch {
 	case !ok || text != s.linkText(e.folder):
-		return edition{}, fmt.Errorf("%q is a %s that --follow did not make; move it away or choose another path", s.link, describe(info.Mode()))
+		return edition{}, fmt.Errorf("%q is a %s that --follow did not make; move it away or choose another path", s.link, disk.Describe(info.Mode()))
 	case e.name != s.name:
 		return edition{}, fmt.Errorf("%q follows another name, %s; remove that link or choose another path", s.link, e.name)
 	}
@@ -162,16 +164,16 @@ func (s *Shelf) Switch(version uint64) (tidy func() error, err error) {
 	}
 	folder := fmt.Sprintf("%s.%d.%.8s", s.name, version, rand.Text())
 	draft, whole := filepath.Join(s.dir, shelfDraft), filepath.Join(s.dir, folder)
-	syncFolder(draft)
+	_ = disk.SyncFolder(draft) // not every file system syncs folders
 	if err := os.Rename(draft, whole); err != nil {
-		return nil, fileError("rename", draft, err)
+		return nil, disk.Error("rename", draft, err)
 	}
-	syncFolder(s.dir)
+	_ = disk.SyncFolder(s.dir)
 	if err := s.point(folder); err != nil {
 		_ = os.Rename(whole, draft) // for the next try
-		return nil, fileError("switch", s.link, err)
+		return nil, disk.Error("switch", s.link, err)
 	}
-	syncFolder(filepath.Dir(s.link))
+	_ = disk.SyncFolder(filepath.Dir(s.link))
 	return func() error { return s.removeAllBut(folder, previous.folder) }, nil
 }
 
@@ -192,7 +194,7 @@ func (s *Shelf) point(folder string) error {
 func (s *Shelf) removeAllBut(kept ...string) (err error) {
 	for _, e := range s.editions() {
 		if path := filepath.Join(s.dir, e.folder); !slices.Contains(kept, e.folder) {
-			err = cmp.Or(fileError("remove", path, os.RemoveAll(path)), err)
+			err = cmp.Or(disk.Error("remove", path, os.RemoveAll(path)), err)
 		}
 	}
 	return err

@@ -9,6 +9,7 @@ import (
 	"io/fs"
 	"os"
 
+	"github.com/freshet-p2p/freshet/internal/disk"
 	"github.com/freshet-p2p/freshet/internal/overlay"
 )
 
@@ -132,7 +133,7 @@ func (x *index) shrink(places map[overlay.Key]place) error {
 		return err
 	}
 	x.records = int64(len(places))
-	return syncFolder(x.root.Name())
+	return disk.SyncFolder(x.root.Name())
 }
 
 func (x *index) writeNew(places map[overlay.Key]place) error {

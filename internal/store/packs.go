@@ -7,6 +7,8 @@ import (
 	"os"
 	"strconv"
 	"strings"
+
+	"github.com/freshet-p2p/freshet/internal/disk"
 )
 
 const (
@@ -139,7 +141,7 @@ func (ps *packs) advance() error {
 	}
 	ps.byID[next.id] = next
 	ps.reserve(next.id)
-	if err := syncFolder(ps.root.Name()); err != nil {
+	if err := disk.SyncFolder(ps.root.Name()); err != nil {
 		file.Close()
 		return err
 	}

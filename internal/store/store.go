@@ -18,6 +18,7 @@ import (
 	"sync"
 	"syscall"
 
+	"github.com/freshet-p2p/freshet/internal/disk"
 	"github.com/freshet-p2p/freshet/internal/overlay"
 )
 
@@ -101,7 +102,7 @@ func (s *Store) open() (err error) {
 	// The last run may have died between a write and its sync. What is loaded
 	// here counts as durable from now on, so make it so.
 	for _, dir := range []string{s.kept.Name(), s.dir, filepath.Dir(s.dir)} {
-		if err := syncFolder(dir); err != nil {
+		if err := disk.SyncFolder(dir); err != nil {
 			return err
 		}
 	}
@@ -256,4 +257,11 @@ func (s *Store) explain(doing string, err error) error {
 func (s *Store) KeptLength(key overlay.Key) (length int64, kept bool) {
 	p := s.find(key)
 	return int64(p.length), p != nowhere
+}
+
+func openFolder(dir string) (*os.Root, error) {
+	if err := os.MkdirAll(dir, folderMode); err != nil {
+		return nil, err
+	}
+	return os.OpenRoot(dir)
 }

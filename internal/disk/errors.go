@@ -1,4 +1,4 @@
-package content
+package disk
 
 import (
 	"errors"
@@ -8,11 +8,8 @@ import (
 	"syscall"
 )
 
-func inTheWay(path string, old fs.FileInfo, kind Kind) error {
-	return fmt.Errorf("cannot write a %s at %q, which is a %s; move that away or choose another path", kind, path, describe(old.Mode()))
-}
-
-func describe(mode fs.FileMode) string {
+// Describe names a kind of file, for a message.
+func Describe(mode fs.FileMode) string {
 	switch {
 	case mode.IsRegular():
 		return "file"
@@ -30,9 +27,9 @@ func describe(mode fs.FileMode) string {
 	return "special file"
 }
 
-// fileError restates an error with the path quoted. The os package's own print
-// it as it is, control characters and all.
-func fileError(verb, path string, err error) error {
+// Error restates an error with the path quoted. The os package's own print
+// it as it is, control characters and all. Nil stays nil.
+func Error(verb, path string, err error) error {
 	switch e := err.(type) { //nolint:errorlint // only the os package's own wrapper is to go
 	case nil:
 		return nil

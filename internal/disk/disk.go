@@ -1,4 +1,6 @@
-package store
+// Package disk is what the os package lacks: free space, locks, durable names, and
+// errors that are fit to show.
+package disk
 
 import (
 	"errors"
@@ -6,15 +8,8 @@ import (
 	"runtime"
 )
 
-func openFolder(dir string) (*os.Root, error) {
-	if err := os.MkdirAll(dir, folderMode); err != nil {
-		return nil, err
-	}
-	return os.OpenRoot(dir)
-}
-
-// syncFolder makes the names in dir durable.
-func syncFolder(dir string) error {
+// SyncFolder makes the names in dir durable.
+func SyncFolder(dir string) error {
 	if runtime.GOOS == "windows" {
 		return nil // it cannot sync a folder
 	}
