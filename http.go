@@ -186,10 +186,6 @@ func (s source) Named(label string) (names.Name, bool) {
 	return p.Name, ok
 }
 
-func (s source) Combine(asked overlay.Guarantee, site names.Ref) (overlay.Guarantee, error) {
-	return guarantee(Freshness(asked), site)
-}
-
 func (s source) Resolve(ctx context.Context, name names.Name, need overlay.Guarantee) (names.Version, error) {
 	return s.node.version(ctx, name, need)
 }

@@ -146,28 +146,6 @@ func (n *Node) parseRef(text string) (names.Ref, error) {
 	return ref, nil
 }
 
-// guarantee joins what a caller asked for with what came in a pasted URL.
-func guarantee(f Freshness, ref names.Ref) (overlay.Guarantee, error) {
-	g, url := overlay.Guarantee(f), ref.Fresh
-	if g.Version > 0 && url.Version > 0 && g.Version != url.Version {
-		return g, invalidf("the URL asks for version %d, not %d; give only one of them", url.Version, g.Version)
-	}
-	g.Any, g.Latest = g.Any || url.Any, g.Latest || url.Latest
-	g.MinVersion, g.Version = max(g.MinVersion, url.MinVersion), max(g.Version, url.Version)
-	if url.MaxAge > 0 && (g.MaxAge == 0 || url.MaxAge < g.MaxAge) {
-		g.MaxAge = url.MaxAge
-	}
-	switch {
-	case g.MaxAge < 0:
-		return g, invalidf("the maximum age, %v, is negative; give one such as 30s", g.MaxAge)
-	case g.Version > 0 && (g.NeedsPublisher() || g.Version < g.MinVersion):
-		return g, invalidf("exactly version %d contradicts the other freshness options; ask for one or the other", g.Version)
-	case !ref.IsName() && (g.Version > 0 || g.MinVersion > 0):
-		return g, invalidf("a CID has no versions; use a name (/ipns/k51…), or leave out the version")
-	}
-	return g, nil
-}
-
 // tree is one version of what a reference starts with.
 type tree struct {
 	ref     names.Ref
@@ -179,9 +157,9 @@ func (n *Node) openTree(ctx context.Context, text string, f Freshness) (tree, er
 	if err != nil {
 		return tree{}, err
 	}
-	need, err := guarantee(f, ref)
+	need, err := ref.Guarantee(overlay.Guarantee(f))
 	if err != nil {
-		return tree{}, err
+		return tree{}, invalid(err)
 	}
 	return n.treeOf(ctx, ref, need)
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/freshet-p2p/freshet"
 	"github.com/freshet-p2p/freshet/internal/content"
 	"github.com/freshet-p2p/freshet/internal/names"
+	"github.com/freshet-p2p/freshet/internal/overlay"
 	"github.com/freshet-p2p/freshet/internal/term"
 )
 
@@ -63,6 +64,11 @@ func (a *app) follow(ctx context.Context, node source, ref names.Ref, opts getOp
 		}
 		ref.Label = ""
 	}
+	start, err := ref.Guarantee(overlay.Guarantee(opts.read.Freshness))
+	if err != nil {
+		return misuse{err}
+	}
+	start.Any = opts.read.Any // a URL can only make a follower stricter
 	shelf, err := content.OpenShelf(opts.target, ref.Name.String())
 	if err != nil {
 		return err
@@ -70,7 +76,7 @@ func (a *app) follow(ctx context.Context, node source, ref names.Ref, opts getOp
 	defer shelf.Close()
 	f := &follower{
 		node: node, shelf: shelf, ref: ref, news: make(chan struct{}, 1),
-		start: strictest(opts.read.Freshness, freshet.Freshness(ref.Fresh)),
+		start: freshet.Freshness(start),
 		tell:  func(v freshet.Version) error { return a.printSaved(opts.target, v) },
 	}
 
@@ -80,15 +86,6 @@ func (a *app) follow(ctx context.Context, node source, ref names.Ref, opts getOp
 	defer cancel()
 	watching.Go(func() { f.watch(ctx) })
 	return f.run(ctx)
-}
-
-// strictest meets both the flags' guarantee and a pasted URL's.
-func strictest(f, url freshet.Freshness) freshet.Freshness {
-	f.Latest, f.MinVersion = f.Latest || url.Latest, max(f.MinVersion, url.MinVersion)
-	if url.MaxAge > 0 && (f.MaxAge == 0 || url.MaxAge < f.MaxAge) {
-		f.MaxAge = url.MaxAge
-	}
-	return f
 }
 
 func (f *follower) root() string { return names.Ref{Name: f.ref.Name}.String() }

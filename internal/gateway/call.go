@@ -130,7 +130,7 @@ func (c *call) openName(id string) *failure {
 		return &failure{http.StatusBadRequest, err.Error()}
 	}
 	if c.site != nil {
-		if c.guarantee, err = c.source.Combine(c.guarantee, names.Ref{Name: c.name, Fresh: c.site.Fresh}); err != nil {
+		if c.guarantee, err = (names.Ref{Name: c.name, Fresh: c.site.Fresh}).Guarantee(c.guarantee); err != nil {
 			return &failure{http.StatusBadRequest, err.Error()}
 		}
 	}

@@ -2,7 +2,6 @@ package gateway
 
 import (
 	"bytes"
-	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -100,10 +99,6 @@ func (n *node) Peer() peer.ID { return must(peer.IDFromPrivateKey(n.key)) }
 
 func (n *node) Named(label string) (names.Name, bool) {
 	return must(names.NameOf(n.key)), label == "site"
-}
-
-func (n *node) Combine(asked overlay.Guarantee, site names.Ref) (overlay.Guarantee, error) {
-	return cmp.Or(site.Fresh, asked), nil
 }
 
 func (n *node) root() cid.Cid { return n.versions[len(n.versions)-1].Root }

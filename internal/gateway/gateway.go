@@ -57,8 +57,6 @@ type Source interface {
 	Peer() peer.ID
 	// Named returns the name that the node publishes under a label, if it does.
 	Named(label string) (names.Name, bool)
-	// Combine returns a guarantee that meets both a reader's and the one in a site's REF.
-	Combine(asked overlay.Guarantee, site names.Ref) (overlay.Guarantee, error)
 	// Resolve returns a version that meets g. Any error is a 504 with its text.
 	Resolve(ctx context.Context, name names.Name, g overlay.Guarantee) (names.Version, error)
 	// Current returns the record that Resolve would give under the session

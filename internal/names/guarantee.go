@@ -1,6 +1,7 @@
 package names
 
 import (
+	"errors"
 	"fmt"
 	"strconv"
 	"strings"
@@ -9,7 +10,7 @@ import (
 	"github.com/freshet-p2p/freshet/internal/overlay"
 )
 
-// ParseGuarantee reads the text forms that URLs and headers share. It calls get
+// ParseGuarantee reads the text forms that URLs, headers and flags share. It calls get
 // for "fresh", "max-age", "min-version" and "version"; "" means absent.
 func ParseGuarantee(get func(key string) string) (overlay.Guarantee, error) {
 	var g overlay.Guarantee
@@ -54,4 +55,26 @@ func parseAge(s string) (time.Duration, error) {
 		s += "s"
 	}
 	return time.ParseDuration(s)
+}
+
+// Guarantee returns one that meets both g and what came with r in a pasted URL.
+func (r Ref) Guarantee(g overlay.Guarantee) (overlay.Guarantee, error) {
+	url := r.Fresh
+	if g.Version > 0 && url.Version > 0 && g.Version != url.Version {
+		return g, fmt.Errorf("the URL asks for version %d, not %d; give only one of them", url.Version, g.Version)
+	}
+	g.Any, g.Latest = g.Any || url.Any, g.Latest || url.Latest
+	g.MinVersion, g.Version = max(g.MinVersion, url.MinVersion), max(g.Version, url.Version)
+	if url.MaxAge > 0 && (g.MaxAge == 0 || url.MaxAge < g.MaxAge) {
+		g.MaxAge = url.MaxAge
+	}
+	switch {
+	case g.MaxAge < 0:
+		return g, fmt.Errorf("the maximum age, %v, is negative; give one such as 30s", g.MaxAge)
+	case g.Version > 0 && (g.NeedsPublisher() || g.Version < g.MinVersion):
+		return g, fmt.Errorf("exactly version %d contradicts the other freshness options; ask for one or the other", g.Version)
+	case !r.IsName() && (g.Version > 0 || g.MinVersion > 0):
+		return g, errors.New("a CID has no versions; use a name (/ipns/k51…), or leave out the version")
+	}
+	return g, nil
 }
