@@ -12,6 +12,7 @@ import (
 
 	"github.com/freshet-p2p/freshet"
 	"github.com/freshet-p2p/freshet/internal/control"
+	"github.com/freshet-p2p/freshet/internal/follow"
 	"github.com/freshet-p2p/freshet/internal/names"
 )
 
@@ -26,11 +27,9 @@ const (
 
 // source is the node that get reads through: the home's, or a passing one.
 type source interface {
-	Resolve(ctx context.Context, ref string, f freshet.Freshness) (freshet.Version, error)
+	follow.Node
 	Copy(ctx context.Context, ref string, w io.Writer, opts freshet.ReadOptions) (freshet.Version, error)
 	Export(ctx context.Context, ref, target string, opts freshet.ReadOptions) (freshet.Version, error)
-	Mirror(ctx context.Context, ref, target, base string, opts freshet.ReadOptions) (freshet.Version, error)
-	Watch(ctx context.Context, ref string, see func(freshet.Version) error) error
 }
 
 // withSource calls use with a passing node if there is an invite, and else with the

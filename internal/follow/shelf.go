@@ -1,4 +1,4 @@
-package content
+package follow
 
 import (
 	"cmp"
@@ -27,13 +27,13 @@ const (
 // again, to undo a local edit, while the first making is in use.
 var editionPattern = regexp.MustCompile(`^([0-9a-z]+)\.([0-9]+)\.[0-9A-Z]{8}$`)
 
-// Shelf keeps versions of a name in a hidden folder beside a symbolic link, which it
+// shelf keeps versions of a name in a hidden folder beside a symbolic link, which it
 // switches from one to the next by a rename. The link's text is all of its state, so
 // there is no moment at which a crash leaves the two at odds.
 //
 // A link suits better than an exchange of folders, which few file systems offer, and
 // which moves the old version from under a reader that has resolved its path.
-type Shelf struct {
+type shelf struct {
 	link string
 	dir  string
 	name string
@@ -56,9 +56,9 @@ func parseEdition(folder string) (edition, bool) {
 	return edition{folder, parts[1], version}, err == nil
 }
 
-// OpenShelf takes charge of path for the versions of a name, until [Shelf.Close]. The
+// openShelf takes charge of path for the versions of a name, until it is closed. The
 // path must be absent, an empty folder, or the link of an earlier shelf of that name.
-func OpenShelf(path, name string) (*Shelf, error) {
+func openShelf(path, name string) (*shelf, error) {
 	if runtime.GOOS == "windows" {
 		return nil, errors.New("on Windows, a folder cannot be switched in one step; run `freshet get -o` for each line of `freshet watch`")
 	}
@@ -66,7 +66,7 @@ func OpenShelf(path, name string) (*Shelf, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Shelf{link: link, dir: filepath.Join(filepath.Dir(link), "."+filepath.Base(link)+".freshet"), name: name}
+	s := &shelf{link: link, dir: filepath.Join(filepath.Dir(link), "."+filepath.Base(link)+".freshet"), name: name}
 	if _, err := s.shown(); err != nil {
 		return nil, err
 	}
@@ -91,11 +91,11 @@ func OpenShelf(path, name string) (*Shelf, error) {
 }
 
 // Close lets another follower take over. The link and the versions stay.
-func (s *Shelf) Close() error { return s.lock.Close() }
+func (s *shelf) Close() error { return s.lock.Close() }
 
 // shown returns the edition that the link leads to, which is zero if there is none
 // yet. It fails if the path holds anything that is not the shelf's to replace.
-func (s *Shelf) shown() (edition, error) {
+func (s *shelf) shown() (edition, error) {
 	info, err := os.Lstat(s.link)
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
@@ -122,11 +122,11 @@ func (s *Shelf) shown() (edition, error) {
 }
 
 // linkText is relative, so that the folder above can be moved, or mounted elsewhere.
-func (s *Shelf) linkText(folder string) string {
+func (s *shelf) linkText(folder string) string {
 	return filepath.Join(filepath.Base(s.dir), folder, filepath.Base(s.link))
 }
 
-func (s *Shelf) editions() (all []edition) {
+func (s *shelf) editions() (all []edition) {
 	found, _ := os.ReadDir(s.dir)
 	for _, entry := range found {
 		if e, ok := parseEdition(entry.Name()); ok {
@@ -136,8 +136,8 @@ func (s *Shelf) editions() (all []edition) {
 	return all
 }
 
-// Newest is the highest version that has been on the shelf, or 0.
-func (s *Shelf) Newest() (version uint64) {
+// newest is the highest version that has been on the shelf, or 0.
+func (s *shelf) newest() (version uint64) {
 	for _, e := range s.editions() {
 		if e.name == s.name {
 			version = max(version, e.version)
@@ -146,8 +146,8 @@ func (s *Shelf) Newest() (version uint64) {
 	return version
 }
 
-// Draft returns the paths with which [Mirror] is to write the next version.
-func (s *Shelf) Draft() (target, base string, err error) {
+// draft returns the paths with which [Node.Mirror] is to write the next version.
+func (s *shelf) draft() (target, base string, err error) {
 	e, err := s.shown()
 	if e.folder != "" {
 		base = filepath.Join(s.dir, e.folder, filepath.Base(s.link))
@@ -155,9 +155,9 @@ func (s *Shelf) Draft() (target, base string, err error) {
 	return filepath.Join(s.dir, shelfDraft, filepath.Base(s.link)), base, err
 }
 
-// Switch puts the finished draft in place as a version. The one that it replaces stays,
+// switchTo puts the finished draft in place as a version. The one that it replaces stays,
 // for readers that are in the midst of it. So do older ones, until tidy is called.
-func (s *Shelf) Switch(version uint64) (tidy func() error, err error) {
+func (s *shelf) switchTo(version uint64) (tidy func() error, err error) {
 	previous, err := s.shown()
 	if err != nil {
 		return nil, err
@@ -177,7 +177,7 @@ func (s *Shelf) Switch(version uint64) (tidy func() error, err error) {
 	return func() error { return s.removeAllBut(folder, previous.folder) }, nil
 }
 
-func (s *Shelf) point(folder string) error {
+func (s *shelf) point(folder string) error {
 	fresh := filepath.Join(s.dir, shelfLink)
 	_ = os.Remove(fresh) // left by a crash
 	if err := os.Symlink(s.linkText(folder), fresh); err != nil {
@@ -191,7 +191,7 @@ func (s *Shelf) point(folder string) error {
 	return os.Rename(fresh, s.link)
 }
 
-func (s *Shelf) removeAllBut(kept ...string) (err error) {
+func (s *shelf) removeAllBut(kept ...string) (err error) {
 	for _, e := range s.editions() {
 		if path := filepath.Join(s.dir, e.folder); !slices.Contains(kept, e.folder) {
 			err = cmp.Or(disk.Error("remove", path, os.RemoveAll(path)), err)

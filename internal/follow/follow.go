@@ -1,0 +1,168 @@
+// Package follow keeps a path equal to the newest version of a name. The path is a link
+// that is switched in one step, and the node only fills the next version, so a follower
+// outlives its node.
+package follow
+
+import (
+	"context"
+	"fmt"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/freshet-p2p/freshet"
+	"github.com/freshet-p2p/freshet/internal/names"
+	"github.com/freshet-p2p/freshet/internal/overlay"
+	"github.com/freshet-p2p/freshet/internal/term"
+)
+
+const (
+	// A version that fails is tried again after firstRetry, and then ever later, up to lastRetry.
+	firstRetry = 500 * time.Millisecond
+	lastRetry  = 30 * time.Second
+	// rewatchPace is how often a follower calls on a node that has stopped.
+	rewatchPace = 500 * time.Millisecond
+)
+
+// Node is what is asked of a [freshet.Node], in this process or another.
+type Node interface {
+	Resolve(ctx context.Context, ref string, f freshet.Freshness) (freshet.Version, error)
+	Mirror(ctx context.Context, ref, target, base string, opts freshet.ReadOptions) (freshet.Version, error)
+	// Watch hands each version to see, and returns why it ended.
+	Watch(ctx context.Context, ref string, see func(freshet.Version) error) error
+}
+
+// Options set up a [Run].
+type Options struct {
+	// Freshness is what the first version must meet, besides the reference's own guarantee.
+	Freshness freshet.Freshness
+	// Placed hears of each version once it is in place. Its error ends the run.
+	Placed func(freshet.Version) error
+	// Failed hears of a failure that the run outlives, unless it repeats the last.
+	Failed func(error)
+}
+
+// Run keeps path equal to ref, which starts with a name, until ctx ends. It shows a
+// [term.Bar] while it fetches.
+func Run(ctx context.Context, node Node, ref names.Ref, path string, opts Options) error {
+	start, err := ref.Guarantee(overlay.Guarantee(opts.Freshness))
+	if err != nil {
+		return err
+	}
+	start.Any = opts.Freshness.Any // a URL can only make a follower stricter
+	shelf, err := openShelf(path, ref.Name.String())
+	if err != nil {
+		return err
+	}
+	defer shelf.Close()
+	f := &follower{node: node, shelf: shelf, ref: ref, start: freshet.Freshness(start), opts: opts, news: make(chan struct{}, 1)}
+
+	var watching sync.WaitGroup
+	defer watching.Wait()
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	watching.Go(func() { f.watch(ctx) })
+	return f.run(ctx)
+}
+
+// follower keeps a path equal to the newest version of a reference.
+type follower struct {
+	node  Node
+	shelf *shelf
+	ref   names.Ref         // starts with a name
+	start freshet.Freshness // what the first version must meet
+	opts  Options
+
+	placed uint64        // the version that this run last put in place
+	heard  atomic.Uint64 // the newest version that the node has told of
+	news   chan struct{} // the node has told of one
+
+	mu        sync.Mutex
+	complaint string // the last, which is not repeated
+}
+
+func (f *follower) root() string { return names.Ref{Name: f.ref.Name}.String() }
+
+// watch passes on news of versions, whatever becomes of the node meanwhile.
+func (f *follower) watch(ctx context.Context) {
+	for ctx.Err() == nil {
+		err := f.node.Watch(ctx, f.root(), func(v freshet.Version) error {
+			f.heard.Store(max(f.heard.Load(), v.Version))
+			select {
+			case f.news <- struct{}{}:
+			default:
+			}
+			return nil
+		})
+		if f.heard.Load() > 0 { // until then, run has the same failure to report
+			f.complain(ctx, err)
+		}
+		select {
+		case <-time.After(rewatchPace):
+		case <-ctx.Done():
+		}
+	}
+}
+
+// run lets each fetch end before it looks for a newer version, so that a name that
+// changes faster than it can be fetched still moves forward.
+func (f *follower) run(ctx context.Context) error {
+	for delay := firstRetry; ctx.Err() == nil; {
+		var retry <-chan time.Time
+		if f.placed == 0 || f.heard.Load() > f.placed {
+			if v, tidy, err := f.advance(ctx); err != nil {
+				f.complain(ctx, err)
+				retry, delay = time.After(delay), min(2*delay, lastRetry)
+			} else {
+				f.placed, f.start, delay = v.Version, freshet.Freshness{}, firstRetry
+				if err := f.opts.Placed(v); err != nil {
+					return err
+				}
+				f.complain(ctx, tidy())
+			}
+		}
+		select {
+		case <-f.news:
+		case <-retry:
+		case <-ctx.Done():
+		}
+	}
+	return nil
+}
+
+// advance puts the newest version that the node knows in place.
+func (f *follower) advance(ctx context.Context) (v freshet.Version, tidy func() error, err error) {
+	need := f.start
+	need.MinVersion = max(need.MinVersion, f.heard.Load(), f.shelf.newest())
+	newest, err := f.node.Resolve(ctx, f.root(), need)
+	if err != nil {
+		return v, nil, err
+	}
+	target, base, err := f.shelf.draft()
+	if err == nil {
+		bar := term.NewBar("Fetching")
+		opts := freshet.ReadOptions{Freshness: freshet.Freshness{MinVersion: newest.Version}, Progress: bar.Update}
+		v, err = f.node.Mirror(ctx, f.ref.String()+"/", target, base, opts) // the slash guards a last space
+		bar.Clear()
+	}
+	if err == nil {
+		tidy, err = f.shelf.switchTo(v.Version)
+	}
+	if err != nil {
+		return v, nil, fmt.Errorf("version %d is not in place: %w", newest.Version, err)
+	}
+	return v, tidy, nil
+}
+
+// complain reports a failure that the follower outlives, once. nil says that all is well.
+func (f *follower) complain(ctx context.Context, err error) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	switch {
+	case err == nil:
+		f.complaint = ""
+	case ctx.Err() == nil && err.Error() != f.complaint:
+		f.complaint = err.Error()
+		f.opts.Failed(err)
+	}
+}
