@@ -3,18 +3,14 @@ package main
 import (
 	"context"
 	"errors"
-	"os"
 	"time"
-
-	"github.com/vbauerster/mpb/v8"
-	"github.com/vbauerster/mpb/v8/decor"
 
 	"github.com/freshet-p2p/freshet/internal/lab"
 	"github.com/freshet-p2p/freshet/internal/term"
 )
 
 const (
-	// simBarTick is how often the bar moves, and how long work lasts before it gets one.
+	// simBarTick is how often the bar moves.
 	simBarTick = 300 * time.Millisecond
 	// simBarSteps is the bar's resolution.
 	simBarSteps = 10_000
@@ -33,12 +29,9 @@ func runWithBar(ctx context.Context, plan *lab.Plan, jobs int) (lab.Results, err
 		finished <- err
 	}()
 
-	var ticks <-chan time.Time
-	if term.IsTerminal(os.Stderr) && os.Getenv("TERM") != "dumb" {
-		ticks = time.Tick(simBarTick)
-	}
-	var bar *mpb.Bar
-	for {
+	bar := term.NewPercentBar("Simulating")
+	defer bar.Clear()
+	for ticks := time.Tick(simBarTick); ; {
 		select {
 		case <-ctx.Done():
 			return lab.Results{}, errSimInterrupted
@@ -48,16 +41,7 @@ func runWithBar(ctx context.Context, plan *lab.Plan, jobs int) (lab.Results, err
 			}
 			return results, err
 		case <-ticks:
-			if bar == nil {
-				screen := mpb.New(mpb.WithOutput(os.Stderr), mpb.WithWidth(40), mpb.WithAutoRefresh())
-				// A bar made with a total would complete, and then stay on the screen.
-				bar = screen.New(0, mpb.BarStyle(), mpb.PrependDecorators(decor.Name("Simulating")),
-					mpb.AppendDecorators(decor.NewPercentage("%d"), decor.Name("  "), decor.Elapsed(decor.ET_STYLE_GO)))
-				bar.SetTotal(simBarSteps, false)
-				defer screen.Wait()
-				defer bar.Abort(true)
-			}
-			bar.SetCurrent(int64(plan.Progress() * simBarSteps))
+			bar.Update(int64(plan.Progress()*simBarSteps), simBarSteps)
 		}
 	}
 }

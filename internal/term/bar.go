@@ -15,9 +15,10 @@ const barDelay = 300 * time.Millisecond
 // Bar shows the progress of some work on stderr, if that is a terminal and the
 // work lasts a moment. Its methods must not be called concurrently.
 type Bar struct {
-	verb  string
-	out   io.Writer // nil if there is no terminal
-	began time.Time
+	verb    string
+	percent bool      // the work is not counted in bytes
+	out     io.Writer // nil if there is no terminal
+	began   time.Time
 
 	screen *mpb.Progress // nil until the bar shows
 	bar    *mpb.Bar
@@ -32,7 +33,15 @@ func NewBar(verb string) *Bar {
 	return b
 }
 
-// Update says how many bytes are done, and of how many (0 if that is not known).
+// NewPercentBar is [NewBar] for work that is not counted in bytes. It shows the share
+// that is done, and the time taken.
+func NewPercentBar(verb string) *Bar {
+	b := NewBar(verb)
+	b.percent = true
+	return b
+}
+
+// Update says how much is done, and of how much (0 if that is not known).
 func (b *Bar) Update(done, total int64) {
 	if b.out == nil || time.Since(b.began) < barDelay {
 		return
@@ -45,14 +54,20 @@ func (b *Bar) Update(done, total int64) {
 }
 
 func (b *Bar) show(hasTotal bool) {
-	var style mpb.BarFillerBuilder = mpb.SpinnerStyle().PositionLeft()
-	amount := decor.CurrentKibiByte("% .1f")
-	if hasTotal {
-		style, amount = mpb.BarStyle(), decor.CountersKibiByte("% .1f / % .1f")
-	}
+	var style mpb.BarFillerBuilder = mpb.BarStyle()
 	speed := decor.NewAverageSpeed(decor.SizeB1024(0), "  % .1f", b.began)
+	var figures mpb.BarOption
+	switch {
+	case b.percent:
+		figures = mpb.AppendDecorators(decor.NewPercentage("%d"), decor.Name("  "), decor.Elapsed(decor.ET_STYLE_GO))
+	case hasTotal:
+		figures = mpb.AppendDecorators(decor.CountersKibiByte("% .1f / % .1f"), speed)
+	default:
+		style, figures = mpb.SpinnerStyle().PositionLeft(), mpb.AppendDecorators(decor.CurrentKibiByte("% .1f"), speed)
+	}
 	b.screen = mpb.New(mpb.WithOutput(b.out), mpb.WithWidth(40), mpb.WithAutoRefresh())
-	b.bar = b.screen.New(0, style, mpb.PrependDecorators(decor.Name(b.verb)), mpb.AppendDecorators(amount, speed))
+	// A bar made with a total would complete, and then stay on the screen.
+	b.bar = b.screen.New(0, style, mpb.PrependDecorators(decor.Name(b.verb)), figures)
 }
 
 // Clear takes the bar off the screen. Call it once, before printing the outcome.
