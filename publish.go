@@ -15,10 +15,7 @@ import (
 	"github.com/freshet-p2p/freshet/internal/overlay/copies"
 )
 
-const (
-	defaultKeep = 10
-	maxKeep     = 1000
-)
+const defaultKeep = 10
 
 // publications is the names that this node publishes, as the home has them.
 type publications struct {
@@ -93,8 +90,8 @@ func (o *PublishOptions) complete(path string) error {
 	if path == "" {
 		return invalidf("the path is empty; name a file or folder, or . for the current one")
 	}
-	if o.Keep < 0 || o.Keep > maxKeep {
-		return invalidf("cannot keep %d versions; choose from 1 to %d", o.Keep, maxKeep)
+	if o.Keep < 0 || o.Keep > home.MaxKeep {
+		return invalidf("cannot keep %d versions; choose from 1 to %d", o.Keep, home.MaxKeep)
 	}
 	if o.Copies < NoCopies || o.Copies > copies.MaxCopies {
 		return invalidf("cannot have %d copies; choose up to %d", o.Copies, copies.MaxCopies)

@@ -6,6 +6,7 @@ import (
 	"io/fs"
 	"iter"
 
+	"github.com/freshet-p2p/freshet/internal/home"
 	"github.com/freshet-p2p/freshet/internal/names"
 	"github.com/freshet-p2p/freshet/internal/overlay"
 	"github.com/freshet-p2p/freshet/internal/overlay/fresh"
@@ -90,7 +91,7 @@ func (n *Node) versionsFrom(ctx context.Context, ref names.Ref, first uint64, ne
 		}
 		versions = append(versions, t.describe(c))
 		previous := t.version.Record.Version - 1
-		if newestOnly || t.version.Record.Version == oldest || len(versions) == maxKeep {
+		if newestOnly || t.version.Record.Version == oldest || len(versions) == home.MaxKeep {
 			break
 		}
 		t, err = n.treeOf(ctx, ref, overlay.Guarantee{Version: previous})

@@ -163,7 +163,7 @@ ends in .ipns-record. With -o -, it goes to stdout, and the result of --json to 
 			if err := writeWhole(target, write); err != nil {
 				return err
 			}
-			return a.print(v, func(w io.Writer) { fmt.Fprintf(w, "Saved %s: %s\n", term.Escape(target), summary(v)) })
+			return a.printSaved(target, v)
 		}),
 	}
 	cmd.Flags().StringVarP(&target, "output", "o", "", "write to this `FILE`, or - for stdout")

@@ -12,12 +12,10 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/freshet-p2p/freshet"
+	"github.com/freshet-p2p/freshet/internal/home"
 	"github.com/freshet-p2p/freshet/internal/names"
 	"github.com/freshet-p2p/freshet/internal/overlay/copies"
 )
-
-// maxKeep is the limit on [freshet.PublishOptions.Keep].
-const maxKeep = 1000
 
 // parsedFlag is a flag whose text is checked as the command line is read.
 type parsedFlag[T any] struct {
@@ -62,8 +60,8 @@ func parseRate(s string) (int64, error) {
 
 func parseKeep(s string) (int, error) {
 	keep, err := strconv.Atoi(s)
-	if err != nil || keep < 1 || keep > maxKeep {
-		return 0, misusef("try a number of versions from 1 to %d", maxKeep)
+	if err != nil || keep < 1 || keep > home.MaxKeep {
+		return 0, misusef("try a number of versions from 1 to %d", home.MaxKeep)
 	}
 	return keep, nil
 }

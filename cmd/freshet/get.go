@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"os"
 
@@ -83,10 +82,6 @@ func (a *app) get(ctx context.Context, text string, opts getOptions) error {
 		}
 		return a.printSaved(opts.target, v)
 	})
-}
-
-func (a *app) printSaved(target string, v freshet.Version) error {
-	return a.print(v, func(w io.Writer) { fmt.Fprintf(w, "Saved %s: %s\n", term.Escape(target), summary(v)) })
 }
 
 func (a *app) getToStdout(ctx context.Context, node source, ref string, opts freshet.ReadOptions) error {

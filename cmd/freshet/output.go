@@ -74,3 +74,7 @@ func browserURL(gateway, name string) string {
 	}
 	return "http://" + name + ".ipns.localhost:" + cmp.Or(port, "80") + "/"
 }
+
+func (a *app) printSaved(target string, v freshet.Version) error {
+	return a.print(v, func(w io.Writer) { fmt.Fprintf(w, "Saved %s: %s\n", term.Escape(target), summary(v)) })
+}

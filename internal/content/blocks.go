@@ -1,9 +1,9 @@
 // Package content turns files and folders into blocks, and blocks back into
-// files and folders.
+// files and folders. It also reads and writes them as CAR files.
 //
 // The format is UnixFS in IPFS's unixfs-v1-2025 profile, so a tree has the CID
 // that "ipfs add" gives it. Blocks come from a [Getter] and go to a [Putter]:
-// the package knows nothing of disks or peers. A tree's bytes are verified, but
+// the package knows nothing of stores or peers. A tree's bytes are verified, but
 // its shape is its publisher's choice, so every traversal is bounded.
 package content
 
@@ -18,9 +18,6 @@ import (
 
 	"github.com/freshet-p2p/freshet/internal/overlay"
 )
-
-// MaxBlockSize is the largest block that is stored or moved. It is IPFS's limit.
-const MaxBlockSize = 2 << 20
 
 var (
 	// ErrUnsupported is for content in a hash or format that freshet does not read.

@@ -44,7 +44,7 @@ func ReadCAR(ctx context.Context, r io.Reader, to Putter) (CAR, error) {
 	if read.Roots, err = distinctRoots(blocks.Roots); err != nil {
 		return CAR{}, err
 	}
-	buffer := make([]byte, MaxBlockSize)
+	buffer := make([]byte, maxBlockSize)
 	for ctx.Err() == nil {
 		c, body, length, err := blocks.NextReader()
 		switch {
@@ -52,7 +52,7 @@ func ReadCAR(ctx context.Context, r io.Reader, to Putter) (CAR, error) {
 			return read, nil
 		case err != nil:
 			return CAR{}, brokenCAR(err)
-		case length > MaxBlockSize:
+		case length > maxBlockSize:
 			return CAR{}, fmt.Errorf("block %s has %d bytes, over IPFS's limit of 2 MiB; make the CAR again with smaller blocks", c, length)
 		case read.Blocks == maxBlocks:
 			return CAR{}, errTooManyBlocks

@@ -97,7 +97,7 @@ func StatedSize(ctx context.Context, g Getter, c cid.Cid) (size int64, err error
 	distinct := cid.NewSet()
 	for _, link := range links {
 		if distinct.Visit(link.Cid) {
-			size += int64(min(link.Size, MaxBytes))
+			size += int64(min(link.Size, maxBytes))
 		}
 	}
 	return size, err

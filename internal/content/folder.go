@@ -135,7 +135,7 @@ func List(ctx context.Context, g Getter, c cid.Cid) ([]Entry, error) {
 	first, entries := map[cid.Cid]int{}, make([]Entry, len(links))
 	for i, link := range links {
 		if link.Cid.Type() == cid.Raw {
-			entries[i] = Entry{CID: link.Cid, Kind: File, Size: int64(min(link.Size, MaxBlockSize))}
+			entries[i] = Entry{CID: link.Cid, Kind: File, Size: int64(min(link.Size, maxBlockSize))}
 		} else if _, met := first[link.Cid]; !met {
 			first[link.Cid], distinct = i, append(distinct, i)
 		}

@@ -8,12 +8,14 @@ import (
 
 // Bounds on a tree. Import observes them too, so what it makes can be read.
 const (
+	// maxBlockSize is the largest block that is stored or moved. It is IPFS's limit.
+	maxBlockSize = 2 << 20
 	// maxDepth is how deeply folders may nest.
 	maxDepth = 256
 	// maxEntries is how many files, folders and links a tree may unfold into.
 	maxEntries = 1 << 20
-	// MaxBytes is how much a file, or all the files of a tree, may hold.
-	MaxBytes = 4 << 40
+	// maxBytes is how much a file, or all the files of a tree, may hold.
+	maxBytes = 4 << 40
 	// maxBlocks is how many distinct blocks a tree may have: enough for both of the above.
 	maxBlocks = 1 << 23
 	// maxFileDepth is how many levels of blocks may lie below a file's own. The
@@ -61,5 +63,7 @@ var ErrTooLarge = errors.New("the tree is too large")
 var (
 	errTooDeep = fmt.Errorf("%w: it nests folders more than %d deep; take it in parts", ErrTooLarge, maxDepth)
 	errTooMany = fmt.Errorf("%w: it has more than %d entries; take it in parts", ErrTooLarge, maxEntries)
-	errTooBig  = fmt.Errorf("%w: it holds more than %d TiB; take it in parts", ErrTooLarge, MaxBytes>>40)
+	errTooBig  = fmt.Errorf("%w: it holds more than %d TiB; take it in parts", ErrTooLarge, maxBytes>>40)
+
+	errTooManyBlocks = fmt.Errorf("the tree has more than %d blocks; take it in parts", maxBlocks)
 )

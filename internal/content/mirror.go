@@ -5,8 +5,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"slices"
-	"strings"
 
 	"github.com/ipfs/go-cid"
 
@@ -84,8 +82,7 @@ func (x *exporter) prune(p plan, e Entry, name string) error {
 	entries := p[e.CID]
 	for _, file := range found {
 		path := filepath.Join(name, file.Name())
-		i, wanted := slices.BinarySearchFunc(entries, file.Name(), func(e Entry, name string) int { return strings.Compare(e.Name, name) })
-		if wanted {
+		if i, wanted := findEntry(entries, file.Name()); wanted {
 			err = x.prune(p, entries[i], path)
 		} else if !file.Type().IsRegular() || !partPattern.MatchString(file.Name()) {
 			err = disk.Error("remove", x.path(path), x.root.RemoveAll(path))

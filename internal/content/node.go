@@ -97,7 +97,7 @@ func (n *node) measureFile() error {
 	}
 	n.size = int64(len(n.data))
 	for _, size := range n.sizes {
-		if size > uint64(MaxBytes-n.size) {
+		if size > uint64(maxBytes-n.size) {
 			return errTooBig
 		}
 		n.size += int64(size)

@@ -88,8 +88,12 @@ func (p plan) checkNames() error {
 	return nil
 }
 
+func findEntry(sorted []Entry, name string) (at int, found bool) {
+	return slices.BinarySearchFunc(sorted, name, func(e Entry, name string) int { return strings.Compare(e.Name, name) })
+}
+
 func hasEntry(sorted []Entry, name string) bool {
-	_, found := slices.BinarySearchFunc(sorted, name, func(e Entry, name string) int { return strings.Compare(e.Name, name) })
+	_, found := findEntry(sorted, name)
 	return found
 }
 
@@ -109,7 +113,7 @@ func (x *extent) grow(bytes int64) error {
 	if x.entries++; x.entries > maxEntries {
 		return errTooMany
 	}
-	if bytes > MaxBytes-x.bytes {
+	if bytes > maxBytes-x.bytes {
 		return errTooBig
 	}
 	x.bytes += bytes

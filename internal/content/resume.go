@@ -153,7 +153,7 @@ func isLeaf(c cid.Cid) bool { return c.Type() == cid.Raw && !inline(c) }
 
 func hasLeaf(f io.ReaderAt, offset, size int64, leaf cid.Cid) bool {
 	key, err := KeyOf(leaf)
-	if err != nil || size > MaxBlockSize {
+	if err != nil || size > maxBlockSize {
 		return false
 	}
 	data := readAt(f, offset, size)

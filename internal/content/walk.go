@@ -3,7 +3,6 @@ package content
 import (
 	"context"
 	"errors"
-	"fmt"
 	"sync"
 
 	"github.com/ipfs/go-cid"
@@ -75,10 +74,7 @@ func (w *walker) nextLevel(ctx context.Context) ([]step, error) {
 	return level, nil
 }
 
-var (
-	errUnderstated   = errors.New("a block is larger than its folder says")
-	errTooManyBlocks = fmt.Errorf("the tree has more than %d blocks; take it in parts", maxBlocks)
-)
+var errUnderstated = errors.New("a block is larger than its folder says")
 
 // readLevel takes the small blocks first, and far more of them at once. If one is not small
 // after all, the rest are not trusted to be.

@@ -23,6 +23,9 @@ type Publication struct {
 	Versions []names.Version
 }
 
+// MaxKeep is the most versions of a name that are kept.
+const MaxKeep = 1000
+
 // Terms are how a name is published.
 type Terms struct {
 	Keep   int `json:"keep"`
