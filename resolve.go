@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"sync"
 	"time"
 
 	"github.com/ipfs/go-cid"
@@ -23,65 +22,9 @@ const (
 	// secondLook is the pause before a search that found nothing is run once more.
 	// It covers a record, or a connection, that is still on its way.
 	secondLook = 200 * time.Millisecond
-	// maxSessionNames bounds the served versions that are also kept in memory.
-	maxSessionNames = 16384
 )
 
 var errTimeout = fmt.Errorf("no answer in %v", patience)
-
-// session is the newest version of each name that this node has served.
-type session struct {
-	mu     sync.RWMutex
-	served map[names.Name]names.Version
-	saving sync.Mutex // orders the home's reads and writes with changes to served
-}
-
-// get leaves out a version that has expired, so that no short cut serves it.
-func (s *session) get(name names.Name) (names.Version, bool) {
-	s.mu.RLock()
-	defer s.mu.RUnlock()
-	v, ok := s.served[name]
-	return v, ok && !v.Expired()
-}
-
-func (s *session) set(name names.Name, v names.Version) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.served == nil || len(s.served) == maxSessionNames {
-		s.served = map[names.Name]names.Version{}
-	}
-	s.served[name] = v
-}
-
-// served raises a name's floor to record, unless that is nil or older, and returns
-// the floor. Its Record is nil if nothing was ever served. A version is on disk
-// before any reader sees it, which carries the session guarantee over a crash.
-func (n *Node) served(name names.Name, record *overlay.Record) (floor names.Version, err error) {
-	raises := func() bool { return record != nil && record.Supersedes(floor.Record) }
-	floor, known := n.session.get(name)
-	if known && !raises() {
-		return floor, nil
-	}
-	n.session.saving.Lock()
-	defer n.session.saving.Unlock()
-	if floor, known = n.session.get(name); !known {
-		if floor, err = n.home.Served(name); err != nil {
-			return floor, err
-		}
-	}
-	if raises() {
-		if floor, err = names.Verify(name, record.Signed); err != nil {
-			return floor, err
-		}
-		if err := n.home.SaveServed(floor); err != nil {
-			return floor, err
-		}
-	}
-	if floor.Record != nil {
-		n.session.set(name, floor)
-	}
-	return floor, nil
-}
 
 // version returns the version of a name that meets a guarantee, and has not expired.
 func (n *Node) version(ctx context.Context, name names.Name, need overlay.Guarantee) (names.Version, error) {

@@ -7,7 +7,6 @@ import (
 	"io"
 	"io/fs"
 	"os"
-	"strconv"
 
 	"github.com/spf13/cobra"
 
@@ -118,48 +117,4 @@ func (a *app) keyImportCommand() *cobra.Command {
 	}
 	cmd.Flags().BoolVar(&opts.Unused, "unused", false, "nothing was ever published under the key in this network")
 	return cmd
-}
-
-func (a *app) rollbackCommand() *cobra.Command {
-	var version uint64
-	return &cobra.Command{
-		Use:     "rollback LABEL N",
-		Short:   "Publish the content of an earlier version as a new one",
-		Example: "  freshet history site\n  freshet rollback site 3",
-		Args: labelAnd("a version N", func(text string) (err error) {
-			if version, err = strconv.ParseUint(text, 10, 64); err != nil || version == 0 {
-				return misusef("%q is not a version; give a number from `freshet history`", text)
-			}
-			return nil
-		}),
-		RunE: a.withNode(func(ctx context.Context, node control.Client, args []string) error {
-			p, err := node.Rollback(ctx, args[0], version)
-			if err != nil {
-				return err
-			}
-			return a.print(p, func(w io.Writer) {
-				fmt.Fprintf(w, "Version %d of %s has the content of version %d: %s\n", p.Version.Version, term.Escape(p.Label), version, p.CID)
-			})
-		}),
-	}
-}
-
-func checkLabel(label string) error {
-	if err := names.CheckLabel(label); err != nil {
-		return misuse{err}
-	}
-	return nil
-}
-
-// labelAnd accepts a label and one more argument.
-func labelAnd(what string, check func(string) error) cobra.PositionalArgs {
-	return func(cmd *cobra.Command, args []string) error {
-		if len(args) != 2 {
-			return misusef("%s takes a LABEL and %s; try `%s --help`", cmd.Name(), what, cmd.CommandPath())
-		}
-		if err := checkLabel(args[0]); err != nil {
-			return err
-		}
-		return check(args[1])
-	}
 }

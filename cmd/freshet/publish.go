@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"strconv"
 
 	"github.com/spf13/cobra"
 
@@ -62,4 +63,28 @@ func describePublished(w io.Writer, p freshet.Published, gateway string) {
 	fmt.Fprintf(w, "  Browser\t%s\n", browserURL(gateway, p.Name))
 	fmt.Fprintf(w, "  URL\t%s\n", pathURL(gateway, p.Name))
 	fmt.Fprintf(w, "  CID\t%s\n", p.CID)
+}
+
+func (a *app) rollbackCommand() *cobra.Command {
+	var version uint64
+	return &cobra.Command{
+		Use:     "rollback LABEL N",
+		Short:   "Publish the content of an earlier version as a new one",
+		Example: "  freshet history site\n  freshet rollback site 3",
+		Args: labelAnd("a version N", func(text string) (err error) {
+			if version, err = strconv.ParseUint(text, 10, 64); err != nil || version == 0 {
+				return misusef("%q is not a version; give a number from `freshet history`", text)
+			}
+			return nil
+		}),
+		RunE: a.withNode(func(ctx context.Context, node control.Client, args []string) error {
+			p, err := node.Rollback(ctx, args[0], version)
+			if err != nil {
+				return err
+			}
+			return a.print(p, func(w io.Writer) {
+				fmt.Fprintf(w, "Version %d of %s has the content of version %d: %s\n", p.Version.Version, term.Escape(p.Label), version, p.CID)
+			})
+		}),
+	}
 }

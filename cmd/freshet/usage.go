@@ -106,3 +106,23 @@ func checkPath(path string) error {
 	}
 	return misusef("cannot read %q: %w; give the path of a file or folder", path, errors.Unwrap(err))
 }
+
+func checkLabel(label string) error {
+	if err := names.CheckLabel(label); err != nil {
+		return misuse{err}
+	}
+	return nil
+}
+
+// labelAnd accepts a label and one more argument.
+func labelAnd(what string, check func(string) error) cobra.PositionalArgs {
+	return func(cmd *cobra.Command, args []string) error {
+		if len(args) != 2 {
+			return misusef("%s takes a LABEL and %s; try `%s --help`", cmd.Name(), what, cmd.CommandPath())
+		}
+		if err := checkLabel(args[0]); err != nil {
+			return err
+		}
+		return check(args[1])
+	}
+}

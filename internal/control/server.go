@@ -11,8 +11,6 @@ import (
 	"os"
 	"sync"
 	"time"
-
-	"github.com/freshet-p2p/freshet"
 )
 
 const (
@@ -118,63 +116,4 @@ func readRequest(conn net.Conn) (work, error) {
 		return nil, err
 	}
 	return run, conn.SetReadDeadline(time.Time{})
-}
-
-// session is the server's end of one call.
-type session struct {
-	node     Node
-	ctx      context.Context
-	reported time.Time // when progress was last sent
-	upload   io.Reader
-	uploaded int64
-
-	mu   sync.Mutex // bytes and progress may come from different goroutines
-	conn net.Conn
-	enc  *gob.Encoder
-}
-
-// send writes a frame and then, if it is not nil, calls body to write what follows it.
-func (s *session) send(f frame, body func() error) error {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if err := s.enc.Encode(f); err != nil || body == nil {
-		return err
-	}
-	return body()
-}
-
-func (s *session) fail(err error) {
-	if s.ctx.Err() != nil {
-		err = errStopped // which says more than "context canceled"
-	}
-	f := failure{Text: err.Error(), Invalid: errors.Is(err, freshet.ErrInvalid)}
-	_ = s.send(frame{Kind: failureFrame, Failure: f}, nil) // if this fails, the client has gone
-}
-
-// Read takes the client's file, and tells it how far that has come.
-func (s *session) Read(p []byte) (int, error) {
-	n, err := s.upload.Read(p)
-	s.uploaded += int64(n)
-	s.progress(s.uploaded, 0)
-	return n, err
-}
-
-// Write sends a file's bytes. They bypass gob, which would copy them twice.
-func (s *session) Write(p []byte) (n int, err error) {
-	err = s.send(frame{Kind: bytesFrame, Length: int64(len(p))}, func() (err error) {
-		n, err = s.conn.Write(p)
-		return err
-	})
-	return n, err
-}
-
-func (s *session) progress(done, total int64) {
-	if done == total || time.Since(s.reported) >= progressInterval {
-		s.reported = time.Now()
-		_ = s.send(frame{Kind: progressFrame, Done: done, Total: total}, nil) // a hang-up cancels the work
-	}
-}
-
-func (s *session) readOptions(a readArgs) freshet.ReadOptions {
-	return freshet.ReadOptions{Freshness: a.Freshness, Progress: s.progress}
 }

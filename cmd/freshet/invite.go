@@ -41,3 +41,21 @@ with --join and the new invite. It keeps its names, pins and cache.`,
 	})
 	return secret
 }
+
+func (a *app) inviteCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "invite",
+		Short: "Print an invite to this node's network",
+		Long: `Print an invite to this node's network. It holds the network's secret: whoever has
+it can join, read and publish.`,
+		Example: `  freshet serve --home other --join "$(freshet invite)"`,
+		Args:    noArgs,
+		RunE: a.withNode(func(ctx context.Context, node control.Client, _ []string) error {
+			invite, err := node.Invite(ctx)
+			if err != nil {
+				return err
+			}
+			return a.print(map[string]string{"invite": invite}, func(w io.Writer) { fmt.Fprintln(w, invite) })
+		}),
+	}
+}

@@ -1,0 +1,133 @@
+package freshet
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/libp2p/go-libp2p/core/crypto"
+	"github.com/multiformats/go-multiaddr"
+
+	"github.com/freshet-p2p/freshet/internal/home"
+	"github.com/freshet-p2p/freshet/internal/live/mesh"
+	"github.com/freshet-p2p/freshet/internal/overlay/stack"
+)
+
+const defaultCacheBytes = 1 << 30
+
+// check finds what is wrong with the options before anything is touched. It returns
+// the invite, if there is one.
+func (o Options) check() (*mesh.Invite, error) {
+	if _, _, err := parseListen(o.Listen); err != nil {
+		return nil, err
+	}
+	if _, err := parseAnnounce(o.Announce); err != nil {
+		return nil, err
+	}
+	if o.Host != nil && len(o.Listen) > 0 {
+		return nil, invalidf("a node on a host of yours listens where that does; leave out Listen")
+	}
+	if size := min(o.CacheBytes, o.HoldBytes); size < 0 {
+		return nil, invalidf("the size %d is negative; give one such as 64MiB", size)
+	}
+	if limit := o.UploadLimit; limit != 0 && limit != NoUploadLimit && limit < mesh.MinUploadLimit {
+		return nil, invalidf("at an upload limit of %d bytes a second, peers would take this node for stalled; give at least 64KiB", limit)
+	}
+	if o.Router != "" && !slices.Contains(stack.Routers(), o.Router) {
+		return nil, invalidf("there is no router %q; choose one of: %s", o.Router, strings.Join(stack.Routers(), ", "))
+	}
+	if o.Join == "" {
+		return nil, nil
+	}
+	invite, err := mesh.ParseInvite(o.Join)
+	if err != nil {
+		return nil, invalid(err)
+	}
+	return &invite, nil
+}
+
+// listenNowhere, in place of the addresses to listen on, accepts no connections.
+const listenNowhere = "none"
+
+func parseListen(texts []string) (addrs []multiaddr.Multiaddr, nowhere bool, err error) {
+	switch nowhere = slices.Contains(texts, listenNowhere); {
+	case !nowhere:
+		addrs, err = parseAddrs(texts)
+	case len(texts) > 1:
+		err = invalidf("cannot listen both nowhere and somewhere; give either --listen %s or addresses", listenNowhere)
+	}
+	return addrs, nowhere, err
+}
+
+func parseAnnounce(texts []string) (addrs []multiaddr.Multiaddr, err error) {
+	if slices.Equal(texts, []string{"none"}) {
+		return nil, nil
+	}
+	for _, text := range texts {
+		addr, err := multiaddr.NewMultiaddr(strings.TrimSpace(text))
+		if err != nil || !mesh.Dialable(addr) {
+			return nil, invalidf("cannot announce %q, which no peer could dial; write it like /ip4/203.0.113.7/tcp/4747", text)
+		}
+		addrs = append(addrs, addr)
+	}
+	return addrs, nil
+}
+
+func parseAddrs(texts []string) (addrs []multiaddr.Multiaddr, err error) {
+	for _, text := range texts {
+		addr, err := multiaddr.NewMultiaddr(strings.TrimSpace(text))
+		if err != nil {
+			return nil, invalidf("cannot listen on %q, which is not a multiaddr; write it like /ip4/0.0.0.0/tcp/4747 or /ip4/0.0.0.0/udp/4747/quic-v1", text)
+		}
+		addrs = append(addrs, addr)
+	}
+	return addrs, nil
+}
+
+func addrTexts(addrs []multiaddr.Multiaddr) (texts []string) {
+	for _, addr := range addrs {
+		texts = append(texts, addr.String())
+	}
+	return texts
+}
+
+// settle merges this run's options and invite into what the home remembers.
+func settle(s *home.Settings, opts Options, invite *mesh.Invite) error {
+	if s.Identity == nil {
+		key, _, err := crypto.GenerateEd25519Key(nil)
+		if err != nil {
+			return err
+		}
+		if s.Identity, err = crypto.MarshalPrivateKey(key); err != nil {
+			return err
+		}
+	}
+	if invite != nil {
+		if err := takeInvite(s, invite); err != nil {
+			return err
+		}
+	}
+	if s.Secret == nil {
+		secret := mesh.NewSecret()
+		s.Secret, s.Router = secret[:], cmp.Or(opts.Router, stack.DefaultRouter)
+	}
+	switch {
+	case len(s.Secret) != len(mesh.Secret{}):
+		return errors.New("the network's secret in the home is damaged; join again with a new --home")
+	case !slices.Contains(stack.Routers(), s.Router):
+		return fmt.Errorf("the network runs the router %q, which this freshet lacks; upgrade freshet", s.Router)
+	case opts.Router != "" && opts.Router != s.Router:
+		return invalidf("the network runs the router %q, not %q; leave out --router, or found another network in a new --home", s.Router, opts.Router)
+	}
+	if len(opts.Listen) > 0 {
+		s.Listen = opts.Listen
+	}
+	if len(opts.Announce) > 0 {
+		s.Announce = opts.Announce
+	}
+	s.CacheBytes, s.HoldBytes = cmp.Or(opts.CacheBytes, s.CacheBytes), cmp.Or(opts.HoldBytes, s.HoldBytes)
+	s.UploadLimit = cmp.Or(opts.UploadLimit, s.UploadLimit)
+	return nil
+}

@@ -1,0 +1,65 @@
+package freshet
+
+import (
+	"sync"
+
+	"github.com/freshet-p2p/freshet/internal/names"
+	"github.com/freshet-p2p/freshet/internal/overlay"
+)
+
+// maxSessionNames bounds the served versions that are also kept in memory.
+const maxSessionNames = 16384
+
+// session is the newest version of each name that this node has served.
+type session struct {
+	mu     sync.RWMutex
+	served map[names.Name]names.Version
+	saving sync.Mutex // orders the home's reads and writes with changes to served
+}
+
+// get leaves out a version that has expired, so that no short cut serves it.
+func (s *session) get(name names.Name) (names.Version, bool) {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	v, ok := s.served[name]
+	return v, ok && !v.Expired()
+}
+
+func (s *session) set(name names.Name, v names.Version) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.served == nil || len(s.served) == maxSessionNames {
+		s.served = map[names.Name]names.Version{}
+	}
+	s.served[name] = v
+}
+
+// served raises a name's floor to record, unless that is nil or older, and returns
+// the floor. Its Record is nil if nothing was ever served. A version is on disk
+// before any reader sees it, which carries the session guarantee over a crash.
+func (n *Node) served(name names.Name, record *overlay.Record) (floor names.Version, err error) {
+	raises := func() bool { return record != nil && record.Supersedes(floor.Record) }
+	floor, known := n.session.get(name)
+	if known && !raises() {
+		return floor, nil
+	}
+	n.session.saving.Lock()
+	defer n.session.saving.Unlock()
+	if floor, known = n.session.get(name); !known {
+		if floor, err = n.home.Served(name); err != nil {
+			return floor, err
+		}
+	}
+	if raises() {
+		if floor, err = names.Verify(name, record.Signed); err != nil {
+			return floor, err
+		}
+		if err := n.home.SaveServed(floor); err != nil {
+			return floor, err
+		}
+	}
+	if floor.Record != nil {
+		n.session.set(name, floor)
+	}
+	return floor, nil
+}
