@@ -132,6 +132,8 @@ func (m *Mesh) accept(raw network.Stream) {
 		case <-l.ready:
 		case <-l.ctx.Done():
 		}
+	case !l.proven.Load() && l.borrowed:
+		// It may be a late stream of an earlier link on this connection.
 	case !l.proven.Load():
 		m.expel(l)
 	case l.await(m.ctx) != nil:
