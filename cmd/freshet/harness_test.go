@@ -47,7 +47,8 @@ func startPeer(tb testing.TB, args ...string) *peer {
 			tb.Errorf("the log of %s:\n%s", p.Gateway, log)
 		}
 	})
-	p.serve(append(args, "--listen", loopbackListen, "--gateway", loopbackGateway, "--status", "none")...)
+	// The defaults come first, so that args can override them.
+	p.serve(append([]string{"--listen", loopbackListen, "--gateway", loopbackGateway, "--status", "none"}, args...)...)
 	return p
 }
 
