@@ -78,7 +78,7 @@ func ExampleNode_Handler() {
 
 	response, err := http.Get(server.URL + "/ipns/" + site.Name + "/style.css")
 	if err != nil {
-		log.Fatal(err)
+		panic(err)
 	}
 	defer response.Body.Close()
 	fmt.Println(response.Status, response.Header.Get("Freshet-Version"))

@@ -96,7 +96,7 @@ func valuesOf(value *unstable.Node) (values []string, err error) {
 	switch value.Kind {
 	case unstable.String:
 		// As in "C:\temp", which is valid TOML and holds a tab.
-		if bytes.ContainsFunc(value.Data, func(r rune) bool { return unicode.IsControl(r) }) {
+		if bytes.ContainsFunc(value.Data, unicode.IsControl) {
 			return nil, errors.New("holds a control character; keep it on one line, and " + backslashMend)
 		}
 		return []string{string(value.Data)}, nil
