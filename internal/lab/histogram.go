@@ -38,9 +38,6 @@ func (h *Histogram) Cumulative(limit float64) (curve []Point) {
 	return curve
 }
 
-// Median is the least number that half the values do not exceed.
-func (h *Histogram) Median() float64 { return float64(max(len(h.Cumulative(0.5))-1, 0)) }
-
 // SmoothMedian is where the cumulative curve, drawn with straight lines, crosses one half.
 func (h *Histogram) SmoothMedian() float64 {
 	curve := h.Cumulative(0.5)
