@@ -15,7 +15,7 @@ depends: [adduser]
 umask: 0o022
 contents:
   - {src: dist/stage/freshet, dst: /usr/bin/freshet}
-  - {src: packaging/freshet.service, dst: /lib/systemd/system/freshet.service}
+  - {src: packaging/freshet.service, dst: /usr/lib/systemd/system/freshet.service}
   - {src: packaging/freshet.toml, dst: /etc/freshet/freshet.toml, type: config|noreplace, file_info: {mode: 0o640}}
   - {src: dist/stage/completions/freshet.bash, dst: /usr/share/bash-completion/completions/freshet}
   - {src: dist/stage/completions/freshet.zsh, dst: /usr/share/zsh/vendor-completions/_freshet}
