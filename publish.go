@@ -63,7 +63,11 @@ func (n *Node) Publish(ctx context.Context, path string, opts PublishOptions) (P
 
 	batch, release := n.beginKeeping()
 	defer release()
-	stamps := content.NewStamps(n.home.Stamps(opts.Label), keptBlocks{n.onDisk(), batch})
+	var earlier []byte
+	if !opts.Reread {
+		earlier = n.home.Stamps(opts.Label)
+	}
+	stamps := content.NewStamps(earlier, keptBlocks{n.onDisk(), batch})
 	imported, err := content.Import(ctx, path, batch, content.ImportOptions{
 		Hidden: opts.Hidden, FollowSymlinks: opts.FollowSymlinks, Exclude: n.home.Dir(), Stamps: stamps, Progress: opts.Progress,
 	})

@@ -92,7 +92,10 @@ type PublishOptions struct {
 	Hidden bool
 	// FollowSymlinks stores what links point to, in place of the links.
 	FollowSymlinks bool
-	Progress       Progress `json:"-"`
+	// Reread reads every file, and not only those whose inode, size or times have changed.
+	// A write through a memory map can change none of them.
+	Reread   bool
+	Progress Progress `json:"-"`
 }
 
 // Version is what a reference stood for at some moment. For one that starts with

@@ -95,6 +95,7 @@ func publishFlags(opts *freshet.PublishOptions) *pflag.FlagSet {
 	flags.Var(parsed(&opts.Copies, parseCopies), "copies", "have `N` other peers keep the newest version whole (remembered; default 0)")
 	flags.BoolVar(&opts.Hidden, "hidden", false, "include dotfiles")
 	flags.BoolVar(&opts.FollowSymlinks, "follow-symlinks", false, "store what symbolic links point to, in place of the links")
+	flags.BoolVar(&opts.Reread, "reread", false, "read every file, even those that look unchanged")
 	return flags
 }
 

@@ -22,7 +22,8 @@ const (
 	coarseSettleTime = 3 * time.Second
 )
 
-// stamp is a digest of a file's inode, size and times. Any write changes it.
+// stamp is a digest of a file's inode, size and times. A write changes it, unless that is
+// through a memory map to a page that is dirty already.
 type stamp [16]byte
 
 const stampedSize = len(stamp{}) + len(overlay.Key{})

@@ -42,7 +42,7 @@ func Error(verb, path string, err error) error {
 	switch {
 	case errors.Is(err, fs.ErrPermission):
 		mend = "; check its permissions"
-	case errors.Is(err, syscall.ENOSPC):
+	case errors.Is(err, syscall.ENOSPC), errors.Is(err, syscall.EDQUOT):
 		mend = "; free some space on that disk and try again"
 	}
 	return fmt.Errorf("%s %q: %w%s", verb, path, err, mend)

@@ -49,7 +49,6 @@ func Run(ctx context.Context, node Node, ref names.Ref, path string, opts Option
 	if err != nil {
 		return err
 	}
-	start.Any = opts.Freshness.Any // a URL can only make a follower stricter
 	shelf, err := openShelf(path, ref.Name.String())
 	if err != nil {
 		return err

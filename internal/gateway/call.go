@@ -34,10 +34,11 @@ type call struct {
 	request  *http.Request
 	response *response
 
-	// The watchdog cancels the request when no byte has gone out for a timeout.
+	// The watchdog cancels the request when no byte has gone out or come in for a timeout.
 	// Watching the output also stops a tree that unfolds without yielding any.
 	timeout  time.Duration
 	watchdog *time.Timer
+	arrivals atomic.Pointer[progressing]
 	cancel   context.CancelCauseFunc
 
 	// site is nil unless the request is for one. Its paths may start only from what
@@ -80,7 +81,7 @@ func callOf(ctx context.Context) *call { return ctx.Value(callKey{}).(*call) }
 func (g *gateway) startCall(w http.ResponseWriter, r *http.Request) *call {
 	c := &call{source: g.source, timeout: g.timeout, site: siteOf(r), remembered: map[overlay.Key][]byte{}, room: maxRemembered}
 	ctx, cancel := context.WithCancelCause(context.WithValue(r.Context(), callKey{}, c))
-	c.cancel, c.watchdog = cancel, time.AfterFunc(c.timeout, func() { cancel(errTimeout) })
+	c.cancel, c.watchdog = cancel, time.AfterFunc(c.timeout, c.expire)
 	c.response = &response{client: w, call: c, header: http.Header{}, compressor: g.compressor, coding: codingFor(r)}
 	c.adopt(r.Clone(ctx))
 	return c
@@ -138,7 +139,7 @@ func (c *call) openName(id string) *failure {
 		return c.unavailable(c.name.String(), err)
 	}
 	c.response.Header().Set("Freshet-Version", strconv.FormatUint(c.version.Record.Version, 10))
-	c.getter = c.source.Blocks(c.version.Root, c.version.Record.Publisher)
+	c.readFrom(c.source.Blocks(c.version.Root, c.version.Record.Publisher))
 	return nil
 }
 
@@ -151,7 +152,28 @@ func (c *call) openCID(id string) *failure {
 	return nil
 }
 
-func (c *call) openRoot(root cid.Cid) { c.getter = c.source.Blocks(root, overlay.Nobody) }
+func (c *call) openRoot(root cid.Cid) { c.readFrom(c.source.Blocks(root, overlay.Nobody)) }
+
+// progressing is a getter that can tell when bytes of its blocks last came.
+type progressing interface{ Progress() time.Time }
+
+func (c *call) readFrom(getter content.Getter) {
+	c.getter = getter
+	if p, ok := getter.(progressing); ok {
+		c.arrivals.Store(&p)
+	}
+}
+
+// expire ends the request, unless its blocks are only slow in coming.
+func (c *call) expire() {
+	if p := c.arrivals.Load(); p != nil {
+		if left := c.timeout - time.Since((*p).Progress()); left > 0 {
+			c.watchdog.Reset(left)
+			return
+		}
+	}
+	c.cancel(errTimeout)
+}
 
 // block returns a block's bytes, or notes why they cannot be had.
 func (c *call) block(ctx context.Context, id cid.Cid) ([]byte, error) {

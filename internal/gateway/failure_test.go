@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -207,6 +208,33 @@ func TestRequestsInFlightAreBounded(t *testing.T) {
 			t.Errorf("got %d when full and %d afterwards", full, after)
 		}
 	})
+}
+
+// trickling is a node whose blocks' bytes keep arriving until some time.
+type trickling struct {
+	*node
+	until time.Time
+}
+
+func (n trickling) Blocks(cid.Cid, overlay.Peer) content.Getter { return n }
+
+func (n trickling) Progress() time.Time {
+	return slices.MinFunc([]time.Time{time.Now(), n.until}, time.Time.Compare)
+}
+
+func TestASlowBlockIsAwaitedWhileItsBytesArrive(t *testing.T) {
+	n := newNode(t, nil)
+	url := "/ipfs/" + n.add(merkledag.NewRawNode([]byte("slow"))).Cid().String()
+	n.onGet = func(ctx context.Context, _ overlay.Key) error { return wait(ctx, time.Minute) }
+	for trickle, want := range map[time.Duration]int{time.Minute: 200, 30 * time.Second: 504} {
+		synctest.Test(t, func(t *testing.T) {
+			w := httptest.NewRecorder()
+			New(trickling{n, time.Now().Add(trickle)}, 10*time.Second).ServeHTTP(w, httptest.NewRequest(http.MethodGet, url, nil))
+			if w.Code != want {
+				t.Errorf("with bytes for %v: got %d, want %d", trickle, w.Code, want)
+			}
+		})
+	}
 }
 
 func TestReadAheadIsBounded(t *testing.T) {

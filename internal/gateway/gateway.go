@@ -83,7 +83,8 @@ type gateway struct {
 }
 
 // New returns a gateway to src. The timeout bounds the wait for a name and the
-// first byte together, and then each later wait; not a whole download.
+// first byte together, and then each later wait; not a whole download. A wait goes on
+// for as long as bytes of its blocks keep arriving.
 //
 // A failure in the middle of a body panics with [http.ErrAbortHandler], which is
 // how a handler makes its server break the connection.
