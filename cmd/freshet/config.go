@@ -4,15 +4,19 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"log/slog"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 
+	"github.com/multiformats/go-multiaddr"
 	"github.com/spf13/pflag"
 
 	"github.com/freshet-p2p/freshet/internal/config"
 	"github.com/freshet-p2p/freshet/internal/home"
+	"github.com/freshet-p2p/freshet/internal/live/mesh"
+	"github.com/freshet-p2p/freshet/internal/overlay/stack"
 )
 
 // pathKey stands for serve's argument.
@@ -113,9 +117,47 @@ func set(flag *pflag.Flag, as string, values []string) error {
 		case err != nil:
 			return fmt.Errorf("%s is %q; %w", as, value, err)
 		}
+		if err := checkSetting(flag.Name, value); err != nil {
+			return fmt.Errorf("%s: %w", as, err)
+		}
 		flag.Changed = true
 	}
 	return nil
+}
+
+// checkSetting finds what the node would refuse later, while an error can still say where
+// the value was written.
+func checkSetting(key, value string) (err error) {
+	switch key {
+	case pathKey:
+		return checkPath(value)
+	case "join":
+		_, err = mesh.ParseInvite(value)
+	case "router":
+		if !slices.Contains(stack.Routers(), value) {
+			return fmt.Errorf("there is no router %q; choose one of: %s", value, strings.Join(stack.Routers(), ", "))
+		}
+	case "listen", "announce":
+		if _, bad := multiaddr.NewMultiaddr(value); bad != nil && value != "none" {
+			return fmt.Errorf("%q is not a multiaddr; write it like /ip4/192.0.2.1/tcp/4747", value)
+		}
+	}
+	return err
+}
+
+// warnOfVariables points out those that do not do what they seem to. They are no errors,
+// since a container's platform may set such variables by itself.
+func warnOfVariables(log *slog.Logger, flags *pflag.FlagSet) {
+	known := []string{variableOf(pathKey)}
+	flags.VisitAll(func(flag *pflag.Flag) { known = append(known, variableOf(flag.Name)) })
+	for _, pair := range os.Environ() {
+		switch name, value, _ := strings.Cut(pair, "="); {
+		case strings.HasPrefix(name, variableOf("")) && !slices.Contains(known, name):
+			log.Warn("this variable matches no flag of serve, and is ignored; see `freshet serve --help`", "variable", name)
+		case name == variableOf("join") && strings.TrimSpace(value) == "" && !flags.Changed("join"):
+			log.Warn("this variable is empty, so a new home founds a network of its own", "variable", name)
+		}
+	}
 }
 
 func suggestKey(flags *pflag.FlagSet, wrong string) string {

@@ -13,6 +13,7 @@ import (
 
 	"github.com/freshet-p2p/freshet"
 	"github.com/freshet-p2p/freshet/internal/home"
+	"github.com/freshet-p2p/freshet/internal/live/mesh"
 	"github.com/freshet-p2p/freshet/internal/names"
 	"github.com/freshet-p2p/freshet/internal/overlay/copies"
 )
@@ -52,8 +53,8 @@ func parseRate(s string) (int64, error) {
 	}
 	// Mbps and Mb/s are bits, which ParseBytes would read as bytes or not at all.
 	rate, err := parseSize(strings.TrimSuffix(s, "/s"))
-	if err != nil || strings.HasSuffix(s, "b/s") {
-		return 0, misusef("try bytes a second, such as 10MiB or 1.5MB/s, or none")
+	if err != nil || strings.HasSuffix(s, "b/s") || rate < mesh.MinUploadLimit {
+		return 0, misusef("try bytes a second from 64KiB, such as 10MiB or 1.5MB/s, or none")
 	}
 	return rate, nil
 }

@@ -80,6 +80,7 @@ the file.`,
 				return err
 			}
 			opts.node.Logger = opts.log.logger()
+			warnOfVariables(opts.node.Logger, cmd.Flags())
 			return a.serve(cmd.Context(), opts)
 		},
 	}
@@ -141,6 +142,9 @@ func (a *app) serve(ctx context.Context, opts serveOptions) (err error) {
 	if err != nil {
 		return err
 	}
+	log := opts.node.Logger
+	log.Info("serving", "version", thisBuild().Version, "peer", status.Peer, "peers", status.Peers, "gateway", gateway, "status", statusPage)
+	defer log.Info("stopping")
 	r := ready{Peer: status.Peer, Invite: node.Invite(), Gateway: gateway, Status: statusPage}
 	if opts.path != "" {
 		return a.servePath(ctx, node, opts, r)

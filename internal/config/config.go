@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 	"unicode"
+	"unicode/utf8"
 
 	"github.com/pelletier/go-toml/v2"
 	"github.com/pelletier/go-toml/v2/unstable"
@@ -57,6 +58,11 @@ func readText(path string) ([]byte, error) {
 }
 
 func parse(text []byte) (settings []Setting, line int, err error) {
+	for i, row := range bytes.Split(text, []byte("\n")) {
+		if !utf8.Valid(row) {
+			return nil, i + 1, errors.New("this is not UTF-8; save the file as that")
+		}
+	}
 	// The decoder checks everything, and only the parser under it knows where each key is.
 	var decoded map[string]any
 	if bad, ok := errors.AsType[*toml.DecodeError](toml.Unmarshal(text, &decoded)); ok {
@@ -84,8 +90,12 @@ func parse(text []byte) (settings []Setting, line int, err error) {
 }
 
 func mendFor(text []byte, line int) string {
-	if lines := bytes.Split(text, []byte("\n")); line <= len(lines) && bytes.Contains(lines[line-1], []byte(`\`)) {
+	switch lines := strings.Split(string(text), "\n"); {
+	case line > len(lines):
+	case strings.Contains(lines[line-1], `\`):
 		return backslashMend
+	case strings.Contains(lines[line-1], "\u00a0"):
+		return "put a plain space in place of the no-break space"
 	}
 	return `write each key once, as key = "value", with straight quotes`
 }

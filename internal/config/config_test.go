@@ -40,6 +40,8 @@ func TestAnErrorGivesItsLineAndTheMend(t *testing.T) {
 		"cache = “2GiB”":       "straight quotes",
 		`path = "C:\Users\me"`: "single quotes",
 		`path = "C:\temp"`:     "single quotes",
+		"# caf\xe9":            "save the file as",
+		"cache\u00a0= 1":       "no-break space",
 		"[serve]":              "no tables",
 		"a.b = 1":              "no tables",
 		"site = {a = 'b'}":     "in quotes",

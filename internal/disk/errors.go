@@ -41,7 +41,7 @@ func Error(verb, path string, err error) error {
 	mend := ""
 	switch {
 	case errors.Is(err, fs.ErrPermission):
-		mend = "; check its permissions"
+		mend = "; check its permissions for the user that runs the node"
 	case errors.Is(err, syscall.ENOSPC), errors.Is(err, syscall.EDQUOT):
 		mend = "; free some space on that disk and try again"
 	}
