@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"math"
 	"net/http"
 	"slices"
 	"strconv"
@@ -81,7 +82,8 @@ func callOf(ctx context.Context) *call { return ctx.Value(callKey{}).(*call) }
 func (g *gateway) startCall(w http.ResponseWriter, r *http.Request) *call {
 	c := &call{source: g.source, timeout: g.timeout, site: siteOf(r), remembered: map[overlay.Key][]byte{}, room: maxRemembered}
 	ctx, cancel := context.WithCancelCause(context.WithValue(r.Context(), callKey{}, c))
-	c.cancel, c.watchdog = cancel, time.AfterFunc(c.timeout, c.expire)
+	c.cancel, c.watchdog = cancel, time.AfterFunc(math.MaxInt64, c.expire)
+	c.watchdog.Reset(c.timeout) // only now, since expire uses both
 	c.response = &response{client: w, call: c, header: http.Header{}, compressor: g.compressor, coding: codingFor(r)}
 	c.adopt(r.Clone(ctx))
 	return c
