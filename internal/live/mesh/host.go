@@ -10,6 +10,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/peerstore"
 	"github.com/libp2p/go-libp2p/core/protocol"
+	"github.com/libp2p/go-libp2p/p2p/net/swarm"
 )
 
 // On a borrowed host, connections belong to the program that lent it. The mesh greets only
@@ -36,13 +37,23 @@ func (m *Mesh) giveBack() {
 
 // connection returns a connection to a peer, which need not be a new one.
 func (m *Mesh) connection(ctx context.Context, info peer.AddrInfo) (network.Conn, error) {
-	// This skips libp2p's back-off, which shuns a restarted peer for 5 s or more.
-	ctx = network.WithForceDirectDial(ctx, "member")
 	if m.host == nil {
-		return m.net.DialPeer(ctx, info.ID)
+		return dialAfresh(ctx, m.net.Swarm, info.ID)
 	}
 	ctx, cancel := context.WithTimeout(ctx, dialTimeout)
 	defer cancel()
 	m.host.Peerstore().AddAddrs(info.ID, info.Addrs, peerstore.TempAddrTTL)
-	return m.host.Network().DialPeer(ctx, info.ID)
+	if m.host.Network().Connectedness(info.ID) == network.Limited {
+		ctx = network.WithForceDirectDial(ctx, "a relay will not carry blocks")
+	}
+	return dialAfresh(ctx, m.host.Network(), info.ID)
+}
+
+// dialAfresh clears libp2p's back-off, which shuns a restarted peer for 5 s or more. Forcing
+// a direct dial would skip it too, but panics if the swarm closes at that moment.
+func dialAfresh(ctx context.Context, net network.Network, id peer.ID) (network.Conn, error) {
+	if s, ok := net.(*swarm.Swarm); ok {
+		s.Backoff().Clear(id)
+	}
+	return net.DialPeer(ctx, id)
 }
