@@ -11,6 +11,7 @@ import (
 	"github.com/multiformats/go-multiaddr"
 
 	"github.com/freshet-p2p/freshet/internal/home"
+	"github.com/freshet-p2p/freshet/internal/live"
 	"github.com/freshet-p2p/freshet/internal/live/mesh"
 	"github.com/freshet-p2p/freshet/internal/overlay/stack"
 )
@@ -35,8 +36,8 @@ func (o Options) check() (*mesh.Invite, error) {
 	if limit := o.UploadLimit; limit != 0 && limit != NoUploadLimit && limit < mesh.MinUploadLimit {
 		return nil, invalidf("at an upload limit of %d bytes a second, peers would take this node for stalled; give at least 64KiB", limit)
 	}
-	if o.Router != "" && !slices.Contains(stack.Routers(), o.Router) {
-		return nil, invalidf("there is no router %q; choose one of: %s", o.Router, strings.Join(stack.Routers(), ", "))
+	if err := live.CheckRouter(o.Router); o.Router != "" && err != nil {
+		return nil, invalid(err)
 	}
 	if o.Join == "" {
 		return nil, nil

@@ -15,8 +15,8 @@ import (
 
 	"github.com/freshet-p2p/freshet/internal/config"
 	"github.com/freshet-p2p/freshet/internal/home"
+	"github.com/freshet-p2p/freshet/internal/live"
 	"github.com/freshet-p2p/freshet/internal/live/mesh"
-	"github.com/freshet-p2p/freshet/internal/overlay/stack"
 )
 
 // pathKey stands for serve's argument.
@@ -134,9 +134,7 @@ func checkSetting(key, value string) (err error) {
 	case "join":
 		_, err = mesh.ParseInvite(value)
 	case "router":
-		if !slices.Contains(stack.Routers(), value) {
-			return fmt.Errorf("there is no router %q; choose one of: %s", value, strings.Join(stack.Routers(), ", "))
-		}
+		return live.CheckRouter(value)
 	case "listen", "announce":
 		if _, bad := multiaddr.NewMultiaddr(value); bad != nil && value != "none" {
 			return fmt.Errorf("%q is not a multiaddr; write it like /ip4/192.0.2.1/tcp/4747", value)

@@ -8,9 +8,11 @@ package live
 import (
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -35,6 +37,14 @@ type Config struct {
 	Router     string // one of [stack.Routers]
 	CacheBytes int64
 	Store      *store.Store
+}
+
+// CheckRouter refuses a name that is not one of [stack.Routers].
+func CheckRouter(name string) error {
+	if !slices.Contains(stack.Routers(), name) {
+		return fmt.Errorf("there is no router %q; choose one of: %s", name, strings.Join(stack.Routers(), ", "))
+	}
+	return nil
 }
 
 // Driver is a running peer.
