@@ -3,6 +3,7 @@ package main
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"io"
 	"net/http"
@@ -23,10 +24,11 @@ const (
 // peer is a `freshet serve` process on loopback.
 type peer struct {
 	ready
-	tb   testing.TB
-	home string
-	cmd  *exec.Cmd
-	log  bytes.Buffer // safe to read once cmd has been waited for
+	tb      testing.TB
+	home    string
+	program string // if it is not this build
+	cmd     *exec.Cmd
+	log     bytes.Buffer // safe to read once cmd has been waited for
 }
 
 // startNetwork starts n peers, each joined through the one before. The first founds
@@ -40,7 +42,11 @@ func startNetwork(tb testing.TB, router string, n int, extra ...string) []*peer 
 }
 
 func startPeer(tb testing.TB, args ...string) *peer {
-	p := &peer{tb: tb, home: tb.TempDir()}
+	return (&peer{tb: tb, home: tb.TempDir()}).start(args...)
+}
+
+func (p *peer) start(args ...string) *peer {
+	tb := p.tb
 	tb.Cleanup(func() {
 		p.kill()
 		if log := p.log.Bytes(); tb.Failed() || bytes.Contains(log, []byte("DATA RACE")) {
@@ -53,7 +59,7 @@ func startPeer(tb testing.TB, args ...string) *peer {
 }
 
 func (p *peer) command(args ...string) *exec.Cmd {
-	cmd := exec.Command("freshet", append(args, "--home", p.home, "--json")...)
+	cmd := exec.Command(cmp.Or(p.program, "freshet"), append(args, "--home", p.home, "--json")...)
 	cmd.Env = append(os.Environ(), noExitDelay, "FRESHET_JOIN=")
 	return cmd
 }
@@ -82,13 +88,9 @@ func (p *peer) kill() {
 	}
 }
 
-func (p *peer) publish(path string) (published freshet.Published) {
+func (p *peer) publish(path string, flags ...string) (published freshet.Published) {
 	p.tb.Helper()
-	out, err := p.command("publish", path).CombinedOutput()
-	if err != nil {
-		p.tb.Fatalf("publish: %v: %s", err, out)
-	}
-	must(p.tb, json.Unmarshal(out, &published))
+	must(p.tb, json.Unmarshal(p.run(nil, append([]string{"publish", path}, flags...)...), &published))
 	return published
 }
 
