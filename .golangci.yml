@@ -31,7 +31,6 @@ linters:
             - container/heap$
             - crypto/sha256$
             - encoding/binary$
-            - encoding/hex$
             - errors$
             - fmt$
             - hash/maphash$
@@ -41,6 +40,7 @@ linters:
             - math/rand/v2$
             - slices$
             - time$
+            - github.com/freshet-p2p/freshet/internal/block$
             - github.com/freshet-p2p/freshet/internal/overlay
             - github.com/freshet-p2p/freshet/internal/cache
         ndn:

@@ -57,7 +57,7 @@ func (n *Node) checkRoom(ctx context.Context, from content.Getter, root cid.Cid)
 	return err
 }
 
-// keptBlocks is the store as a [content.Keeper].
+// keptBlocks is the store as a [content.Retainer].
 type keptBlocks struct {
 	content.Getter
 	*store.Batch

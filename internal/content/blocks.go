@@ -2,7 +2,7 @@
 // files and folders. It also reads and writes them as CAR files.
 //
 // The format is UnixFS in IPFS's unixfs-v1-2025 profile, so a tree has the CID
-// that "ipfs add" gives it. Blocks come from a [Getter] and go to a [Putter]:
+// that "ipfs add" gives it. Blocks come from a [block.Getter] and go to a [block.Putter]:
 // the package knows nothing of stores or peers. A tree's bytes are verified, but
 // its shape is its publisher's choice, so every traversal is bounded.
 package content
@@ -16,7 +16,7 @@ import (
 	"github.com/ipfs/go-cid"
 	"github.com/multiformats/go-multihash"
 
-	"github.com/freshet-p2p/freshet/internal/overlay"
+	"github.com/freshet-p2p/freshet/internal/block"
 )
 
 var (
@@ -28,22 +28,15 @@ var (
 	ErrChanged = errors.New("changed while it was being read")
 )
 
-// Getter is a source of blocks. It is safe for concurrent use.
-type Getter interface {
-	// Get returns verified bytes that nobody may change, and may wait on the
-	// network for them. An empty block is valid.
-	Get(ctx context.Context, key overlay.Key) ([]byte, error)
-}
+// Getter is [block.Getter].
+type Getter = block.Getter
 
-// Putter is a place for blocks. It is safe for concurrent use.
-type Putter interface {
-	// Put stores a block, and does not retain data after it returns.
-	Put(key overlay.Key, data []byte) error
-}
+// Putter is [block.Putter].
+type Putter = block.Putter
 
 // KeyOf returns the SHA-256 digest in c. Any other hash is [ErrUnsupported].
-func KeyOf(c cid.Cid) (overlay.Key, error) {
-	var key overlay.Key
+func KeyOf(c cid.Cid) (block.Key, error) {
+	var key block.Key
 	if !c.Defined() {
 		return key, fmt.Errorf("%w: the CID is empty", ErrUnsupported)
 	}
@@ -57,7 +50,7 @@ func KeyOf(c cid.Cid) (overlay.Key, error) {
 
 // Block returns the bytes that c names. An identity CID holds its own, so it
 // never reaches g.
-func Block(ctx context.Context, g Getter, c cid.Cid) ([]byte, error) {
+func Block(ctx context.Context, g block.Getter, c cid.Cid) ([]byte, error) {
 	if inline(c) {
 		hash, err := multihash.Decode(c.Hash())
 		if err != nil {
@@ -80,7 +73,7 @@ func Block(ctx context.Context, g Getter, c cid.Cid) ([]byte, error) {
 }
 
 // namedBlock is [Block], with an error that says which block could not be had.
-func namedBlock(ctx context.Context, g Getter, c cid.Cid) ([]byte, error) {
+func namedBlock(ctx context.Context, g block.Getter, c cid.Cid) ([]byte, error) {
 	data, err := Block(ctx, g, c)
 	if err != nil && ctx.Err() == nil && !errors.Is(err, ErrUnsupported) {
 		err = fmt.Errorf("block %s: %w", c, err)

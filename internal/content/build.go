@@ -10,6 +10,8 @@ import (
 	"github.com/ipfs/go-cid"
 	ipld "github.com/ipfs/go-ipld-format"
 	"github.com/multiformats/go-multihash"
+
+	"github.com/freshet-p2p/freshet/internal/block"
 )
 
 // The unixfs-v1-2025 profile. boxo's importer takes these from global settings
@@ -28,7 +30,7 @@ var (
 
 // builder encodes blocks and puts them. Each method returns a nameless link to
 // what it made, whose size is that of all the blocks under it.
-type builder struct{ to Putter }
+type builder struct{ to block.Putter }
 
 func (b builder) leaf(data []byte) (ipld.Link, error) {
 	c, err := leafPrefix.Sum(data)

@@ -13,6 +13,8 @@ import (
 
 	"github.com/ipfs/go-cid"
 	car "github.com/ipld/go-car/v2"
+
+	"github.com/freshet-p2p/freshet/internal/block"
 )
 
 const (
@@ -35,7 +37,7 @@ type CAR struct {
 
 // ReadCAR verifies and puts every block of a CAR, which may be of version 1 or 2, and
 // gzipped. It holds one block at a time, and does not check that the roots are whole.
-func ReadCAR(ctx context.Context, r io.Reader, to Putter) (CAR, error) {
+func ReadCAR(ctx context.Context, r io.Reader, to block.Putter) (CAR, error) {
 	blocks, err := openCAR(r)
 	if err != nil {
 		return CAR{}, err
@@ -44,7 +46,7 @@ func ReadCAR(ctx context.Context, r io.Reader, to Putter) (CAR, error) {
 	if read.Roots, err = distinctRoots(blocks.Roots); err != nil {
 		return CAR{}, err
 	}
-	buffer := make([]byte, maxBlockSize)
+	buffer := make([]byte, block.MaxSize)
 	for ctx.Err() == nil {
 		c, body, length, err := blocks.NextReader()
 		switch {
@@ -52,7 +54,7 @@ func ReadCAR(ctx context.Context, r io.Reader, to Putter) (CAR, error) {
 			return read, nil
 		case err != nil:
 			return CAR{}, brokenCAR(err)
-		case length > maxBlockSize:
+		case length > block.MaxSize:
 			return CAR{}, fmt.Errorf("block %s has %d bytes, over IPFS's limit of 2 MiB; make the CAR again with smaller blocks", c, length)
 		case read.Blocks == maxBlocks:
 			return CAR{}, errTooManyBlocks
@@ -103,7 +105,7 @@ func distinctRoots(roots []cid.Cid) ([]cid.Cid, error) {
 	return roots, nil
 }
 
-func putVerified(to Putter, c cid.Cid, data []byte) error {
+func putVerified(to block.Putter, c cid.Cid, data []byte) error {
 	if inline(c) {
 		return nil // it is only ever read from the CID
 	}

@@ -10,11 +10,13 @@ import (
 	"github.com/ipfs/go-cid"
 	car "github.com/ipld/go-car/v2"
 	"github.com/ipld/go-car/v2/storage"
+
+	"github.com/freshet-p2p/freshet/internal/block"
 )
 
 // WriteCAR streams all that is under root as a CAR of version 1: each block once, depth
 // first, as "ipfs dag export" does. progress may be nil.
-func WriteCAR(ctx context.Context, g Getter, root cid.Cid, w io.Writer, progress func(done, total int64)) error {
+func WriteCAR(ctx context.Context, g block.Getter, root cid.Cid, w io.Writer, progress func(done, total int64)) error {
 	buffered := bufio.NewWriterSize(w, carBuffer)
 	out, err := storage.NewWritable(buffered, []cid.Cid{root}, car.WriteAsCarV1(true), car.UseWholeCIDs(true))
 	if err != nil {
@@ -35,7 +37,7 @@ func WriteCAR(ctx context.Context, g Getter, root cid.Cid, w io.Writer, progress
 }
 
 // depthFirst visits each distinct CID under root in order, and fetches ahead.
-func depthFirst(ctx context.Context, g Getter, root cid.Cid, visit func(cid.Cid, []byte) error) error {
+func depthFirst(ctx context.Context, g block.Getter, root cid.Cid, visit func(cid.Cid, []byte) error) error {
 	ahead := prefetcher{from: g}
 	defer ahead.running.Wait()
 	ctx, cancel := context.WithCancel(ctx)
@@ -75,7 +77,7 @@ func depthFirst(ctx context.Context, g Getter, root cid.Cid, visit func(cid.Cid,
 
 // prefetcher has up to maxFetches blocks that will be needed soon. One goroutine uses it.
 type prefetcher struct {
-	from    Getter
+	from    block.Getter
 	fetches []*prefetch // oldest first
 	running sync.WaitGroup
 }

@@ -6,10 +6,12 @@ import (
 	"io"
 
 	"github.com/ipfs/go-cid"
+
+	"github.com/freshet-p2p/freshet/internal/block"
 )
 
 // Copy streams the file c to w. A folder is [ErrFolder]. progress may be nil.
-func Copy(ctx context.Context, g Getter, c cid.Cid, w io.Writer, progress func(done, total int64)) error {
+func Copy(ctx context.Context, g block.Getter, c cid.Cid, w io.Writer, progress func(done, total int64)) error {
 	n, err := load(ctx, g, c)
 	switch {
 	case err != nil:
@@ -23,7 +25,7 @@ func Copy(ctx context.Context, g Getter, c cid.Cid, w io.Writer, progress func(d
 }
 
 // copyTo writes all of a file's bytes but the first skip, or fails.
-func (n *node) copyTo(ctx context.Context, g Getter, w io.Writer, skip int64, done *meter) error {
+func (n *node) copyTo(ctx context.Context, g block.Getter, w io.Writer, skip int64, done *meter) error {
 	s := Stream{root: n, from: g, ahead: steadyReadAhead()}
 	for data, err := range s.Range(ctx, skip, n.size) {
 		if err == nil {

@@ -13,6 +13,8 @@ import (
 	"github.com/ipld/go-ipld-prime/codec/dagjson"
 	cidlink "github.com/ipld/go-ipld-prime/linking/cid"
 	"github.com/ipld/go-ipld-prime/traversal"
+
+	"github.com/freshet-p2p/freshet/internal/block"
 )
 
 // reading is a way to find the links in a block, as one bit of a set. The same bytes can be
@@ -85,7 +87,7 @@ func decodeAny(c cid.Cid, block []byte) (*node, error) {
 
 // StatedSize is the size of all that a block links to, by its own word. It is 0 where a
 // codec gives no sizes, and too high where blocks repeat further down.
-func StatedSize(ctx context.Context, g Getter, c cid.Cid) (size int64, err error) {
+func StatedSize(ctx context.Context, g block.Getter, c cid.Cid) (size int64, err error) {
 	if readingOf(c) != asProtobuf {
 		return 0, nil
 	}

@@ -16,6 +16,7 @@ import (
 	"golang.org/x/sync/errgroup"
 	"golang.org/x/sync/semaphore"
 
+	"github.com/freshet-p2p/freshet/internal/block"
 	"github.com/freshet-p2p/freshet/internal/disk"
 )
 
@@ -26,7 +27,7 @@ var errNoTarget = errors.New("the path to write to is empty; name a file or fold
 // same name are replaced and the rest is left alone. A file gets its name only
 // once it is whole and synced, and what an earlier call wrote is checked and not
 // fetched again. What cannot fit on the disk is refused. progress may be nil.
-func Export(ctx context.Context, g Getter, c cid.Cid, target string, progress func(done, total int64)) error {
+func Export(ctx context.Context, g block.Getter, c cid.Cid, target string, progress func(done, total int64)) error {
 	if target == "" {
 		return errNoTarget
 	}
@@ -48,7 +49,7 @@ func Export(ctx context.Context, g Getter, c cid.Cid, target string, progress fu
 }
 
 // exportFile writes a file or link. base, unless empty, is a file that may be right already.
-func exportFile(ctx context.Context, g Getter, n *node, target, base string, progress func(done, total int64)) error {
+func exportFile(ctx context.Context, g block.Getter, n *node, target, base string, progress func(done, total int64)) error {
 	// A link given as the target, such as /dev/stdout, is not ours to replace.
 	target = filepath.Clean(target)
 	if old, err := os.Lstat(target); err == nil && old.Mode().Type() != 0 && n.kind == File {
@@ -74,7 +75,7 @@ func exportFile(ctx context.Context, g Getter, n *node, target, base string, pro
 }
 
 // exportFolder writes a folder. base, unless empty, is one whose files may be right already.
-func exportFolder(ctx context.Context, g Getter, p plan, c cid.Cid, target, base string, progress func(done, total int64)) error {
+func exportFolder(ctx context.Context, g block.Getter, p plan, c cid.Cid, target, base string, progress func(done, total int64)) error {
 	var whole extent
 	if err := cmp.Or(p.checkNames(), p.measure(c, 0, &whole)); err != nil {
 		return err
@@ -104,7 +105,7 @@ func exportFolder(ctx context.Context, g Getter, p plan, c cid.Cid, target, base
 
 // exporter writes under one folder, which no name or link can lead it out of.
 type exporter struct {
-	from    Getter
+	from    block.Getter
 	root    *os.Root
 	meter   *meter
 	base    func(name string) string // unless nil, where an earlier version of a file may be
@@ -112,7 +113,7 @@ type exporter struct {
 	spare   atomic.Int64             // the disk that is left for files that are larger than their folder says
 }
 
-func newExporter(g Getter, dir string, m *meter) (*exporter, error) {
+func newExporter(g block.Getter, dir string, m *meter) (*exporter, error) {
 	if err := os.MkdirAll(dir, 0o777); err != nil {
 		return nil, disk.Error("create", dir, err)
 	}

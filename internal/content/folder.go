@@ -12,6 +12,8 @@ import (
 	"github.com/ipfs/go-cid"
 	ipld "github.com/ipfs/go-ipld-format"
 	"github.com/spaolacci/murmur3"
+
+	"github.com/freshet-p2p/freshet/internal/block"
 )
 
 // Entry describes a file, folder or link.
@@ -32,7 +34,7 @@ func (n *node) entry(name string) Entry {
 }
 
 // Stat describes c, without a name.
-func Stat(ctx context.Context, g Getter, c cid.Cid) (Entry, error) {
+func Stat(ctx context.Context, g block.Getter, c cid.Cid) (Entry, error) {
 	n, err := load(ctx, g, c)
 	if err != nil {
 		return Entry{}, err
@@ -43,7 +45,7 @@ func Stat(ctx context.Context, g Getter, c cid.Cid) (Entry, error) {
 // Lookup returns what is at a slash-separated path under root. It reads only
 // the folders on the way, and follows no link. The error is [fs.ErrNotExist] if
 // and only if the tree is known to have no such path.
-func Lookup(ctx context.Context, g Getter, root cid.Cid, path string) (cid.Cid, error) {
+func Lookup(ctx context.Context, g block.Getter, root cid.Cid, path string) (cid.Cid, error) {
 	at, depth := root, 0
 	for name := range strings.SplitSeq(path, "/") {
 		if name == "" || name == "." {
@@ -64,7 +66,7 @@ func Lookup(ctx context.Context, g Getter, root cid.Cid, path string) (cid.Cid, 
 }
 
 // child returns the entry of c with this name, or cid.Undef.
-func child(ctx context.Context, g Getter, c cid.Cid, name string) (cid.Cid, error) {
+func child(ctx context.Context, g block.Getter, c cid.Cid, name string) (cid.Cid, error) {
 	if c.Defined() && c.Type() == cid.Raw {
 		return cid.Undef, nil
 	}
@@ -75,7 +77,7 @@ func child(ctx context.Context, g Getter, c cid.Cid, name string) (cid.Cid, erro
 	return n.child(ctx, g, name)
 }
 
-func (n *node) child(ctx context.Context, g Getter, name string) (_ cid.Cid, err error) {
+func (n *node) child(ctx context.Context, g block.Getter, name string) (_ cid.Cid, err error) {
 	folder := n.cid
 	if n.fanout == 0 {
 		return n.linkTo(name), nil
@@ -107,7 +109,7 @@ func (n *node) linkTo(name string) cid.Cid {
 	return cid.Undef
 }
 
-func loadShard(ctx context.Context, g Getter, c cid.Cid) (*node, error) {
+func loadShard(ctx context.Context, g block.Getter, c cid.Cid) (*node, error) {
 	n, err := load(ctx, g, c)
 	if err == nil && n.fanout == 0 {
 		return nil, malformed(c, "is not the shard that its folder takes it for")
@@ -118,7 +120,7 @@ func loadShard(ctx context.Context, g Getter, c cid.Cid) (*node, error) {
 // List returns a folder's entries, sorted by name. A file or link lists as
 // itself, without a name. A file of one block is not fetched: its size is the
 // one that the folder gives.
-func List(ctx context.Context, g Getter, c cid.Cid) ([]Entry, error) {
+func List(ctx context.Context, g block.Getter, c cid.Cid) ([]Entry, error) {
 	n, err := load(ctx, g, c)
 	if err != nil {
 		return nil, err
@@ -135,7 +137,7 @@ func List(ctx context.Context, g Getter, c cid.Cid) ([]Entry, error) {
 	first, entries := map[cid.Cid]int{}, make([]Entry, len(links))
 	for i, link := range links {
 		if link.Cid.Type() == cid.Raw {
-			entries[i] = Entry{CID: link.Cid, Kind: File, Size: int64(min(link.Size, maxBlockSize))}
+			entries[i] = Entry{CID: link.Cid, Kind: File, Size: int64(min(link.Size, block.MaxSize))}
 		} else if _, met := first[link.Cid]; !met {
 			first[link.Cid], distinct = i, append(distinct, i)
 		}
@@ -161,7 +163,7 @@ func List(ctx context.Context, g Getter, c cid.Cid) ([]Entry, error) {
 
 // Links returns a folder's entries as the folder gives them, sorted by name, and
 // reads none of their blocks. A file or link has none.
-func Links(ctx context.Context, g Getter, c cid.Cid) ([]ipld.Link, error) {
+func Links(ctx context.Context, g block.Getter, c cid.Cid) ([]ipld.Link, error) {
 	n, err := load(ctx, g, c)
 	if err != nil || n.kind != Folder {
 		return nil, err
@@ -170,7 +172,7 @@ func Links(ctx context.Context, g Getter, c cid.Cid) ([]ipld.Link, error) {
 }
 
 // entryLinks gathers a folder's entries from all its shards, sorted by name.
-func (n *node) entryLinks(ctx context.Context, g Getter) ([]ipld.Link, error) {
+func (n *node) entryLinks(ctx context.Context, g block.Getter) ([]ipld.Link, error) {
 	var (
 		mu      sync.Mutex
 		entries []ipld.Link

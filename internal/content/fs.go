@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"github.com/ipfs/go-cid"
+
+	"github.com/freshet-p2p/freshet/internal/block"
 )
 
 var (
@@ -20,13 +22,13 @@ var (
 )
 
 // NewFS returns the folder root as a file system, whose reads all end with ctx.
-func NewFS(ctx context.Context, g Getter, root cid.Cid) fs.ReadLinkFS {
+func NewFS(ctx context.Context, g block.Getter, root cid.Cid) fs.ReadLinkFS {
 	return &treeFS{ctx, g, root, NewReadAhead()}
 }
 
 type treeFS struct {
 	ctx   context.Context
-	from  Getter
+	from  block.Getter
 	root  cid.Cid
 	ahead ReadAhead
 }

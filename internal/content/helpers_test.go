@@ -17,21 +17,21 @@ import (
 	"github.com/ipfs/go-cid"
 	ipld "github.com/ipfs/go-ipld-format"
 
-	"github.com/freshet-p2p/freshet/internal/overlay"
+	"github.com/freshet-p2p/freshet/internal/block"
 )
 
 var errMissing = errors.New("no such block")
 
-// memory is a Getter and Putter that checks what it is given and counts reads.
+// memory is a Getter and block.Putter that checks what it is given and counts reads.
 type memory struct {
 	mu     sync.Mutex
-	blocks map[overlay.Key][]byte
+	blocks map[block.Key][]byte
 	gets   int
 }
 
-func newMemory() *memory { return &memory{blocks: map[overlay.Key][]byte{}} }
+func newMemory() *memory { return &memory{blocks: map[block.Key][]byte{}} }
 
-func (m *memory) Put(key overlay.Key, data []byte) error {
+func (m *memory) Put(key block.Key, data []byte) error {
 	if sha256.Sum256(data) != key {
 		return fmt.Errorf("block %s does not match its key", key)
 	}
@@ -41,7 +41,7 @@ func (m *memory) Put(key overlay.Key, data []byte) error {
 	return nil
 }
 
-func (m *memory) Get(_ context.Context, key overlay.Key) ([]byte, error) {
+func (m *memory) Get(_ context.Context, key block.Key) ([]byte, error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.gets++
@@ -53,11 +53,11 @@ func (m *memory) Get(_ context.Context, key overlay.Key) ([]byte, error) {
 	return data, nil
 }
 
-type putFunc func(overlay.Key, []byte) error
+type putFunc func(block.Key, []byte) error
 
-func (f putFunc) Put(key overlay.Key, data []byte) error { return f(key, data) }
+func (f putFunc) Put(key block.Key, data []byte) error { return f(key, data) }
 
-var discard = putFunc(func(overlay.Key, []byte) error { return nil })
+var discard = putFunc(func(block.Key, []byte) error { return nil })
 
 func must[T any](v T, err error) T {
 	if err != nil {

@@ -13,6 +13,8 @@ import (
 
 	"github.com/ipfs/go-cid"
 	ipld "github.com/ipfs/go-ipld-format"
+
+	"github.com/freshet-p2p/freshet/internal/block"
 )
 
 // maxReaders bounds the chunks that an import has in memory.
@@ -44,7 +46,7 @@ type Imported struct {
 // Import turns the file or folder at path, which may be a link to one, into
 // blocks. It may put a block more than once. A file that changes or vanishes
 // between being listed and having been read is [ErrChanged].
-func Import(ctx context.Context, path string, to Putter, opts ImportOptions) (Imported, error) {
+func Import(ctx context.Context, path string, to block.Putter, opts ImportOptions) (Imported, error) {
 	found, listed := scanner{opts: opts}, time.Now()
 	root, err := found.scan(ctx, path)
 	if err != nil {

@@ -13,7 +13,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/freshet-p2p/freshet/internal/overlay"
+	"github.com/freshet-p2p/freshet/internal/block"
 )
 
 // The CIDs are from Kubo 0.43.1: "ipfs add -r" with the unixfs-v1-2025 profile.
@@ -136,7 +136,7 @@ func TestImportNoticesChange(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			path := tree{"f": noise(2 * chunkSize)}.write(t) + "/f"
-			_, err := Import(t.Context(), path, putFunc(func(overlay.Key, []byte) error { return change(path) }), ImportOptions{})
+			_, err := Import(t.Context(), path, putFunc(func(block.Key, []byte) error { return change(path) }), ImportOptions{})
 			if !errors.Is(err, ErrChanged) {
 				t.Errorf("got %v", err)
 			}
@@ -153,8 +153,8 @@ func TestImportNoticesChange(t *testing.T) {
 
 func TestImportStops(t *testing.T) {
 	dir, full := site().write(t), errors.New("full")
-	if _, err := Import(t.Context(), dir, putFunc(func(overlay.Key, []byte) error { return full }), ImportOptions{}); !errors.Is(err, full) {
-		t.Errorf("a failing Putter gave %v", err)
+	if _, err := Import(t.Context(), dir, putFunc(func(block.Key, []byte) error { return full }), ImportOptions{}); !errors.Is(err, full) {
+		t.Errorf("a failing block.Putter gave %v", err)
 	}
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()

@@ -8,8 +8,6 @@ import (
 
 // Bounds on a tree. Import observes them too, so what it makes can be read.
 const (
-	// maxBlockSize is the largest block that is stored or moved. It is IPFS's limit.
-	maxBlockSize = 2 << 20
 	// maxDepth is how deeply folders may nest.
 	maxDepth = 256
 	// maxEntries is how many files, folders and links a tree may unfold into.

@@ -8,13 +8,14 @@ import (
 
 	"github.com/ipfs/go-cid"
 
+	"github.com/freshet-p2p/freshet/internal/block"
 	"github.com/freshet-p2p/freshet/internal/disk"
 )
 
 // Mirror makes target equal to the file or folder c, and deletes whatever else is
 // there. Files under base, which may be empty, are hard-linked if they are right. No
 // file is ever written in place, so base does not change. Like [Export], it resumes.
-func Mirror(ctx context.Context, g Getter, c cid.Cid, target, base string, progress func(done, total int64)) error {
+func Mirror(ctx context.Context, g block.Getter, c cid.Cid, target, base string, progress func(done, total int64)) error {
 	if target == "" {
 		return errNoTarget
 	}

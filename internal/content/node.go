@@ -10,6 +10,8 @@ import (
 	"github.com/ipfs/boxo/ipld/unixfs/hamt"
 	"github.com/ipfs/go-cid"
 	ipld "github.com/ipfs/go-ipld-format"
+
+	"github.com/freshet-p2p/freshet/internal/block"
 )
 
 // maxFanout is the widest shard that UnixFS allows.
@@ -40,7 +42,7 @@ type node struct {
 	fanout int // of a shard of a folder; 0 for a folder in one block
 }
 
-func load(ctx context.Context, g Getter, c cid.Cid) (*node, error) {
+func load(ctx context.Context, g block.Getter, c cid.Cid) (*node, error) {
 	block, err := Block(ctx, g, c)
 	if err != nil {
 		return nil, err

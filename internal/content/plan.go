@@ -9,6 +9,8 @@ import (
 	"sync"
 
 	"github.com/ipfs/go-cid"
+
+	"github.com/freshet-p2p/freshet/internal/block"
 )
 
 // maxListings is how many folders are listed at once, each with its own fetches.
@@ -21,7 +23,7 @@ type plan map[cid.Cid][]Entry
 
 // CheckSize returns [ErrTooLarge] if the tree under root unfolds past the bounds.
 // It reads each distinct folder once, and no file's bytes.
-func CheckSize(ctx context.Context, g Getter, root cid.Cid) error {
+func CheckSize(ctx context.Context, g block.Getter, root cid.Cid) error {
 	n, err := load(ctx, g, root)
 	if err != nil || n.kind != Folder {
 		return err
@@ -33,7 +35,7 @@ func CheckSize(ctx context.Context, g Getter, root cid.Cid) error {
 	return p.measure(root, 0, new(extent))
 }
 
-func makePlan(ctx context.Context, g Getter, root cid.Cid) (plan, error) {
+func makePlan(ctx context.Context, g block.Getter, root cid.Cid) (plan, error) {
 	var mu sync.Mutex
 	p, next, total := plan{root: nil}, []cid.Cid{root}, 0
 	add := func(folder cid.Cid, entries []Entry) error {

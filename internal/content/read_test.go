@@ -17,7 +17,7 @@ import (
 	ipld "github.com/ipfs/go-ipld-format"
 	"github.com/multiformats/go-multihash"
 
-	"github.com/freshet-p2p/freshet/internal/overlay"
+	"github.com/freshet-p2p/freshet/internal/block"
 )
 
 func rawCID(hash uint64, data string) cid.Cid {
@@ -173,11 +173,11 @@ func TestCopyReadsWrappedLeaves(t *testing.T) {
 }
 
 // walk returns the blocks that Walk visits, and which of them are entries.
-func walk(t *testing.T, m *memory, root cid.Cid, fetchLeaves bool) (map[overlay.Key][]byte, map[overlay.Key]bool) {
+func walk(t *testing.T, m *memory, root cid.Cid, fetchLeaves bool) (map[block.Key][]byte, map[block.Key]bool) {
 	t.Helper()
 	var mu sync.Mutex
-	blocks, entries := map[overlay.Key][]byte{}, map[overlay.Key]bool{}
-	check(t, Walk(t.Context(), m, root, func(overlay.Key) bool { return fetchLeaves }, func(key overlay.Key, data []byte, entry bool) error {
+	blocks, entries := map[block.Key][]byte{}, map[block.Key]bool{}
+	check(t, Walk(t.Context(), m, root, func(block.Key) bool { return fetchLeaves }, func(key block.Key, data []byte, entry bool) error {
 		mu.Lock()
 		defer mu.Unlock()
 		if _, again := blocks[key]; again {
@@ -204,7 +204,7 @@ func TestWalk(t *testing.T) {
 	if !maps.EqualFunc(blocks, m.blocks, bytes.Equal) {
 		t.Error("the blocks differ from those that were put")
 	}
-	want := map[overlay.Key]bool{}
+	want := map[block.Key]bool{}
 	for _, path := range append(slices.Collect(maps.Keys(files)), "", "a", "a/b") {
 		want[must(KeyOf(must(Lookup(t.Context(), m, root, path))))] = true
 	}
@@ -241,7 +241,7 @@ func TestWalkEntersAFolderThatIsAlsoAFilesContents(t *testing.T) {
 func BenchmarkWalk(b *testing.B) {
 	m, root := manyFiles().publish(b)
 	for b.Loop() {
-		check(b, Walk(b.Context(), m, root, nil, func(overlay.Key, []byte, bool) error { return nil }))
+		check(b, Walk(b.Context(), m, root, nil, func(block.Key, []byte, bool) error { return nil }))
 	}
 }
 

@@ -6,7 +6,7 @@ import (
 	"github.com/ipfs/go-cid"
 	ipld "github.com/ipfs/go-ipld-format"
 
-	"github.com/freshet-p2p/freshet/internal/overlay"
+	"github.com/freshet-p2p/freshet/internal/block"
 )
 
 // A refresh stops once it has fetched this many blocks or bytes.
@@ -18,7 +18,7 @@ const (
 // Refresh fetches the blocks of the tree next that take the place of blocks of the
 // tree prev which has reports as being here, nearest the root first. What was
 // readable without the network so stays readable, and nothing else is fetched.
-func Refresh(ctx context.Context, g Getter, has func(overlay.Key) bool, prev, next cid.Cid) error {
+func Refresh(ctx context.Context, g block.Getter, has func(block.Key) bool, prev, next cid.Cid) error {
 	type change struct{ prev, next cid.Cid }
 	queue, blocks, bytes := []change{{prev, next}}, 0, 0
 	for ; len(queue) > 0 && blocks < maxRefreshBlocks && bytes < maxRefreshBytes; queue = queue[1:] {

@@ -15,6 +15,7 @@ import (
 
 	"github.com/ipfs/go-cid"
 
+	"github.com/freshet-p2p/freshet/internal/block"
 	"github.com/freshet-p2p/freshet/internal/disk"
 )
 
@@ -153,7 +154,7 @@ func isLeaf(c cid.Cid) bool { return c.Type() == cid.Raw && !inline(c) }
 
 func hasLeaf(f io.ReaderAt, offset, size int64, leaf cid.Cid) bool {
 	key, err := KeyOf(leaf)
-	if err != nil || size > maxBlockSize {
+	if err != nil || size > block.MaxSize {
 		return false
 	}
 	data := readAt(f, offset, size)

@@ -11,7 +11,7 @@ import (
 	ipld "github.com/ipfs/go-ipld-format"
 	"github.com/multiformats/go-multihash"
 
-	"github.com/freshet-p2p/freshet/internal/overlay"
+	"github.com/freshet-p2p/freshet/internal/block"
 )
 
 // A file can change again without its times doing so, until its file system's clock
@@ -26,29 +26,29 @@ const (
 // through a memory map to a page that is dirty already.
 type stamp [16]byte
 
-const stampedSize = len(stamp{}) + len(overlay.Key{})
+const stampedSize = len(stamp{}) + len(block.Key{})
 
-// Keeper has the blocks of an earlier import.
-type Keeper interface {
-	Getter
+// Retainer has the blocks of an earlier import.
+type Retainer interface {
+	block.Getter
 	// Retain makes a block part of this import too, and reports whether it is still there.
-	Retain(key overlay.Key) bool
+	Retain(key block.Key) bool
 }
 
 // Stamps lets an [Import] pass over the files that an earlier one read, if they have
 // not been touched since.
 type Stamps struct {
-	kept  Keeper
-	roots map[stamp]overlay.Key
+	kept  Retainer
+	roots map[stamp]block.Key
 	next  []byte
 }
 
 // NewStamps takes the [Stamps.Bytes] of an earlier import, or nil.
-func NewStamps(earlier []byte, kept Keeper) *Stamps {
-	s := &Stamps{kept: kept, roots: make(map[stamp]overlay.Key, len(earlier)/stampedSize)}
+func NewStamps(earlier []byte, kept Retainer) *Stamps {
+	s := &Stamps{kept: kept, roots: make(map[stamp]block.Key, len(earlier)/stampedSize)}
 	for b := range slices.Chunk(earlier, stampedSize) {
 		if len(b) == stampedSize {
-			s.roots[stamp(b)] = overlay.Key(b[len(stamp{}):])
+			s.roots[stamp(b)] = block.Key(b[len(stamp{}):])
 		}
 	}
 	return s
@@ -92,19 +92,19 @@ func (s *Stamps) recall(ctx context.Context, info fs.FileInfo) (ipld.Link, bool)
 var errGone = errors.New("a block is no longer kept")
 
 func (s *Stamps) retainFile(ctx context.Context, root cid.Cid) (ipld.Link, error) {
-	block, err := Block(ctx, s.kept, root)
+	data, err := Block(ctx, s.kept, root)
 	if err != nil {
 		return ipld.Link{}, err
 	}
-	n, err := decode(root, block)
+	n, err := decode(root, data)
 	if err != nil {
 		return ipld.Link{}, err
 	}
-	link := ipld.Link{Cid: root, Size: uint64(len(block))}
+	link := ipld.Link{Cid: root, Size: uint64(len(data))}
 	for _, part := range n.links {
 		link.Size += part.Size
 	}
-	return link, Walk(ctx, s.kept, root, nil, func(key overlay.Key, _ []byte, _ bool) error {
+	return link, Walk(ctx, s.kept, root, nil, func(key block.Key, _ []byte, _ bool) error {
 		if !s.kept.Retain(key) {
 			return errGone
 		}

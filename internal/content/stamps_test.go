@@ -10,10 +10,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/freshet-p2p/freshet/internal/overlay"
+	"github.com/freshet-p2p/freshet/internal/block"
 )
 
-func (m *memory) Retain(key overlay.Key) bool {
+func (m *memory) Retain(key block.Key) bool {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	_, ok := m.blocks[key]
@@ -29,7 +29,7 @@ func TestOnlyChangedFilesAreReadAgain(t *testing.T) {
 		t.Helper()
 		var puts atomic.Int64
 		stamps := NewStamps(earlier, m)
-		got := must(Import(t.Context(), dir, putFunc(func(key overlay.Key, data []byte) error {
+		got := must(Import(t.Context(), dir, putFunc(func(key block.Key, data []byte) error {
 			puts.Add(1)
 			return m.Put(key, data)
 		}), ImportOptions{Stamps: stamps}))

@@ -9,6 +9,8 @@ import (
 
 	"github.com/ipfs/go-cid"
 	"golang.org/x/sync/semaphore"
+
+	"github.com/freshet-p2p/freshet/internal/block"
 )
 
 // ReadAhead is how far the readers that share it may fetch ahead of themselves, each
@@ -44,12 +46,12 @@ func (a ReadAhead) after(width int, took time.Duration) int {
 type Stream struct {
 	Entry
 	root  *node
-	from  Getter
+	from  block.Getter
 	ahead ReadAhead
 }
 
 // Open reads c's own block, and none below it.
-func Open(ctx context.Context, g Getter, c cid.Cid, ahead ReadAhead) (*Stream, error) {
+func Open(ctx context.Context, g block.Getter, c cid.Cid, ahead ReadAhead) (*Stream, error) {
 	n, err := load(ctx, g, c)
 	if err != nil {
 		return nil, err
@@ -137,7 +139,7 @@ func (s *Stream) walk(ctx context.Context, n *node, from, to int64, depth int, y
 }
 
 // loadPart returns the block under one of the links of a file's block.
-func (n *node) loadPart(ctx context.Context, g Getter, i int) (*node, error) {
+func (n *node) loadPart(ctx context.Context, g block.Getter, i int) (*node, error) {
 	if err := context.Cause(ctx); err != nil {
 		return nil, err
 	}

@@ -7,7 +7,7 @@ import (
 
 	"github.com/ipfs/go-cid"
 
-	"github.com/freshet-p2p/freshet/internal/overlay"
+	"github.com/freshet-p2p/freshet/internal/block"
 )
 
 // Walk visits every distinct block under root once, from many goroutines. It follows the
@@ -17,8 +17,8 @@ import (
 // that is only ever a chunk, a shard or a part of something that is not UnixFS.
 //
 // Walk remembers every key, but holds only a few blocks at a time.
-func Walk(ctx context.Context, g Getter, root cid.Cid, wanted func(leaf overlay.Key) bool, visit func(key overlay.Key, data []byte, entry bool) error) error {
-	w := &walker{from: g, wanted: wanted, visit: visit, seen: map[overlay.Key]reading{}, chunks: cid.NewSet()}
+func Walk(ctx context.Context, g block.Getter, root cid.Cid, wanted func(leaf block.Key) bool, visit func(key block.Key, data []byte, entry bool) error) error {
+	w := &walker{from: g, wanted: wanted, visit: visit, seen: map[block.Key]reading{}, chunks: cid.NewSet()}
 	if err := w.reach(ctx, root, 0, true); err != nil {
 		return err
 	}
@@ -36,7 +36,7 @@ func Walk(ctx context.Context, g Getter, root cid.Cid, wanted func(leaf overlay.
 // step is a block to be read.
 type step struct {
 	cid   cid.Cid
-	key   overlay.Key
+	key   block.Key
 	entry bool
 	first bool // it is still to be visited
 	small bool // by its folder's word
@@ -48,12 +48,12 @@ type step struct {
 // walker goes through a tree level by level. It puts off the chunks of files
 // until every entry is known, because one block can be both.
 type walker struct {
-	from   Getter
-	wanted func(leaf overlay.Key) bool
-	visit  func(key overlay.Key, data []byte, entry bool) error
+	from   block.Getter
+	wanted func(leaf block.Key) bool
+	visit  func(key block.Key, data []byte, entry bool) error
 
 	mu     sync.Mutex
-	seen   map[overlay.Key]reading
+	seen   map[block.Key]reading
 	next   []step
 	chunks *cid.Set  // put off
 	order  []cid.Cid // the same, in the order of their files

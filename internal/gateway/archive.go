@@ -10,8 +10,8 @@ import (
 	"github.com/ipfs/boxo/path"
 	"github.com/ipfs/go-cid"
 
+	"github.com/freshet-p2p/freshet/internal/block"
 	"github.com/freshet-p2p/freshet/internal/content"
-	"github.com/freshet-p2p/freshet/internal/overlay"
 )
 
 // GetAll is for a TAR, which writes a folder out each time that it occurs. So the
@@ -58,7 +58,7 @@ func (b *backend) GetCAR(ctx context.Context, p path.ImmutablePath, params boxo.
 // that comes counts as progress.
 type survey struct{ call *call }
 
-func (s survey) Get(ctx context.Context, key overlay.Key) ([]byte, error) {
+func (s survey) Get(ctx context.Context, key block.Key) ([]byte, error) {
 	data, err := s.call.Get(ctx, key)
 	if err == nil {
 		s.call.watchdog.Reset(s.call.timeout)

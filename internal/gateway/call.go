@@ -16,6 +16,7 @@ import (
 
 	"github.com/ipfs/go-cid"
 
+	"github.com/freshet-p2p/freshet/internal/block"
 	"github.com/freshet-p2p/freshet/internal/content"
 	"github.com/freshet-p2p/freshet/internal/names"
 	"github.com/freshet-p2p/freshet/internal/overlay"
@@ -52,14 +53,14 @@ type call struct {
 	guarantee overlay.Guarantee
 	version   names.Version
 
-	getter content.Getter
+	getter block.Getter
 	reads  atomic.Int64
 
 	// boxo loses or rewords the errors of blocks, so the first one is kept here.
 	failed atomic.Pointer[failure]
 
 	mu         sync.Mutex
-	remembered map[overlay.Key][]byte
+	remembered map[block.Key][]byte
 	room       int
 	forgetful  bool // a block did not fit
 }
@@ -80,7 +81,7 @@ type callKey struct{}
 func callOf(ctx context.Context) *call { return ctx.Value(callKey{}).(*call) }
 
 func (g *gateway) startCall(w http.ResponseWriter, r *http.Request) *call {
-	c := &call{source: g.source, timeout: g.timeout, site: siteOf(r), remembered: map[overlay.Key][]byte{}, room: maxRemembered}
+	c := &call{source: g.source, timeout: g.timeout, site: siteOf(r), remembered: map[block.Key][]byte{}, room: maxRemembered}
 	ctx, cancel := context.WithCancelCause(context.WithValue(r.Context(), callKey{}, c))
 	c.cancel, c.watchdog = cancel, time.AfterFunc(math.MaxInt64, c.expire)
 	c.watchdog.Reset(c.timeout) // only now, since expire uses both
@@ -159,7 +160,7 @@ func (c *call) openRoot(root cid.Cid) { c.readFrom(c.source.Blocks(root, overlay
 // progressing is a getter that can tell when bytes of its blocks last came.
 type progressing interface{ Progress() time.Time }
 
-func (c *call) readFrom(getter content.Getter) {
+func (c *call) readFrom(getter block.Getter) {
 	c.getter = getter
 	if p, ok := getter.(progressing); ok {
 		c.arrivals.Store(&p)
@@ -189,8 +190,8 @@ func (c *call) block(ctx context.Context, id cid.Cid) ([]byte, error) {
 	return data, nil
 }
 
-// Get makes a call a [content.Getter].
-func (c *call) Get(ctx context.Context, key overlay.Key) ([]byte, error) {
+// Get makes a call a [block.Getter].
+func (c *call) Get(ctx context.Context, key block.Key) ([]byte, error) {
 	c.mu.Lock()
 	data, ok := c.remembered[key]
 	c.mu.Unlock()

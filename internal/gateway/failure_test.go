@@ -20,6 +20,7 @@ import (
 	"github.com/ipfs/go-cid"
 	ipld "github.com/ipfs/go-ipld-format"
 
+	"github.com/freshet-p2p/freshet/internal/block"
 	"github.com/freshet-p2p/freshet/internal/content"
 	"github.com/freshet-p2p/freshet/internal/overlay"
 )
@@ -158,7 +159,7 @@ func TestTimeoutInVirtualTime(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				last := keyOf(big[5*blockSize:])
 				n.onResolve = func(ctx context.Context) error { return wait(ctx, story.resolve) }
-				n.onGet = func(ctx context.Context, key overlay.Key) error {
+				n.onGet = func(ctx context.Context, key block.Key) error {
 					if key == last {
 						return wait(ctx, story.block+story.lastBlock)
 					}
@@ -216,7 +217,7 @@ type trickling struct {
 	until time.Time
 }
 
-func (n trickling) Blocks(cid.Cid, overlay.Peer) content.Getter { return n }
+func (n trickling) Blocks(cid.Cid, overlay.Peer) block.Getter { return n }
 
 func (n trickling) Progress() time.Time {
 	return slices.MinFunc([]time.Time{time.Now(), n.until}, time.Time.Compare)
@@ -225,7 +226,7 @@ func (n trickling) Progress() time.Time {
 func TestASlowBlockIsAwaitedWhileItsBytesArrive(t *testing.T) {
 	n := newNode(t, nil)
 	url := "/ipfs/" + n.add(merkledag.NewRawNode([]byte("slow"))).Cid().String()
-	n.onGet = func(ctx context.Context, _ overlay.Key) error { return wait(ctx, time.Minute) }
+	n.onGet = func(ctx context.Context, _ block.Key) error { return wait(ctx, time.Minute) }
 	for trickle, want := range map[time.Duration]int{time.Minute: 200, 30 * time.Second: 504} {
 		synctest.Test(t, func(t *testing.T) {
 			w := httptest.NewRecorder()
@@ -251,7 +252,7 @@ func TestReadAheadIsBounded(t *testing.T) {
 			most = max(most, now)
 		}
 		var delay time.Duration
-		n.onGet = func(ctx context.Context, _ overlay.Key) error {
+		n.onGet = func(ctx context.Context, _ block.Key) error {
 			count(1)
 			defer count(-1)
 			return wait(ctx, delay)

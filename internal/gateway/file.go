@@ -9,8 +9,8 @@ import (
 
 	"github.com/ipfs/go-cid"
 
+	"github.com/freshet-p2p/freshet/internal/block"
 	"github.com/freshet-p2p/freshet/internal/content"
-	"github.com/freshet-p2p/freshet/internal/overlay"
 )
 
 // file reads one span of a file, and fetches no block outside it. boxo's own
@@ -43,7 +43,7 @@ func openFile(ctx context.Context, id cid.Cid, ahead content.ReadAhead) (*conten
 // counted reads within a call's bound on reads.
 type counted struct{ call *call }
 
-func (c counted) Get(ctx context.Context, key overlay.Key) ([]byte, error) {
+func (c counted) Get(ctx context.Context, key block.Key) ([]byte, error) {
 	if err := context.Cause(ctx); err != nil {
 		return nil, err
 	}

@@ -22,6 +22,7 @@ import (
 	"github.com/multiformats/go-multihash"
 	"go.uber.org/goleak"
 
+	"github.com/freshet-p2p/freshet/internal/block"
 	"github.com/freshet-p2p/freshet/internal/content"
 	"github.com/freshet-p2p/freshet/internal/names"
 	"github.com/freshet-p2p/freshet/internal/overlay"
@@ -53,24 +54,24 @@ type node struct {
 	transport http.Transport
 
 	mu         sync.Mutex
-	blocks     map[overlay.Key][]byte
+	blocks     map[block.Key][]byte
 	versions   []names.Version
 	guarantees []overlay.Guarantee
-	reads      map[overlay.Key]int
-	touches    map[overlay.Key]int
+	reads      map[block.Key]int
+	touches    map[block.Key]int
 	unsure     bool         // of the current version
 	publisher  overlay.Peer // as last given to Blocks
 	// These come before each answer, and may delay it or fail it.
 	onResolve func(context.Context) error
-	onGet     func(context.Context, overlay.Key) error
+	onGet     func(context.Context, block.Key) error
 }
 
 func newNode(t testing.TB, files map[string]string) *node {
 	key, _, err := crypto.GenerateEd25519Key(nil)
-	n := &node{t: t, key: must(key, err), blocks: map[overlay.Key][]byte{}, reads: map[overlay.Key]int{}, touches: map[overlay.Key]int{}}
+	n := &node{t: t, key: must(key, err), blocks: map[block.Key][]byte{}, reads: map[block.Key]int{}, touches: map[block.Key]int{}}
 	n.name = must(names.NameOf(key)).String()
 	n.onResolve = func(context.Context) error { return nil }
-	n.onGet = func(context.Context, overlay.Key) error { return nil }
+	n.onGet = func(context.Context, block.Key) error { return nil }
 	n.transport.DisableCompression = true
 	n.publish(files)
 	n.serve(New(n, time.Minute))
@@ -109,40 +110,40 @@ func (n *node) add(block ipld.Node) ipld.Node {
 	return block
 }
 
-func keyOf(data string) overlay.Key {
+func keyOf(data string) block.Key {
 	return must(content.KeyOf(cid.NewCidV1(cid.Raw, must(multihash.Sum([]byte(data), multihash.SHA2_256, -1)))))
 }
 
-func (n *node) lose(key overlay.Key) {
+func (n *node) lose(key block.Key) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	delete(n.blocks, key)
 }
 
 // takeReads returns how often each block was read since it was last called.
-func (n *node) takeReads() map[overlay.Key]int {
+func (n *node) takeReads() map[block.Key]int {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	reads := n.reads
-	n.reads = map[overlay.Key]int{}
+	n.reads = map[block.Key]int{}
 	return reads
 }
 
-func (n *node) Put(key overlay.Key, data []byte) error {
+func (n *node) Put(key block.Key, data []byte) error {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	n.blocks[key] = bytes.Clone(data)
 	return nil
 }
 
-func (n *node) Has(key overlay.Key) bool {
+func (n *node) Has(key block.Key) bool {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	_, ok := n.blocks[key]
 	return ok
 }
 
-func (n *node) Get(ctx context.Context, key overlay.Key) ([]byte, error) {
+func (n *node) Get(ctx context.Context, key block.Key) ([]byte, error) {
 	if err := n.onGet(ctx, key); err != nil {
 		return nil, err
 	}
@@ -156,7 +157,7 @@ func (n *node) Get(ctx context.Context, key overlay.Key) ([]byte, error) {
 	return nil, fmt.Errorf("%w: %w, %w", overlay.ErrNotFound, ipld.ErrNotFound{}, os.ErrNotExist)
 }
 
-func (n *node) Blocks(_ cid.Cid, publisher overlay.Peer) content.Getter {
+func (n *node) Blocks(_ cid.Cid, publisher overlay.Peer) block.Getter {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	n.publisher = publisher
@@ -185,7 +186,7 @@ func (n *node) Current(names.Name) *overlay.Record {
 	return n.versions[len(n.versions)-1].Record
 }
 
-func (n *node) Touch(_ context.Context, key overlay.Key) {
+func (n *node) Touch(_ context.Context, key block.Key) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	n.touches[key]++

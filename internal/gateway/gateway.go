@@ -24,7 +24,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"golang.org/x/sync/semaphore"
 
-	"github.com/freshet-p2p/freshet/internal/content"
+	"github.com/freshet-p2p/freshet/internal/block"
 	"github.com/freshet-p2p/freshet/internal/names"
 	"github.com/freshet-p2p/freshet/internal/overlay"
 )
@@ -64,11 +64,11 @@ type Source interface {
 	Current(name names.Name) *overlay.Record
 	// Blocks returns a getter for one request's reads under root. The publisher
 	// is [overlay.Nobody] for /ipfs/ paths. The getter's errors are 504s too.
-	Blocks(root cid.Cid, publisher overlay.Peer) content.Getter
+	Blocks(root cid.Cid, publisher overlay.Peer) block.Getter
 	// Has reports whether a block is on this node, and asks no peer.
-	Has(key overlay.Key) bool
+	Has(key block.Key) bool
 	// Touch tells the node's cache of a read that the gateway answered from memory.
-	Touch(ctx context.Context, key overlay.Key)
+	Touch(ctx context.Context, key block.Key)
 }
 
 type gateway struct {

@@ -11,6 +11,7 @@ import (
 
 	"github.com/hashicorp/golang-lru/v2/simplelru"
 
+	"github.com/freshet-p2p/freshet/internal/block"
 	"github.com/freshet-p2p/freshet/internal/names"
 	"github.com/freshet-p2p/freshet/internal/overlay"
 )
@@ -35,7 +36,7 @@ type reply struct {
 
 	name   names.Name
 	record *overlay.Record // of the version that it came from, or nil under a CID
-	blocks []overlay.Key   // all that was read for it
+	blocks []block.Key     // all that was read for it
 
 	size    int
 	replays atomic.Uint64
@@ -112,7 +113,7 @@ func (r *replies) get(q question) (*reply, bool) {
 }
 
 func (r *replies) put(q question, a *reply) {
-	a.size = readyOverhead + q.size() + cap(a.body) + cap(a.blocks)*len(overlay.Key{})
+	a.size = readyOverhead + q.size() + cap(a.body) + cap(a.blocks)*len(block.Key{})
 	if a.record != nil {
 		a.size += len(a.record.Signed)
 	}

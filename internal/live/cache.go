@@ -70,7 +70,7 @@ func (d *Driver) evict(out *overlay.Outbox) {
 func (d *Driver) reloadCache() {
 	out := &d.loop.out
 	for key, length := range d.store.Cached() {
-		if !d.loop.router.Arrived(0, overlay.Arrival{Key: key, Size: store.Footprint(length), Pulled: true}, out) {
+		if !d.loop.router.Cache().Arrived(0, overlay.Arrival{Key: key, Size: store.Footprint(length), Pulled: true}, out) {
 			out.Evictions = append(out.Evictions, key)
 		}
 	}
@@ -87,7 +87,7 @@ func (d *Driver) offer(ctx context.Context, block overlay.Arrival, data []byte) 
 	}
 	block.Size = store.Footprint(int64(len(data)))
 	d.post(func(now overlay.Time, out *overlay.Outbox) {
-		admitted := d.loop.router.Arrived(now, block, out)
+		admitted := d.loop.router.Cache().Arrived(now, block, out)
 		if d.evict(out); admitted {
 			d.cache.add(chore{key: block.Key, data: data})
 		} else {
@@ -101,7 +101,7 @@ func (d *Driver) forget(key overlay.Key) { d.post(d.forgetting(key)) }
 
 func (d *Driver) forgetting(key overlay.Key) step {
 	return func(_ overlay.Time, out *overlay.Outbox) {
-		d.loop.router.Forget(key)
+		d.loop.router.Cache().Forget(key)
 		out.Evictions = append(out.Evictions, key)
 	}
 }
@@ -120,7 +120,7 @@ func (d *Driver) writeCache() {
 				err = d.store.Uncache(job.key)
 			} else {
 				if err = d.store.Cache(job.key, job.data); err != nil {
-					d.post(func(overlay.Time, *overlay.Outbox) { d.loop.router.Forget(job.key) })
+					d.post(func(overlay.Time, *overlay.Outbox) { d.loop.router.Cache().Forget(job.key) })
 				}
 				<-d.cache.unwritten
 			}

@@ -134,15 +134,15 @@ func (d *Driver) quit() {
 }
 
 // Stats describes the router's tables, and the peer's place in each update tree.
-func (d *Driver) Stats(ctx context.Context) (overlay.RouterStats, []fresh.Standing, error) {
+func (d *Driver) Stats(ctx context.Context) (overlay.RouterStats, []fresh.TreePosition, error) {
 	type stats struct {
 		router    overlay.RouterStats
-		standings []fresh.Standing
+		standings []fresh.TreePosition
 	}
 	answer := make(chan stats, 1)
 	select { // not post, since a health check must be able to give up on a full inbox
 	case d.steps <- func(overlay.Time, *overlay.Outbox) {
-		answer <- stats{d.loop.router.Stats(), slices.Collect(d.loop.layer.Standings())}
+		answer <- stats{d.loop.router.Stats(), slices.Collect(d.loop.layer.TreePositions())}
 	}:
 	case <-ctx.Done():
 	case <-d.ctx.Done():

@@ -236,7 +236,7 @@ func (h *hunt) search(ctx context.Context, q overlay.Query) {
 			if r.Has {
 				h.consider(true, r.From)
 			}
-			h.consider(false, r.Keepers[:min(len(r.Keepers), maxKeepers)]...)
+			h.consider(false, r.Providers[:min(len(r.Providers), maxKeepers)]...)
 		}
 	})
 }

@@ -162,7 +162,7 @@ func (s scene) flood() {
 		floods.Go(func() {
 			for ; ctx.Err() == nil; time.Sleep(time.Millisecond) {
 				for range 100 {
-					m.Send(d.self, &fresh.Beat{})
+					m.Send(d.self, &fresh.Heartbeat{})
 					m.Send(d.self, &fresh.Update{Copy: overlay.Copy{Record: forged}})
 				}
 			}
@@ -195,10 +195,10 @@ func TestAMemberFillsOnlyItsShareOfTheLoop(t *testing.T) {
 	})
 	<-held
 	for range 2 * inboxSize {
-		flooder.Send(d.self, &fresh.Beat{})
+		flooder.Send(d.self, &fresh.Heartbeat{})
 	}
 	eventually(t, "the flood to wait", func() bool { return d.Mesh.Stats().MessagesReceived == maxBacklog+1 })
-	other.Send(d.self, &fresh.Beat{})
+	other.Send(d.self, &fresh.Heartbeat{})
 	eventually(t, "another member's message to be queued", func() bool { return len(d.steps) == maxBacklog+1 })
 	if got := d.Mesh.Stats().MessagesReceived; got != maxBacklog+2 {
 		t.Errorf("%d messages were read", got)

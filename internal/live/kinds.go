@@ -15,8 +15,8 @@ var kinds = wire.Kinds{
 	2: (*fresh.Update)(nil),
 	3: (*fresh.Refer)(nil),
 	4: (*fresh.Leave)(nil),
-	5: (*fresh.Beat)(nil),
-	6: (*fresh.Echo)(nil),
+	5: (*fresh.Heartbeat)(nil),
+	6: (*fresh.HeartbeatAck)(nil),
 	7: (*fresh.Ask)(nil),
 	8: (*fresh.Tell)(nil),
 

@@ -162,7 +162,7 @@ func (t *touches) report(l *loop) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for _, key := range t.blocks {
-		l.router.Touch(key)
+		l.router.Cache().Touch(key)
 	}
 	for _, name := range t.names {
 		l.layer.Touch(name)

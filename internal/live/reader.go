@@ -180,7 +180,7 @@ func (r *Reader) scout() {
 	defer cancel()
 	found, _ := d.find(ctx, overlay.Query{Key: r.root, Want: overlay.WantSources})
 	var dials sync.WaitGroup
-	for _, peer := range found.Keepers[:min(len(found.Keepers), maxSources)] {
+	for _, peer := range found.Providers[:min(len(found.Providers), maxSources)] {
 		dials.Go(func() {
 			if d.Mesh.Prepare(ctx, peer); d.Mesh.Connected(peer) {
 				r.sources.add(peer)

@@ -7,7 +7,7 @@ type Outbox struct {
 	Wakes   []Wake
 	Results []Result
 	// Pulls are blocks that the cache wants. The driver fetches each if it can,
-	// and then calls [Router.Arrived].
+	// and then calls [Cache.Arrived].
 	Pulls []Pull
 	// Evictions are blocks that have left the cache.
 	Evictions []Key

@@ -8,9 +8,10 @@ package overlay
 
 import (
 	"encoding/binary"
-	"encoding/hex"
 	"fmt"
 	"time"
+
+	"github.com/freshet-p2p/freshet/internal/block"
 )
 
 // Peer names a member of the network, and is also its place in the key space.
@@ -22,19 +23,14 @@ const Nobody Peer = 0
 
 func (p Peer) String() string { return fmt.Sprintf("%016x", uint64(p)) }
 
-// Key names a value: a block by its SHA-256, a name by its Ed25519 public key.
-type Key [32]byte
-
-// Point is the key's place in the key space.
-func (k Key) Point() uint64 { return binary.BigEndian.Uint64(k[:]) }
+// Key names a block or a name.
+type Key = block.Key
 
 // KeyAt returns a key whose place is point.
 func KeyAt(point uint64) (k Key) {
 	binary.BigEndian.PutUint64(k[:], point)
 	return k
 }
-
-func (k Key) String() string { return hex.EncodeToString(k[:]) }
 
 // Mix scrambles x, so that choices made from it (a colour, a counter) are
 // independent of its place in the key space. It is SplitMix64's finaliser.

@@ -13,9 +13,9 @@ const (
 	// WantBlock is met by a peer that has the block, or knows who keeps it.
 	WantBlock Want = iota
 	// WantCached is met only by a peer that has the block. The asker knows a
-	// keeper already, so the router tries the likely caches and gives up early.
+	// provider already, so the router tries the likely caches and gives up early.
 	WantCached
-	// WantSources is a reader's last resort. It gathers as Keepers all the peers
+	// WantSources is a reader's last resort. It gathers as Providers all the peers
 	// that it can find that have the block, cached or kept.
 	WantSources
 	// WantName is met by a peer whose [Names] can answer.
@@ -76,10 +76,10 @@ type Result struct {
 	Key Key
 	Err error
 
-	From    Peer   // who answered
-	Has     bool   // From has the block itself
-	Keepers []Peer // peers that keep the block for good
-	Copy    Copy   // the answer for a name
+	From      Peer   // who answered
+	Has       bool   // From has the block itself
+	Providers []Peer // peers that keep the block for good
+	Copy      Copy   // the answer for a name
 	// Needy is a peer whose cache wants the block, whether or not it was found.
 	// The driver hands it back in the block's [Arrival].
 	Needy Peer
@@ -92,16 +92,6 @@ type Result struct {
 	Replies int // how many replies had come in by then
 }
 
-// Arrival says that a block's bytes are on this peer, verified.
-type Arrival struct {
-	Key Key
-	// Size is what the block would take of the cache, in the cache's own unit.
-	Size int64
-	// Pulled is set unless the block came for a local read that is yet to be counted.
-	Pulled bool
-	Needy  Peer
-}
-
 // Router decides who holds what and who asks whom. It sees a block as a key and
 // a size: the driver moves, verifies and stores the bytes.
 type Router interface {
@@ -112,18 +102,13 @@ type Router interface {
 	// Place makes a version of a name findable, and then gives a [Result], whose
 	// Has says whether this peer is among those that should hold the record.
 	Place(now Time, id RequestID, record *Record, out *Outbox)
-	// Announce makes this peer findable as a keeper of these blocks, in the
+	// Announce makes this peer findable as a provider of these blocks, in the
 	// background and for as long as it runs. It replaces the earlier list, and
 	// takes over the slice.
 	Announce(now Time, keys []Key, out *Outbox)
 
-	// Arrived offers a block to the cache, and reports whether to store it.
-	Arrived(now Time, block Arrival, out *Outbox) bool
-	// Touch counts a local read that was served without a search.
-	Touch(key Key)
-	// Forget takes a block out of the cache, because its bytes are gone.
-	Forget(key Key)
-
+	// Cache returns the policy of the block cache that searches are answered from.
+	Cache() Cache
 	// Contacts yields the peers that the router keeps in touch with, each once.
 	Contacts(yield func(Peer) bool)
 	// Stats describes the router's tables.
@@ -170,8 +155,8 @@ type Names interface {
 	// Hold takes a record that nobody here asked for. If entrusted, this peer is
 	// where searches for the name end, and should keep it alive.
 	Hold(now Time, record *Record, entrusted bool, out *Outbox)
-	// Entrusted yields the records that this peer published or was entrusted with.
-	Entrusted() iter.Seq[*Record]
+	// Replicas yields the records that this peer published or was entrusted with.
+	Replicas() iter.Seq[*Record]
 }
 
 // NoNames is the [Names] of a router that runs with no layer above it.
@@ -192,5 +177,5 @@ func (NoNames) Splice(_, _ Peer, _ *Outbox) {}
 // Hold implements [Names].
 func (NoNames) Hold(Time, *Record, bool, *Outbox) {}
 
-// Entrusted implements [Names].
-func (NoNames) Entrusted() iter.Seq[*Record] { return func(func(*Record) bool) {} }
+// Replicas implements [Names].
+func (NoNames) Replicas() iter.Seq[*Record] { return func(func(*Record) bool) {} }

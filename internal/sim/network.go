@@ -157,7 +157,7 @@ func (n *Network) openOutbox() *overlay.Outbox {
 func (n *Network) closeOutbox(node *Node, out *overlay.Outbox) {
 	// A simulated block has no bytes, so it arrives with the message that offers it.
 	for _, p := range out.Pulls {
-		node.router.Arrived(n.now, overlay.Arrival{Key: p.Key, Size: 1, Pulled: true}, out)
+		node.cache.Arrived(n.now, overlay.Arrival{Key: p.Key, Size: 1, Pulled: true}, out)
 	}
 	for _, s := range out.Sends {
 		n.send(node, s)

@@ -23,7 +23,7 @@ type Node struct {
 	Received, ReceivedBytes, Overflowed int64
 
 	machine   overlay.Machine // nil while it is down
-	router    overlay.Router
+	cache     overlay.Cache
 	busyUntil overlay.Time
 	index     uint32
 	life      uint16
@@ -65,15 +65,15 @@ func (node *Node) Env(keeps func(overlay.Key) bool) overlay.Env {
 	return overlay.Env{Self: node.Peer, Rand: rand.New(rand.NewPCG(node.net.Rand.Uint64(), uint64(node.Peer))), Keeps: keeps}
 }
 
-// Start begins a new life for the node. The router is the machine itself, or the
-// one under it.
-func (node *Node) Start(machine overlay.Machine, router overlay.Router) {
-	node.machine, node.router, node.refusing = machine, router, false
+// Start begins a new life for the node. The cache, which may be nil, is given the
+// blocks that the machine pulls.
+func (node *Node) Start(machine overlay.Machine, cache overlay.Cache) {
+	node.machine, node.cache, node.refusing = machine, cache, false
 	node.life++
 }
 
 // Crash stops the node as a power cut would: what is sent to it just vanishes.
-func (node *Node) Crash() { node.machine, node.router = nil, nil }
+func (node *Node) Crash() { node.machine, node.cache = nil, nil }
 
 // Kill stops the node as the end of its process would: whoever sends to it learns
 // that it is down.

@@ -5,13 +5,13 @@ import (
 	"errors"
 	"sync"
 
-	"github.com/freshet-p2p/freshet/internal/overlay"
+	"github.com/freshet-p2p/freshet/internal/block"
 )
 
 var errBatchClosed = errors.New("the batch of blocks is closed")
 
 // scratch holds the buffers that kept blocks are read into for comparison.
-var scratch = sync.Pool{New: func() any { return new([maxBlockSize]byte) }}
+var scratch = sync.Pool{New: func() any { return new([block.MaxSize]byte) }}
 
 // Batch adds kept blocks to a store. It is safe for concurrent use.
 type Batch struct {
@@ -20,13 +20,13 @@ type Batch struct {
 	// The store's writing lock guards the rest.
 
 	// keys has every block that was put: true while it is among the staged.
-	keys   map[overlay.Key]bool
+	keys   map[block.Key]bool
 	staged []record // written, and not yet committed
 }
 
 // Begin opens a batch, which the caller must close. Several may be open at once.
 func (s *Store) Begin() *Batch {
-	b := &Batch{store: s, keys: map[overlay.Key]bool{}}
+	b := &Batch{store: s, keys: map[block.Key]bool{}}
 	s.writing.Lock()
 	defer s.writing.Unlock()
 	s.batches[b] = struct{}{}
@@ -38,7 +38,7 @@ func (s *Store) Begin() *Batch {
 
 // Put adds a block that the caller has verified, and does not retain data. A
 // block that is kept already is written again only if it has been damaged.
-func (b *Batch) Put(key overlay.Key, data []byte) error {
+func (b *Batch) Put(key block.Key, data []byte) error {
 	if err := checkSize(data); err != nil {
 		return err
 	}
@@ -50,13 +50,13 @@ func (b *Batch) Put(key overlay.Key, data []byte) error {
 }
 
 // Retain puts a block that is kept already, without its bytes, and reports whether it is.
-func (b *Batch) Retain(key overlay.Key) bool {
+func (b *Batch) Retain(key block.Key) bool {
 	at, _ := b.shield(key)
 	return at != nowhere
 }
 
 // shield protects a block from Collect, and returns where it is kept.
-func (b *Batch) shield(key overlay.Key) (place, error) {
+func (b *Batch) shield(key block.Key) (place, error) {
 	s := b.store
 	s.writing.Lock()
 	defer s.writing.Unlock()
@@ -75,13 +75,13 @@ func (s *Store) holds(at place, data []byte) bool {
 	if at == nowhere {
 		return false
 	}
-	buffer := scratch.Get().(*[maxBlockSize]byte)
+	buffer := scratch.Get().(*[block.MaxSize]byte)
 	defer scratch.Put(buffer)
 	stored := buffer[:at.length]
 	return readPack(s.kept, at, stored) == nil && bytes.Equal(stored, data)
 }
 
-func (b *Batch) write(key overlay.Key, data []byte) error {
+func (b *Batch) write(key block.Key, data []byte) error {
 	s := b.store
 	s.writing.Lock()
 	err := b.stage(key, data)
@@ -91,7 +91,7 @@ func (b *Batch) write(key overlay.Key, data []byte) error {
 	return err
 }
 
-func (b *Batch) stage(key overlay.Key, data []byte) error {
+func (b *Batch) stage(key block.Key, data []byte) error {
 	if err := b.usable(); err != nil || b.keys[key] {
 		return err
 	}

@@ -13,7 +13,7 @@ import (
 	"path"
 	"path/filepath"
 
-	"github.com/freshet-p2p/freshet/internal/overlay"
+	"github.com/freshet-p2p/freshet/internal/block"
 )
 
 const (
@@ -26,14 +26,14 @@ const (
 // Footprint is the disk that a cached block of this length takes.
 func Footprint(length int64) int64 { return max(1, (length+pageSize-1)/pageSize) * pageSize }
 
-func cachedName(key overlay.Key) string {
+func cachedName(key block.Key) string {
 	name := key.String()
 	return name[:2] + "/" + name
 }
 
 // Cache stores a block that the caller has verified, until [Store.Uncache]. It
 // does not sync: what a power cut tears is dropped when it is next read.
-func (s *Store) Cache(key overlay.Key, data []byte) error {
+func (s *Store) Cache(key block.Key, data []byte) error {
 	if err := checkSize(data); err != nil {
 		return err
 	}
@@ -59,7 +59,7 @@ func (s *Store) install(partial, name string) error {
 }
 
 // Uncache removes a cached block, if it is there. A kept copy stays.
-func (s *Store) Uncache(key overlay.Key) error {
+func (s *Store) Uncache(key block.Key) error {
 	if err := s.cached.Remove(cachedName(key)); !errors.Is(err, fs.ErrNotExist) {
 		return s.explain("evict a block", err)
 	}
@@ -68,8 +68,8 @@ func (s *Store) Uncache(key overlay.Key) error {
 
 // Cached yields the key and length of each cached block on disk, unverified. It
 // passes over whatever cannot be listed. The loop may call [Store.Uncache].
-func (s *Store) Cached() iter.Seq2[overlay.Key, int64] {
-	return func(yield func(overlay.Key, int64) bool) {
+func (s *Store) Cached() iter.Seq2[block.Key, int64] {
+	return func(yield func(block.Key, int64) bool) {
 		for first := range 256 {
 			folder := fmt.Sprintf("%02x", first)
 			files, _ := os.ReadDir(filepath.Join(s.cached.Name(), folder))
@@ -86,13 +86,13 @@ func (s *Store) Cached() iter.Seq2[overlay.Key, int64] {
 	}
 }
 
-func parseCachedName(folder, name string) (key overlay.Key, ok bool) {
+func parseCachedName(folder, name string) (key block.Key, ok bool) {
 	digest, _ := hex.DecodeString(name)
 	copy(key[:], digest)
 	return key, cachedName(key) == folder+"/"+name
 }
 
-func (s *Store) getCached(key overlay.Key) ([]byte, error) {
+func (s *Store) getCached(key block.Key) ([]byte, error) {
 	data, err := s.readCached(key)
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
@@ -106,7 +106,7 @@ func (s *Store) getCached(key overlay.Key) ([]byte, error) {
 	return data, nil
 }
 
-func (s *Store) readCached(key overlay.Key) ([]byte, error) {
+func (s *Store) readCached(key block.Key) ([]byte, error) {
 	f, err := s.cached.Open(cachedName(key))
 	if err != nil {
 		return nil, err
@@ -116,7 +116,7 @@ func (s *Store) readCached(key overlay.Key) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	data := make([]byte, min(info.Size(), maxBlockSize))
+	data := make([]byte, min(info.Size(), block.MaxSize))
 	_, err = io.ReadFull(f, data)
 	return data, err
 }

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/freshet-p2p/freshet/internal/overlay"
+	"github.com/freshet-p2p/freshet/internal/block"
 )
 
 // packSlack is how many dead bytes in a pack are too few to be worth a copy.
@@ -18,15 +18,15 @@ const packSlack = 1 << 20
 // freed. mark may read the store, and may call keep from many goroutines.
 //
 // Reads go on throughout. Calls to Collect take turns.
-func (s *Store) Collect(mark func(keep func(overlay.Key)) error) error {
+func (s *Store) Collect(mark func(keep func(block.Key)) error) error {
 	s.collecting.Lock()
 	defer s.collecting.Unlock()
 	s.raiseShields()
 	defer s.lowerShields()
 
 	var mu sync.Mutex
-	marked := map[overlay.Key]struct{}{}
-	err := mark(func(key overlay.Key) {
+	marked := map[block.Key]struct{}{}
+	err := mark(func(key block.Key) {
 		mu.Lock()
 		defer mu.Unlock()
 		marked[key] = struct{}{}
@@ -56,7 +56,7 @@ func (s *Store) lowerShields() {
 	s.shields = nil
 }
 
-func (s *Store) sweep(marked map[overlay.Key]struct{}) error {
+func (s *Store) sweep(marked map[block.Key]struct{}) error {
 	s.writing.Lock()
 	defer s.writing.Unlock()
 	if s.closed {

@@ -11,7 +11,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/freshet-p2p/freshet/internal/overlay"
+	"github.com/freshet-p2p/freshet/internal/block"
 )
 
 func TestCollectCompactsAPackThatIsMostlyDead(t *testing.T) {
@@ -42,7 +42,7 @@ func TestCollectShrinksTheIndex(t *testing.T) {
 func TestCollectFreesNothingIfMarkFails(t *testing.T) {
 	s, b, failure := open(t, t.TempDir()), newBlock(0, 100), errors.New("no")
 	keep(t, s, b)
-	if err := s.Collect(func(func(overlay.Key)) error { return failure }); !errors.Is(err, failure) {
+	if err := s.Collect(func(func(block.Key)) error { return failure }); !errors.Is(err, failure) {
 		t.Errorf("got %v", err)
 	}
 	wantKept(t, s, b)
@@ -53,7 +53,7 @@ func TestCollectSparesBatchesThatOverlapIt(t *testing.T) {
 	keep(t, s, blocks[0], blocks[1], blocks[4])
 	early := s.Begin()
 	put(t, early, blocks[0], blocks[2])
-	check(t, s.Collect(func(func(overlay.Key)) error {
+	check(t, s.Collect(func(func(block.Key)) error {
 		check(t, early.Commit())
 		early.Close()
 		keep(t, s, blocks[1], blocks[3])
@@ -70,7 +70,7 @@ func TestCollectAmidReadersAndWriters(t *testing.T) {
 	s, pool := open(t, t.TempDir()), newBlocks(13, packSlack/2)
 	pinned, pool := pool[0], pool[1:]
 	keep(t, s, pinned)
-	read := func(b block) {
+	read := func(b testBlock) {
 		if data, err := s.Get(b.key); err != nil || !bytes.Equal(data, b.data) {
 			t.Errorf("got %d bytes and %v", len(data), err)
 		}
@@ -82,7 +82,7 @@ func TestCollectAmidReadersAndWriters(t *testing.T) {
 	}
 
 	var mu sync.Mutex
-	versions := make([][]block, 2)
+	versions := make([][]testBlock, 2)
 	var publishers, others sync.WaitGroup
 	for p := range versions {
 		publishers.Go(func() {
@@ -94,7 +94,7 @@ func TestCollectAmidReadersAndWriters(t *testing.T) {
 				versions[p] = version
 				mu.Unlock()
 				b.Close()
-				report(s.Collect(func(keep func(overlay.Key)) error {
+				report(s.Collect(func(keep func(block.Key)) error {
 					mu.Lock()
 					defer mu.Unlock()
 					return only(append(slices.Concat(versions...), pinned)...)(keep)
@@ -123,7 +123,7 @@ func TestCollectAmidReadersAndWriters(t *testing.T) {
 // model is what a store should hold, as sets of indexes into a pool of blocks.
 type model struct {
 	store        *Store
-	pool         []block
+	pool         []testBlock
 	kept, cached map[int]bool
 	batches      [2]modelBatch
 }
@@ -193,7 +193,7 @@ func (m *model) Restart(t *rapid.T) {
 }
 
 func (m *model) Check(t *rapid.T) {
-	var kept []block
+	var kept []testBlock
 	for i, b := range m.pool {
 		if m.kept[i] {
 			kept = append(kept, b)
@@ -205,7 +205,7 @@ func (m *model) Check(t *rapid.T) {
 }
 
 func TestStoreMatchesItsModel(t *testing.T) {
-	var pool []block
+	var pool []testBlock
 	for i := range 8 {
 		pool = append(pool, newBlock(i, 30*i))
 	}

@@ -9,8 +9,8 @@ import (
 	"io/fs"
 	"os"
 
+	"github.com/freshet-p2p/freshet/internal/block"
 	"github.com/freshet-p2p/freshet/internal/disk"
-	"github.com/freshet-p2p/freshet/internal/overlay"
 )
 
 const (
@@ -36,7 +36,7 @@ func (p place) end() int64 { return int64(p.offset) + int64(p.length) }
 
 // record says where a block is, and overrides the earlier ones for its key.
 type record struct {
-	key overlay.Key
+	key block.Key
 	place
 }
 
@@ -51,8 +51,8 @@ func (r record) appendTo(b []byte) []byte {
 
 func parseRecord(b []byte) (r record, intact bool) {
 	field := func(at int) uint32 { return binary.LittleEndian.Uint32(b[at:]) }
-	r = record{overlay.Key(b), place{pack: field(32), offset: field(36), length: field(40)}}
-	return r, field(44) == crc32.Checksum(b[:44], castagnoli) && r.length <= maxBlockSize
+	r = record{block.Key(b), place{pack: field(32), offset: field(36), length: field(40)}}
+	return r, field(44) == crc32.Checksum(b[:44], castagnoli) && r.length <= block.MaxSize
 }
 
 // index is the log of records that says which blocks are kept, and where.
@@ -120,7 +120,7 @@ func (x *index) append(records []record) error {
 }
 
 // shrink rewrites the log as just these places, if most of it is stale.
-func (x *index) shrink(places map[overlay.Key]place) error {
+func (x *index) shrink(places map[block.Key]place) error {
 	if x.records <= 2*int64(len(places))+indexSlack {
 		return nil
 	}
@@ -136,7 +136,7 @@ func (x *index) shrink(places map[overlay.Key]place) error {
 	return disk.SyncFolder(x.root.Name())
 }
 
-func (x *index) writeNew(places map[overlay.Key]place) error {
+func (x *index) writeNew(places map[block.Key]place) error {
 	f, err := x.root.OpenFile(newIndexName, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, fileMode)
 	if err != nil {
 		return err

@@ -18,14 +18,11 @@ import (
 	"sync"
 	"syscall"
 
+	"github.com/freshet-p2p/freshet/internal/block"
 	"github.com/freshet-p2p/freshet/internal/disk"
-	"github.com/freshet-p2p/freshet/internal/overlay"
 )
 
 const (
-	// maxBlockSize bounds what a damaged disk can make a read allocate.
-	maxBlockSize = 2 << 20
-
 	fileMode   = 0o600
 	folderMode = 0o700
 )
@@ -61,14 +58,14 @@ type Store struct {
 	// A change to the fields below needs both writing and mu, so a look at them
 	// needs either. mu is only ever held for one operation on the map.
 	mu        sync.RWMutex
-	places    map[overlay.Key]place
+	places    map[block.Key]place
 	keptBytes int64
 }
 
 // Open opens the store in dir, or starts one there. The caller sees to it that
 // no other process has it open.
 func Open(dir string) (*Store, error) {
-	s := &Store{dir: dir, damage: make(chan struct{}, 1), batches: map[*Batch]struct{}{}, places: map[overlay.Key]place{}}
+	s := &Store{dir: dir, damage: make(chan struct{}, 1), batches: map[*Batch]struct{}{}, places: map[block.Key]place{}}
 	if err := s.open(); err != nil {
 		s.closeFolders()
 		return nil, s.explain("open blocks", err)
@@ -133,10 +130,10 @@ func (s *Store) closeFolders() {
 
 // Get returns a kept or cached block, verified, in memory that the caller owns.
 // A damaged block is dropped, and is both [ErrCorrupt] and [ErrNotFound].
-func (s *Store) Get(key overlay.Key) ([]byte, error) { return s.GetInto(key, nil) }
+func (s *Store) Get(key block.Key) ([]byte, error) { return s.GetInto(key, nil) }
 
 // GetInto is [Store.Get], and reads a kept block into buffer if it fits.
-func (s *Store) GetInto(key overlay.Key, buffer []byte) ([]byte, error) {
+func (s *Store) GetInto(key block.Key, buffer []byte) ([]byte, error) {
 	if data, err := s.getKept(key, buffer); err != ErrNotFound { //nolint:errorlint // damage wraps ErrNotFound, and is to be reported
 		return data, err
 	}
@@ -144,7 +141,7 @@ func (s *Store) GetInto(key overlay.Key, buffer []byte) ([]byte, error) {
 }
 
 // Keeps reports whether a block is kept. It never waits on the disk.
-func (s *Store) Keeps(key overlay.Key) bool { return s.find(key) != nowhere }
+func (s *Store) Keeps(key block.Key) bool { return s.find(key) != nowhere }
 
 // KeptBytes is the total length of the kept blocks.
 func (s *Store) KeptBytes() int64 {
@@ -153,13 +150,13 @@ func (s *Store) KeptBytes() int64 {
 	return s.keptBytes
 }
 
-func (s *Store) find(key overlay.Key) place {
+func (s *Store) find(key block.Key) place {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
 	return s.places[key]
 }
 
-func (s *Store) getKept(key overlay.Key, buffer []byte) ([]byte, error) {
+func (s *Store) getKept(key block.Key, buffer []byte) ([]byte, error) {
 	for {
 		at := s.find(key)
 		if at == nowhere {
@@ -185,7 +182,7 @@ func (s *Store) getKept(key overlay.Key, buffer []byte) ([]byte, error) {
 }
 
 // drop forgets a damaged block, unless it has been stored afresh meanwhile.
-func (s *Store) drop(key overlay.Key, at place) bool {
+func (s *Store) drop(key block.Key, at place) bool {
 	s.writing.Lock()
 	defer s.writing.Unlock()
 	if s.places[key] != at {
@@ -227,13 +224,13 @@ func (s *Store) apply(r record) {
 	}
 }
 
-func damaged(key overlay.Key) error {
+func damaged(key block.Key) error {
 	return fmt.Errorf("block %s was %w, and so is %w", key, ErrCorrupt, ErrNotFound)
 }
 
 func checkSize(data []byte) error {
-	if len(data) > maxBlockSize {
-		return fmt.Errorf("a block of %d bytes is over the limit of %d", len(data), maxBlockSize)
+	if len(data) > block.MaxSize {
+		return fmt.Errorf("a block of %d bytes is over the limit of %d", len(data), block.MaxSize)
 	}
 	return nil
 }
@@ -254,7 +251,7 @@ func (s *Store) explain(doing string, err error) error {
 
 // KeptLength is the length of a block, if it is kept. Like [Store.Keeps], it does
 // not touch the disk.
-func (s *Store) KeptLength(key overlay.Key) (length int64, kept bool) {
+func (s *Store) KeptLength(key block.Key) (length int64, kept bool) {
 	p := s.find(key)
 	return int64(p.length), p != nowhere
 }

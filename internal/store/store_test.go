@@ -14,7 +14,7 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/freshet-p2p/freshet/internal/overlay"
+	"github.com/freshet-p2p/freshet/internal/block"
 )
 
 // failer is what *testing.T and *rapid.T have in common.
@@ -23,19 +23,19 @@ type failer interface {
 	Fatalf(format string, args ...any)
 }
 
-type block struct {
-	key  overlay.Key
+type testBlock struct {
+	key  block.Key
 	data []byte
 }
 
-func newBlock(seed, size int) block {
+func newBlock(seed, size int) testBlock {
 	data := make([]byte, size)
 	_, _ = rand.NewChaCha8(sha256.Sum256(fmt.Append(nil, seed))).Read(data)
-	return block{sha256.Sum256(data), data}
+	return testBlock{sha256.Sum256(data), data}
 }
 
-func newBlocks(n, size int) []block {
-	blocks := make([]block, n)
+func newBlocks(n, size int) []testBlock {
+	blocks := make([]testBlock, n)
 	for i := range blocks {
 		blocks[i] = newBlock(i, size)
 	}
@@ -64,14 +64,14 @@ func reopen(t testing.TB, s *Store) *Store {
 	return open(t, s.dir)
 }
 
-func put(t failer, b *Batch, blocks ...block) {
+func put(t failer, b *Batch, blocks ...testBlock) {
 	t.Helper()
 	for _, block := range blocks {
 		check(t, b.Put(block.key, block.data))
 	}
 }
 
-func keep(t failer, s *Store, blocks ...block) {
+func keep(t failer, s *Store, blocks ...testBlock) {
 	t.Helper()
 	b := s.Begin()
 	defer b.Close()
@@ -79,8 +79,8 @@ func keep(t failer, s *Store, blocks ...block) {
 	check(t, b.Commit())
 }
 
-func only(blocks ...block) func(func(overlay.Key)) error {
-	return func(keep func(overlay.Key)) error {
+func only(blocks ...testBlock) func(func(block.Key)) error {
+	return func(keep func(block.Key)) error {
 		for _, b := range blocks {
 			keep(b.key)
 		}
@@ -89,7 +89,7 @@ func only(blocks ...block) func(func(overlay.Key)) error {
 }
 
 // wantKept checks that s keeps these blocks and no other.
-func wantKept(t failer, s *Store, blocks ...block) {
+func wantKept(t failer, s *Store, blocks ...testBlock) {
 	t.Helper()
 	var total int64
 	for _, b := range blocks {
@@ -172,7 +172,7 @@ func TestTornIndex(t *testing.T) {
 
 		s = reopen(t, s)
 		keep(t, s, blocks[3])
-		wantKept(t, reopen(t, s), append([]block{blocks[3]}, blocks[:length/recordSize]...)...)
+		wantKept(t, reopen(t, s), append([]testBlock{blocks[3]}, blocks[:length/recordSize]...)...)
 	}
 }
 
@@ -204,7 +204,7 @@ func TestRotIsNeverServed(t *testing.T) {
 	check(t, os.Truncate(keptPath(s, packName(1)), 350))
 	flipBit(t, filepath.Join(s.dir, "cached", cachedName(cached.key)), 0)
 
-	for _, b := range []block{flipped, cut, cached} {
+	for _, b := range []testBlock{flipped, cut, cached} {
 		if data, err := s.Get(b.key); data != nil || !errors.Is(err, ErrCorrupt) || !errors.Is(err, ErrNotFound) {
 			t.Errorf("the first read gave %d bytes and %v", len(data), err)
 		}
@@ -255,7 +255,7 @@ func TestFailedSyncFailsEveryBatchInThePack(t *testing.T) {
 func TestCache(t *testing.T) {
 	s := open(t, t.TempDir())
 	empty, small, evicted := newBlock(0, 0), newBlock(1, 100), newBlock(2, 100)
-	for _, b := range []block{empty, small, small, evicted} {
+	for _, b := range []testBlock{empty, small, small, evicted} {
 		check(t, s.Cache(b.key, b.data))
 	}
 	check(t, s.Uncache(evicted.key))
@@ -264,7 +264,7 @@ func TestCache(t *testing.T) {
 	check(t, os.WriteFile(partial, nil, fileMode))
 
 	s = reopen(t, s)
-	if got, want := maps.Collect(s.Cached()), (map[overlay.Key]int64{empty.key: 0, small.key: 100}); !maps.Equal(got, want) {
+	if got, want := maps.Collect(s.Cached()), (map[block.Key]int64{empty.key: 0, small.key: 100}); !maps.Equal(got, want) {
 		t.Errorf("got %v, want %v", got, want)
 	}
 	if _, err := os.Stat(partial); err == nil {

@@ -47,7 +47,7 @@ func newNetwork(s scheme, size int, seed uint64) *network {
 func (n *network) add() *peer {
 	node := n.Add()
 	p := &peer{Node: node, layer: n.scheme.newLayer(node.Env(nil))}
-	node.Start(p.layer, p.layer.Router())
+	node.Start(p.layer, p.layer.Router().Cache())
 	n.peers = append(n.peers, p)
 	return p
 }

@@ -27,7 +27,7 @@ type holder struct {
 func (t *trial) snapshot() []shape {
 	holders := make([][]holder, len(t.items))
 	for _, p := range t.seats {
-		for s := range p.layer.Standings() {
+		for s := range p.layer.TreePositions() {
 			if number := numberOf(s.Name); t.items[number].master != p {
 				holders[number] = append(holders[number], holder{p.Peer, s.Parent, s.Record != nil})
 			}

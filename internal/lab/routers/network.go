@@ -43,7 +43,7 @@ func (n *network) join(seat, through int) {
 	p := &peer{Node: n.Add(), kept: map[overlay.Key]bool{}, reading: map[overlay.Key]int{}}
 	env := p.Env(func(key overlay.Key) bool { return p.kept[key] })
 	p.layer = stack.New(n.router, stack.Freshness(n.router), n.cache, env)
-	p.Start(p.layer, pullCounter{p.layer.Router(), p, &n.pulls})
+	p.Start(p.layer, pullCounter{p.layer.Router().Cache(), p, &n.pulls})
 	n.seats[seat], n.seatOf = p, append(n.seatOf, seat)
 	if through != seat {
 		p.Do(func(now overlay.Time, out *overlay.Outbox) { p.layer.Meet(now, n.seats[through].Peer, out) })
@@ -53,7 +53,7 @@ func (n *network) join(seat, through int) {
 // pullCounter stands between the simulator and a router. Pulls are no messages, but live
 // they are whole blocks, and so may well outweigh them.
 type pullCounter struct {
-	overlay.Router
+	overlay.Cache
 	peer  *peer
 	pulls *int64
 }
@@ -62,5 +62,5 @@ func (c pullCounter) Arrived(now overlay.Time, block overlay.Arrival, out *overl
 	if c.peer.reading[block.Key] == 0 {
 		*c.pulls++
 	}
-	return c.Router.Arrived(now, block, out)
+	return c.Cache.Arrived(now, block, out)
 }

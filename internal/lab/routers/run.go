@@ -221,7 +221,7 @@ func (p *peer) deliver(r overlay.Result) {
 	}
 	if r.Err == nil && (r.From != p.Peer || !r.Has) {
 		p.Do(func(now overlay.Time, out *overlay.Outbox) {
-			p.layer.Router().Arrived(now, overlay.Arrival{Key: r.Key, Size: 1, Needy: r.Needy}, out)
+			p.layer.Router().Cache().Arrived(now, overlay.Arrival{Key: r.Key, Size: 1, Needy: r.Needy}, out)
 		})
 	}
 }

@@ -95,7 +95,7 @@ func check(p Params) error {
 	if p.Churn*float64(p.Nodes)*float64(p.Warmup+p.Requests)/60 > 3_000_000 {
 		return errors.New("so much churn would go through over 3 million peers; lower --churn, --nodes or --requests")
 	}
-	if time.Duration(p.Warmup+p.Requests)*time.Second > overlay.PointerLife {
+	if time.Duration(p.Warmup+p.Requests)*time.Second > overlay.ProviderTTL {
 		return errors.New("so many requests would outlast the 36 hours for which a key is stored; lower --warmup or --requests")
 	}
 	return p.Check()

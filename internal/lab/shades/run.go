@@ -12,8 +12,8 @@ import (
 	"github.com/freshet-p2p/freshet/internal/sim"
 )
 
-// origin is the keeper that every stored pointer names. The paper's values are small,
-// so the pointer stands for the value, and nobody ever calls on the origin.
+// origin is the provider that every stored provider record names. The paper's values are small,
+// so the provider record stands for the value, and nobody ever calls on the origin.
 const origin overlay.Peer = 1<<64 - 1
 
 // A request's ID says when it was made, and has this bit if it is measured.
@@ -126,7 +126,7 @@ func newNetwork(p Params, scheme string, seed uint64) *network {
 func (n *network) add() *sim.Node {
 	node := n.Add()
 	router := kad.New(n.cfg, node.Env(nil), overlay.NoNames{})
-	node.Start(router, router)
+	node.Start(router, router.Cache())
 	n.routers = append(n.routers, router)
 	n.members.Add(node.Peer)
 	return node
@@ -152,7 +152,7 @@ func (n *network) request(node *sim.Node, number uint32, measuring bool) {
 	if !n.stocked[number] {
 		n.stocked[number] = true
 		for _, peer := range n.members.Closest(key.Point(), n.cfg.K) {
-			n.routers[n.Node(peer).Index()].Stock(n.Now(), overlay.NewPointer(key, origin))
+			n.routers[n.Node(peer).Index()].Stock(n.Now(), overlay.NewProviderRecord(key, origin))
 		}
 	}
 	id := overlay.RequestID(n.Now()) << 1
@@ -173,7 +173,7 @@ func (n *network) onResult(node *sim.Node, r overlay.Result) {
 	}
 	if r.Err == nil && r.Source != overlay.SourceSelf {
 		node.Do(func(now overlay.Time, out *overlay.Outbox) {
-			n.routers[node.Index()].Arrived(now, overlay.Arrival{Key: r.Key, Size: 1, Needy: r.Needy}, out)
+			n.routers[node.Index()].Cache().Arrived(now, overlay.Arrival{Key: r.Key, Size: 1, Needy: r.Needy}, out)
 		})
 	}
 }

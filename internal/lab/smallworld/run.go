@@ -83,7 +83,7 @@ func newNetwork(p Params, s script, scheme string, seed uint64) *network {
 	for range p.Nodes {
 		member := &peer{Node: n.Add()}
 		member.router = router.New(cfg, member.Env(member.keeps), overlay.NoNames{})
-		member.Start(member.router, member.router)
+		member.Start(member.router, member.router.Cache())
 		n.peers = append(n.peers, member)
 	}
 	n.tally = tally{phases: make([]score, p.Phases), typical: n.peers[s.typicalPeer(p)], retrieved: map[overlay.Key]int{}}

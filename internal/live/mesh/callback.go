@@ -27,9 +27,9 @@ const (
 
 // call asks a peer that cannot be dialled to dial the caller.
 type call struct {
-	Target overlay.Peer `cbor:"1,keyasint"`
-	Caller wire.Card    `cbor:"2,keyasint"`
-	Hops   uint8        `cbor:"3,keyasint,omitempty"` // left
+	Target overlay.Peer    `cbor:"1,keyasint"`
+	Caller wire.PeerRecord `cbor:"2,keyasint"`
+	Hops   uint8           `cbor:"3,keyasint,omitempty"` // left
 }
 
 // dialOrCall dials p, and asks it to call back if that fails or takes long.

@@ -36,7 +36,7 @@ type entry struct {
 	// addrs are at first hand: from a hello, an invite or the home.
 	addrs []multiaddr.Multiaddr
 	// card is the newest, verified. It has no signature if none has come.
-	card wire.Card
+	card wire.PeerRecord
 	// guides are the first member that passed the card on, and the latest other.
 	guides [2]overlay.Peer
 }
@@ -57,7 +57,7 @@ func (d *directory) changeSecret(secret Secret) {
 	d.secret.Store(&secret)
 	d.heard.Purge()
 	for _, e := range d.met.Values() {
-		e.card = wire.Card{}
+		e.card = wire.PeerRecord{}
 	}
 }
 
@@ -80,7 +80,7 @@ func (d *directory) get(p overlay.Peer) entry {
 }
 
 // meet records a member's hello, in place of all that was known of it.
-func (d *directory) meet(card wire.Card, addrs []multiaddr.Multiaddr) {
+func (d *directory) meet(card wire.PeerRecord, addrs []multiaddr.Multiaddr) {
 	p := names.PeerOf(card.ID)
 	d.mu.Lock()
 	defer d.mu.Unlock()
@@ -104,7 +104,7 @@ func (d *directory) remember(info peer.AddrInfo) {
 
 // hear records a card that a member passed on. local says that the member is on this
 // machine. Only a card that is newer than the one held costs a signature check.
-func (d *directory) hear(card wire.Card, from overlay.Peer, local bool) error {
+func (d *directory) hear(card wire.PeerRecord, from overlay.Peer, local bool) error {
 	p := names.PeerOf(card.ID)
 	if p == d.self {
 		return nil
@@ -146,7 +146,7 @@ func (d *directory) lookup(p overlay.Peer) peer.AddrInfo {
 }
 
 // card returns what to tell others about p.
-func (d *directory) card(p overlay.Peer) (wire.Card, bool) {
+func (d *directory) card(p overlay.Peer) (wire.PeerRecord, bool) {
 	card := d.get(p).card
 	return card, card.Signature != nil
 }

@@ -49,8 +49,8 @@ func TestTCPIsDialledFirst(t *testing.T) {
 	}
 }
 
-func signedCard(key crypto.PrivKey, secret Secret, issued uint64, texts ...string) wire.Card {
-	return wire.NewCard(peer.AddrInfo{ID: must(peer.IDFromPrivateKey(key)), Addrs: addrs(texts...)}).Sign(key, secret.tag(), issued)
+func signedCard(key crypto.PrivKey, secret Secret, issued uint64, texts ...string) wire.PeerRecord {
+	return wire.NewPeerRecord(peer.AddrInfo{ID: must(peer.IDFromPrivateKey(key)), Addrs: addrs(texts...)}).Sign(key, secret.tag(), issued)
 }
 
 func TestOnlyANewerCardIsTakenBesideAHello(t *testing.T) {
@@ -58,7 +58,7 @@ func TestOnlyANewerCardIsTakenBesideAHello(t *testing.T) {
 	own := signedCard(key, testSecret, 5, "/ip4/192.0.2.1/tcp/1")
 	p := names.PeerOf(own.ID)
 	d.meet(own, own.Info().Addrs)
-	for _, card := range []wire.Card{
+	for _, card := range []wire.PeerRecord{
 		signedCard(key, testSecret, 7, "/ip4/192.0.2.7/tcp/1", "/ip4/127.0.0.1/tcp/1"),
 		signedCard(key, testSecret, 6, "/ip4/192.0.2.6/tcp/1"),
 		{ID: own.ID, Issued: 7}, // not news, so not even checked
@@ -87,13 +87,13 @@ func TestACardCannotBeForgedAlteredOrBorrowed(t *testing.T) {
 	moved, renewed := good, good
 	moved.Addrs = signedCard(key, testSecret, 1, "/ip4/192.0.2.2/tcp/1").Addrs
 	renewed.Issued++
-	for name, card := range map[string]wire.Card{
+	for name, card := range map[string]wire.PeerRecord{
 		"moved": moved, "renewed": renewed,
 		"unsigned":           {ID: good.ID, Addrs: good.Addrs, Issued: 1},
 		"by another":         good.Sign(newKey(), testSecret.tag(), 1),
 		"of another network": good.Sign(key, NewSecret().tag(), 1),
 	} {
-		if err := d.hear(card, 1, true); !errors.Is(err, wire.ErrForgedCard) || d.heard.Len() != 0 {
+		if err := d.hear(card, 1, true); !errors.Is(err, wire.ErrForgedPeerRecord) || d.heard.Len() != 0 {
 			t.Errorf("%s: got %v", name, err)
 		}
 	}

@@ -9,6 +9,7 @@ import (
 	"net"
 	"time"
 
+	"github.com/freshet-p2p/freshet/internal/block"
 	"github.com/freshet-p2p/freshet/internal/live/wire"
 	"github.com/freshet-p2p/freshet/internal/names"
 	"github.com/freshet-p2p/freshet/internal/overlay"
@@ -95,7 +96,7 @@ func (m *Mesh) exchange(l *link, out io.Writer, requests []byte, in io.Reader, k
 }
 
 func (m *Mesh) readBlock(l *link, in io.Reader, key overlay.Key) (BlockReply, error) {
-	data, err := m.readFrame(l, in, maxBlock)
+	data, err := m.readFrame(l, in, block.MaxSize)
 	if err != nil {
 		return BlockReply{}, err
 	}
@@ -117,8 +118,8 @@ func (m *Mesh) readReferral(l *link, in io.Reader) (BlockReply, error) {
 	if wire.Unmarshal(content, &refer) != nil {
 		return BlockReply{}, m.malformed(l, "referral")
 	}
-	if refer.Card != nil && names.PeerOf(refer.Card.ID) == refer.Try {
-		m.hear(l, *refer.Card)
+	if refer.PeerRecord != nil && names.PeerOf(refer.PeerRecord.ID) == refer.Try {
+		m.hear(l, *refer.PeerRecord)
 	}
 	return BlockReply{Try: refer.Try, Soon: refer.Soon}, nil
 }

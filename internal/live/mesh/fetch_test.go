@@ -12,6 +12,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/freshet-p2p/freshet/internal/block"
 	"github.com/freshet-p2p/freshet/internal/overlay"
 )
 
@@ -19,7 +20,7 @@ func TestFetchManyAtOnceOnFewStreams(t *testing.T) {
 	onEachTransport(t, func(t *testing.T, listen string) {
 		a, b := start(t, config(listen)), start(t, config(listen))
 		a.Remember(b.Self())
-		blocks := [][]byte{nil, bytes.Repeat([]byte{1}, maxBlock)}
+		blocks := [][]byte{nil, bytes.Repeat([]byte{1}, block.MaxSize)}
 		for i := range 60 {
 			blocks = append(blocks, bytes.Repeat([]byte{byte(i)}, 1+i*1000))
 		}

@@ -38,8 +38,8 @@ var (
 
 // hello is what each end says of itself, once the other has proved membership.
 type hello struct {
-	Run  uint64    `cbor:"1,keyasint"`
-	Card wire.Card `cbor:"2,keyasint"`
+	Run        uint64          `cbor:"1,keyasint"`
+	PeerRecord wire.PeerRecord `cbor:"2,keyasint"`
 }
 
 // proof shows verifier that prover knows the secret. libp2p has authenticated
@@ -160,7 +160,7 @@ func (m *Mesh) readProof(l *link, s *stream) error {
 }
 
 func (m *Mesh) appendHello(dst []byte) []byte {
-	return wire.AppendFrame(dst, wire.Marshal(hello{Run: m.run, Card: m.ownCard()}))
+	return wire.AppendFrame(dst, wire.Marshal(hello{Run: m.run, PeerRecord: m.ownCard()}))
 }
 
 func (m *Mesh) readHello(l *link, s *stream) (said hello, err error) {
@@ -168,18 +168,18 @@ func (m *Mesh) readHello(l *link, s *stream) (said hello, err error) {
 	if err != nil {
 		return said, err
 	}
-	if wire.Unmarshal(content, &said) != nil || said.Card.ID != l.conn.RemotePeer() || said.Card.Verify(m.Secret().tag()) != nil {
+	if wire.Unmarshal(content, &said) != nil || said.PeerRecord.ID != l.conn.RemotePeer() || said.PeerRecord.Verify(m.Secret().tag()) != nil {
 		return said, m.malformed(l, "hello")
 	}
 	return said, nil
 }
 
 func (l *link) note(said hello) {
-	said.Card.Afar = !l.local
-	addrs := said.Card.Info().Addrs
+	said.PeerRecord.Afar = !l.local
+	addrs := said.PeerRecord.Info().Addrs
 	if at := l.conn.RemoteMultiaddr(); dialled(l.conn) && !multiaddr.Contains(addrs, at) {
 		// Behind a forwarded port, a peer does not know the address that works.
 		addrs = append([]multiaddr.Multiaddr{at}, addrs...)
 	}
-	l.run, l.card, l.addrs = said.Run, said.Card, firstFew(dialable(addrs, l.local))
+	l.run, l.card, l.addrs = said.Run, said.PeerRecord, firstFew(dialable(addrs, l.local))
 }

@@ -43,10 +43,10 @@ var (
 )
 
 type inviteBody struct {
-	Secret Secret      `cbor:"1,keyasint"`
-	Router string      `cbor:"2,keyasint,omitempty"`
-	Peers  []wire.Card `cbor:"3,keyasint,omitempty"`
-	Former []Mark      `cbor:"4,keyasint,omitempty"`
+	Secret Secret            `cbor:"1,keyasint"`
+	Router string            `cbor:"2,keyasint,omitempty"`
+	Peers  []wire.PeerRecord `cbor:"3,keyasint,omitempty"`
+	Former []Mark            `cbor:"4,keyasint,omitempty"`
 }
 
 // String returns the invite as one word that needs no quoting in a shell. It
@@ -54,7 +54,7 @@ type inviteBody struct {
 func (i Invite) String() string {
 	body := inviteBody{Secret: i.Secret, Former: i.Former, Router: i.Router}
 	for _, info := range i.Peers[:min(len(i.Peers), maxInvitePeers)] {
-		body.Peers = append(body.Peers, wire.NewCard(info))
+		body.Peers = append(body.Peers, wire.NewPeerRecord(info))
 	}
 	encoded := wire.Marshal(body)
 	raw := binary.BigEndian.AppendUint16(nil, uint16(len(encoded)))

@@ -82,10 +82,10 @@ func TestAForgedCardIsNeverDialled(t *testing.T) {
 	t.Parallel()
 	forger, b := pair(t, overTCP)
 	port, addr := silentPort(t)
-	forged := wire.NewCard(peer.AddrInfo{ID: newID(), Addrs: []multiaddr.Multiaddr{addr}}).Sign(forger.identity, testSecret.tag(), 1)
+	forged := wire.NewPeerRecord(peer.AddrInfo{ID: newID(), Addrs: []multiaddr.Multiaddr{addr}}).Sign(forger.identity, testSecret.tag(), 1)
 	victim := names.PeerOf(forged.ID)
 
-	cardOf := func(overlay.Peer) (wire.Card, bool) { return forged, true }
+	cardOf := func(overlay.Peer) (wire.PeerRecord, bool) { return forged, true }
 	forger.say(t, b, messagesProtocol, must(forger.codec.Append(nil, &note{About: victim}, cardOf)))
 	forger.pass(forger.current(b.peer), call{Target: b.peer, Caller: forged})
 	eventually(t, "both to be rejected", func() bool { return b.Stats().Rejected == 2 })

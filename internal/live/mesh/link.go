@@ -51,7 +51,7 @@ type link struct {
 
 	// What the peer said in the handshake.
 	run   uint64
-	card  wire.Card
+	card  wire.PeerRecord
 	addrs []multiaddr.Multiaddr
 
 	messages *stream // used only by the goroutine that drains the peer's queue

@@ -123,7 +123,7 @@ type Mesh struct {
 	roll sync.Mutex
 
 	mu      sync.Mutex
-	card    wire.Card // this node's own, as last signed
+	card    wire.PeerRecord // this node's own, as last signed
 	links   map[network.Conn]*link
 	members map[overlay.Peer][]*link // proven links, oldest first
 	queues  map[overlay.Peer][]overlay.Message
@@ -236,8 +236,8 @@ func (m *Mesh) Self() peer.AddrInfo {
 }
 
 // ownCard is signed anew only when this node's addresses have changed.
-func (m *Mesh) ownCard() wire.Card {
-	card := wire.NewCard(m.Self())
+func (m *Mesh) ownCard() wire.PeerRecord {
+	card := wire.NewPeerRecord(m.Self())
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if m.card.Signature == nil || !slices.EqualFunc(card.Addrs, m.card.Addrs, bytes.Equal) {

@@ -72,9 +72,9 @@ func (m *Mesh) drain(to overlay.Peer) {
 
 // encode makes one batch of frames from the head of queue.
 func (m *Mesh) encode(to overlay.Peer, queue []overlay.Message) (batch []byte, size int64, rest []overlay.Message) {
-	cardOf := func(p overlay.Peer) (wire.Card, bool) {
+	cardOf := func(p overlay.Peer) (wire.PeerRecord, bool) {
 		if p == to {
-			return wire.Card{}, false
+			return wire.PeerRecord{}, false
 		}
 		return m.dir.card(p)
 	}
@@ -149,7 +149,7 @@ func (m *Mesh) handOver(l *link, content []byte) {
 }
 
 // hear records the cards that came over l. It reports false at the first forged one.
-func (m *Mesh) hear(l *link, cards ...wire.Card) bool {
+func (m *Mesh) hear(l *link, cards ...wire.PeerRecord) bool {
 	for _, card := range cards {
 		if err := m.dir.hear(card, l.peer, l.local); err != nil {
 			m.reject(l, err)

@@ -58,13 +58,13 @@ func wantReleased[T any](t *testing.T, name string, v T) {
 func TestStreamsCarryTheReleasedBytes(t *testing.T) {
 	key, self := seededPeer(1)
 	_, other := seededPeer(2)
-	signed := wire.NewCard(self).Sign(key, testSecret.tag(), 1<<62)
+	signed := wire.NewPeerRecord(self).Sign(key, testSecret.tag(), 1<<62)
 	signed.Afar = true
 
 	wantReleasedBytes(t, "proof", testSecret.proof(self.ID, other.ID))
-	wantReleased(t, "hello", hello{Run: 1 << 63, Card: signed})
+	wantReleased(t, "hello", hello{Run: 1 << 63, PeerRecord: signed})
 	wantReleased(t, "call", call{Target: names.PeerOf(other.ID), Caller: signed, Hops: 3})
-	wantReleased(t, "referral", referral{Try: names.PeerOf(self.ID), Card: &signed, Soon: true})
+	wantReleased(t, "referral", referral{Try: names.PeerOf(self.ID), PeerRecord: &signed, Soon: true})
 	wantReleased(t, "empty-referral", referral{})
 	plain, flagged := newRequest(overlay.Key{1, 31: 2}, false), newRequest(overlay.Key{1, 31: 2}, true)
 	wantReleasedBytes(t, "requests", append(plain[:], flagged[:]...))

@@ -39,7 +39,7 @@ func (m *Mesh) ChangeSecret(secret Secret) {
 	defer m.roll.Unlock()
 	m.mu.Lock()
 	m.dir.changeSecret(secret)
-	m.card = wire.Card{Issued: m.card.Issued}
+	m.card = wire.PeerRecord{Issued: m.card.Issued}
 	links := slices.Collect(maps.Values(m.links))
 	m.mu.Unlock()
 	// Closing can wait for a peer, and none may be served meanwhile.

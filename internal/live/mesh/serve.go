@@ -5,13 +5,12 @@ import (
 	"io"
 	"time"
 
+	"github.com/freshet-p2p/freshet/internal/block"
 	"github.com/freshet-p2p/freshet/internal/live/wire"
 	"github.com/freshet-p2p/freshet/internal/overlay"
 )
 
 const (
-	// maxBlock is twice the largest block that freshet itself makes.
-	maxBlock = 2 << 20
 	// smallBlock is the size up to which a copy is cheaper than a second write.
 	smallBlock  = 32 << 10
 	maxQueueing = 2 * time.Second
@@ -53,9 +52,9 @@ const (
 )
 
 type referral struct {
-	Try  overlay.Peer `cbor:"1,keyasint,omitempty"`
-	Card *wire.Card   `cbor:"2,keyasint,omitempty"`
-	Soon bool         `cbor:"3,keyasint,omitempty"`
+	Try        overlay.Peer     `cbor:"1,keyasint,omitempty"`
+	PeerRecord *wire.PeerRecord `cbor:"2,keyasint,omitempty"`
+	Soon       bool             `cbor:"3,keyasint,omitempty"`
 }
 
 // serveBlocks answers a stream's requests one by one.
@@ -115,14 +114,14 @@ func (l *link) queueUp(ctx context.Context, size int) (leave func()) {
 }
 
 func (m *Mesh) writeReply(s *stream, reply BlockReply) error {
-	if len(reply.Data) > maxBlock {
-		m.log.Warn("a block is too large to send", "bytes", len(reply.Data), "limit", maxBlock)
+	if len(reply.Data) > block.MaxSize {
+		m.log.Warn("a block is too large to send", "bytes", len(reply.Data), "limit", block.MaxSize)
 		reply = BlockReply{}
 	}
 	if !reply.Found {
 		refer := referral{Try: reply.Try, Soon: reply.Soon}
 		if card, ok := m.dir.card(reply.Try); ok {
-			refer.Card = &card
+			refer.PeerRecord = &card
 		}
 		_, err := s.Write(wire.AppendFrame([]byte{replyMissing}, wire.Marshal(refer)))
 		return err

@@ -43,9 +43,9 @@ type recordID struct {
 
 // envelope is a frame's content. Its body is read only once its kind is known.
 type envelope[Body any] struct {
-	Kind  uint64 `cbor:"1,keyasint"`
-	Body  Body   `cbor:"2,keyasint"`
-	Cards []Card `cbor:"3,keyasint,omitempty"`
+	Kind        uint64       `cbor:"1,keyasint"`
+	Body        Body         `cbor:"2,keyasint"`
+	PeerRecords []PeerRecord `cbor:"3,keyasint,omitempty"`
 }
 
 // NewCodec returns a codec for these kinds. It panics if a type appears twice,
@@ -77,7 +77,7 @@ func (c *Codec) register(kind uint64, t reflect.Type) error {
 
 // Append appends msg's frame to dst, with the card that cardOf has for each
 // peer that msg mentions. On an error it returns dst as it was.
-func (c *Codec) Append(dst []byte, msg overlay.Message, cardOf func(overlay.Peer) (Card, bool)) ([]byte, error) {
+func (c *Codec) Append(dst []byte, msg overlay.Message, cardOf func(overlay.Peer) (PeerRecord, bool)) ([]byte, error) {
 	kind, ok := c.kinds[reflect.TypeOf(msg)]
 	if !ok {
 		return dst, fmt.Errorf("encode %T: %w", msg, ErrUnknownKind)
@@ -89,7 +89,7 @@ func (c *Codec) Append(dst []byte, msg overlay.Message, cardOf func(overlay.Peer
 	out := envelope[overlay.Message]{Kind: kind, Body: msg}
 	for _, p := range found.peers {
 		if card, ok := cardOf(p); ok {
-			out.Cards = append(out.Cards, card)
+			out.PeerRecords = append(out.PeerRecords, card)
 		}
 	}
 	content := Marshal(out)
@@ -102,7 +102,7 @@ func (c *Codec) Append(dst []byte, msg overlay.Message, cardOf func(overlay.Peer
 // Decode reads the content of a frame, as [ReadFrame] returns it. Every record
 // in the message is verified and filled in, and every card is of a different
 // peer that the message mentions.
-func (c *Codec) Decode(content []byte) (overlay.Message, []Card, error) {
+func (c *Codec) Decode(content []byte) (overlay.Message, []PeerRecord, error) {
 	var in envelope[cbor.RawMessage]
 	if err := Unmarshal(content, &in); err != nil {
 		return nil, nil, fmt.Errorf("decode a frame: %w", err)
@@ -123,7 +123,7 @@ func (c *Codec) Decode(content []byte) (overlay.Message, []Card, error) {
 	if err := found.walk(v); err != nil {
 		return nil, nil, fmt.Errorf("decode %v: %w", t, err)
 	}
-	return msg, slices.DeleteFunc(in.Cards, func(card Card) bool {
+	return msg, slices.DeleteFunc(in.PeerRecords, func(card PeerRecord) bool {
 		p := names.PeerOf(card.ID)
 		defer delete(found.seen, p)
 		return !found.seen[p]

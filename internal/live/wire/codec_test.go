@@ -48,8 +48,8 @@ func testKey(seed byte) crypto.PrivKey {
 	return key
 }
 
-func testCard(seed byte) Card {
-	return NewCard(peer.AddrInfo{
+func testCard(seed byte) PeerRecord {
+	return NewPeerRecord(peer.AddrInfo{
 		ID:    must(peer.IDFromPrivateKey(testKey(seed))),
 		Addrs: []multiaddr.Multiaddr{multiaddr.StringCast("/ip4/127.0.0.1/tcp/4747")},
 	})
@@ -57,13 +57,13 @@ func testCard(seed byte) Card {
 
 func testPeer(seed byte) overlay.Peer { return names.PeerOf(testCard(seed).ID) }
 
-func cardOf(p overlay.Peer) (Card, bool) {
+func cardOf(p overlay.Peer) (PeerRecord, bool) {
 	for seed := range byte(6) {
 		if testPeer(seed) == p {
 			return testCard(seed), true
 		}
 	}
-	return Card{}, false
+	return PeerRecord{}, false
 }
 
 // testRecord is published by peer 3.
@@ -105,7 +105,7 @@ func TestRoundTripCarriesCardsButNotForLineage(t *testing.T) {
 	if err != nil || !reflect.DeepEqual(got, sent) {
 		t.Fatalf("got %+v, %v; want %+v", got, err, sent)
 	}
-	if want := []Card{testCard(1), testCard(2), testCard(3)}; !reflect.DeepEqual(cards, want) {
+	if want := []PeerRecord{testCard(1), testCard(2), testCard(3)}; !reflect.DeepEqual(cards, want) {
 		t.Errorf("cards are %v, want %v", cards, want)
 	}
 }
@@ -159,8 +159,8 @@ func TestLaterVersionsAreTolerated(t *testing.T) {
 		t.Errorf("unknown fields gave %v, %v", msg, err)
 	}
 	want := testCard(1)
-	var got Card
-	raw := Card{ID: want.ID, Addrs: [][]byte{{0xff, 0x7f}, want.Addrs[0]}}.Sign(testKey(1), nil, 1)
+	var got PeerRecord
+	raw := PeerRecord{ID: want.ID, Addrs: [][]byte{{0xff, 0x7f}, want.Addrs[0]}}.Sign(testKey(1), nil, 1)
 	if err := Unmarshal(Marshal(raw), &got); err != nil || got.Verify(nil) != nil || !reflect.DeepEqual(got.Info(), want.Info()) {
 		t.Errorf("an unknown transport gave %v, %v", got, err)
 	}
@@ -168,11 +168,11 @@ func TestLaterVersionsAreTolerated(t *testing.T) {
 
 func TestUnaskedCardsAreIgnored(t *testing.T) {
 	_, cards, err := NewCodec(testKinds).Decode(Marshal(envelope[*everything]{
-		Kind:  2,
-		Body:  &everything{Peers: []overlay.Peer{testPeer(1)}},
-		Cards: []Card{testCard(5), testCard(1), testCard(1)},
+		Kind:        2,
+		Body:        &everything{Peers: []overlay.Peer{testPeer(1)}},
+		PeerRecords: []PeerRecord{testCard(5), testCard(1), testCard(1)},
 	}))
-	if want := []Card{testCard(1)}; err != nil || !reflect.DeepEqual(cards, want) {
+	if want := []PeerRecord{testCard(1)}; err != nil || !reflect.DeepEqual(cards, want) {
 		t.Errorf("got %v, %v; want %v", cards, err, want)
 	}
 }

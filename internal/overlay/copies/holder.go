@@ -41,7 +41,7 @@ func (m *Machine) onKeep(now overlay.Time, from overlay.Peer, msg *Keep, out *ov
 	// Of two holders that have both taken over, the one with the lower ID stays.
 	if current && (!n.steward || newer || from == n.record.Publisher || from < m.self) {
 		n.steward, n.follows, n.called, n.roll = false, from, now, nil
-		for _, peer := range msg.Roll[:min(len(msg.Roll), 2*MaxCopies)] {
+		for _, peer := range msg.Holders[:min(len(msg.Holders), 2*MaxCopies)] {
 			n.roll = append(n.roll, holder{peer: peer})
 		}
 		n.copies = max(1, min(msg.Copies, MaxCopies))

@@ -4,9 +4,9 @@ import "github.com/freshet-p2p/freshet/internal/overlay"
 
 // Keep asks a peer to hold a version, and is the roll call once it does.
 type Keep struct {
-	Record *overlay.Record `cbor:"1,keyasint"`
-	Copies int             `cbor:"2,keyasint"`
-	Roll   []overlay.Peer  `cbor:"3,keyasint,omitempty"`
+	Record  *overlay.Record `cbor:"1,keyasint"`
+	Copies  int             `cbor:"2,keyasint"`
+	Holders []overlay.Peer  `cbor:"3,keyasint,omitempty"`
 }
 
 // Kept answers a [Keep], and follows once the fetching is over.
@@ -24,7 +24,7 @@ type Release struct {
 
 // Weight implements [overlay.Message].
 func (m *Keep) Weight() int {
-	return overlay.HeaderWeight + m.Record.Weight() + overlay.ContactWeight*len(m.Roll)
+	return overlay.HeaderWeight + m.Record.Weight() + overlay.ContactWeight*len(m.Holders)
 }
 
 // Weight implements [overlay.Message].

@@ -121,7 +121,7 @@ func (m *Machine) tend(now overlay.Time, n *name, callAll bool, out *overlay.Out
 	}
 	keep := &Keep{Record: n.record, Copies: n.copies}
 	for _, h := range n.roll {
-		keep.Roll = append(keep.Roll, h.peer)
+		keep.Holders = append(keep.Holders, h.peer)
 	}
 	for i, h := range n.roll {
 		if i >= known || !h.answered {

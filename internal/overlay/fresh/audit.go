@@ -32,7 +32,7 @@ func (l *Layer) check(now overlay.Time, e *entry, out *overlay.Outbox) {
 		e.checkAfter = now.Add(l.jitter(contestEvery))
 		l.errand(now, errandKey{name: e.name, kind: searchRival}, out)
 	case e.parent != overlay.Nobody && e.parent != e.publisher && l.canAsk(e): // whatever the parent claims
-		e.checkAfter = now.Add(l.jitter(auditEvery - 2*l.cfg.Beat))
+		e.checkAfter = now.Add(l.jitter(auditEvery - 2*l.cfg.Heartbeat))
 		l.errand(now, errandKey{e.name, askPublisher, 0, e.publisher}, out).audit = true
 	}
 }

@@ -104,9 +104,9 @@ func (l *Layer) open(now overlay.Time, record *overlay.Record, out *overlay.Outb
 	e = &entry{name: record.Name, slot: len(l.all), lineage: l.alone, distance: unknownDistance, checkAfter: now.Add(auditEvery / 2)}
 	l.index.Insert(e.name, e.slot)
 	l.all, l.parents = append(l.all, e), append(l.parents, overlay.Nobody)
-	if !l.beating && !l.cfg.AsPrinted {
-		l.beating = true
-		out.Wake(now.Add(l.jitter(l.cfg.Beat)), beatToken)
+	if !l.heartbeating && !l.cfg.AsPrinted {
+		l.heartbeating = true
+		out.Wake(now.Add(l.jitter(l.cfg.Heartbeat)), heartbeatToken)
 	}
 	return e, true
 }

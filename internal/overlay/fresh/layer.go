@@ -40,9 +40,9 @@ type Config struct {
 	MaxChildren int
 	// Timeout is how long a peer has to answer.
 	Timeout time.Duration
-	// Beat is how often a parent shows its children that it is alive. The peers of
+	// Heartbeat is how often a parent shows its children that it is alive. The peers of
 	// one network must agree on it.
-	Beat time.Duration
+	Heartbeat time.Duration
 	// AsPrinted runs the thesis's algorithms, faults included. It is for the lab.
 	AsPrinted bool
 }
@@ -56,20 +56,20 @@ func Thesis() Config {
 func Defaults() Config {
 	return Config{
 		DataCache: 2048, PathCache: 8192, OldVersions: 10, MaxChildren: 32,
-		Timeout: time.Second, Beat: 3 * time.Second,
+		Timeout: time.Second, Heartbeat: 3 * time.Second,
 	}
 }
 
 const (
-	maxDepth     = 64   // of the update tree
-	maxEntrusted = 4096 // names held for the router's sake; more are merely cached
-	maxWaiters   = 8192 // requests that wait for the network
-	maxMarks     = 1024 // in one Echo
-	askAttempts  = 3
-	missedBeats  = 3 // before a link is given up
-	// rollEvery is how many beats a child that agrees may leave unanswered. A silent child
+	maxDepth         = 64   // of the update tree
+	maxEntrusted     = 4096 // names held for the router's sake; more are merely cached
+	maxWaiters       = 8192 // requests that wait for the network
+	maxMarks         = 1024 // in one HeartbeatAck
+	askAttempts      = 3
+	missedHeartbeats = 3 // before a link is given up
+	// ackEvery is how many heartbeats a child that agrees may leave unanswered. A silent child
 	// costs its parent little, and answers were half of an idle network's messages.
-	rollEvery = 8
+	ackEvery = 8
 	// republishAfter is how often a record is placed again, by whoever holds it.
 	republishAfter = time.Hour
 	// firstPlacePause is how soon a publisher tries again after a placing that was unsure.
@@ -80,8 +80,8 @@ const (
 // the driver's.
 const ours = 1 << 63
 
-// beatToken is the layer's one periodic timer.
-const beatToken overlay.Token = ours
+// heartbeatToken is the layer's one periodic timer.
+const heartbeatToken overlay.Token = ours
 
 // Layer is one peer's freshness layer and, under it, the peer's router. It
 // implements [overlay.Machine] for both, and [overlay.Names] for the router.
@@ -94,7 +94,7 @@ type Layer struct {
 
 	index cache.Index[overlay.Key]
 	all   []*entry
-	// parents has each entry's parent, packed so that a beat finds its links quickly.
+	// parents has each entry's parent, packed so that a heartbeat finds its links quickly.
 	parents   []overlay.Peer
 	data      cache.Policy[*entry]
 	path      cache.Policy[*entry]
@@ -102,8 +102,8 @@ type Layer struct {
 	entrusted int
 	shelvings uint64
 
-	beating bool
-	// agreed has the children that were sent the last beat, and when each last agreed with one.
+	heartbeating bool
+	// agreed has the children that were sent the last heartbeat, and when each last agreed with one.
 	agreed map[overlay.Peer]overlay.Time
 
 	// Work under way has a serial number, which is its timer's token and the ID of
@@ -169,10 +169,10 @@ func (l *Layer) Receive(now overlay.Time, in overlay.Inbound, out *overlay.Outbo
 		l.onRefer(now, in.From, m, out)
 	case *Leave:
 		l.onLeave(now, in.From, m, out)
-	case *Beat:
-		l.onBeat(now, in.From, m, out)
-	case *Echo:
-		l.onEcho(now, in.From, m, out)
+	case *Heartbeat:
+		l.onHeartbeat(now, in.From, m, out)
+	case *HeartbeatAck:
+		l.onHeartbeatAck(now, in.From, m, out)
 	case *Ask:
 		l.onAsk(in.From, m, out)
 	case *Tell:
@@ -189,8 +189,8 @@ func (l *Layer) Wake(now overlay.Time, token overlay.Token, out *overlay.Outbox)
 	defer l.collect(now, len(out.Results), out)
 	if token&ours == 0 {
 		l.router.Wake(now, token, out)
-	} else if token == beatToken {
-		l.beat(now, out)
+	} else if token == heartbeatToken {
+		l.heartbeat(now, out)
 	} else if e := l.repairs[uint64(token)]; e != nil {
 		l.repairTimedOut(now, e, out)
 	} else if job := l.errands.bySerial[uint64(token)]; job != nil && now >= job.deadline {
@@ -251,8 +251,8 @@ func (l *Layer) Quit(now overlay.Time, out *overlay.Outbox) {
 	}
 }
 
-// Standing is a peer's place in a name's update tree.
-type Standing struct {
+// TreePosition is a peer's place in a name's update tree.
+type TreePosition struct {
 	Name     overlay.Key
 	Version  uint64
 	Record   *overlay.Record // nil if the name is only in the path cache
@@ -262,9 +262,9 @@ type Standing struct {
 	Rooted   bool // as far as this peer knows, the publisher's updates reach it
 }
 
-// Standings yields this peer's place in every tree that it is part of.
-func (l *Layer) Standings() iter.Seq[Standing] {
-	return func(yield func(Standing) bool) {
+// TreePositions yields this peer's place in every tree that it is part of.
+func (l *Layer) TreePositions() iter.Seq[TreePosition] {
+	return func(yield func(TreePosition) bool) {
 		for _, e := range l.all {
 			if e.hint {
 				continue
@@ -273,7 +273,7 @@ func (l *Layer) Standings() iter.Seq[Standing] {
 			if l.cfg.AsPrinted {
 				depth = e.distance
 			}
-			if !yield(Standing{e.name, e.version, e.record, e.parent, depth, len(e.children), e.rooted()}) {
+			if !yield(TreePosition{e.name, e.version, e.record, e.parent, depth, len(e.children), e.rooted()}) {
 				return
 			}
 		}

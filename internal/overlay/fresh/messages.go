@@ -34,17 +34,17 @@ type Leave struct {
 	Done bool `cbor:"2,keyasint,omitempty"`
 }
 
-// Beat shows a child that its parent is alive. One serves for all the names that
+// Heartbeat shows a child that its parent is alive. One serves for all the names that
 // link the two, however many: Digest sums up the parent's side of them.
-type Beat struct {
+type Heartbeat struct {
 	Digest uint64 `cbor:"1,keyasint"`
-	// Roll asks for an answer even if the child agrees.
-	Roll bool `cbor:"2,keyasint,omitempty"`
+	// WantAck asks for an answer even if the child agrees.
+	WantAck bool `cbor:"2,keyasint,omitempty"`
 }
 
-// Echo answers a [Beat] that calls the roll, or that the child disagrees with. Then it
+// HeartbeatAck answers a [Heartbeat] that asks for one, or that the child disagrees with. Then it
 // lists the child's side, in as many messages as it takes.
-type Echo struct {
+type HeartbeatAck struct {
 	Agreed bool   `cbor:"1,keyasint,omitempty"`
 	Marks  []Mark `cbor:"2,keyasint,omitempty"`
 	// Whole says that Marks is the entire list.
@@ -101,10 +101,12 @@ func (m *Refer) Weight() int { return namedWeight + overlay.ContactWeight }
 func (m *Leave) Weight() int { return namedWeight }
 
 // Weight implements [overlay.Message].
-func (m *Beat) Weight() int { return overlay.HeaderWeight }
+func (m *Heartbeat) Weight() int { return overlay.HeaderWeight }
 
 // Weight implements [overlay.Message].
-func (m *Echo) Weight() int { return overlay.HeaderWeight + len(m.Marks)*(overlay.KeyWeight+16) }
+func (m *HeartbeatAck) Weight() int {
+	return overlay.HeaderWeight + len(m.Marks)*(overlay.KeyWeight+16)
+}
 
 // Weight implements [overlay.Message].
 func (m *Ask) Weight() int { return namedWeight + len(m.Has) }

@@ -79,8 +79,8 @@ func (l *Layer) Pass(now overlay.Time, from overlay.Peer, reply overlay.Copy, to
 	return overlay.Copy{Record: reply.Record}
 }
 
-// Entrusted implements [overlay.Names].
-func (l *Layer) Entrusted() iter.Seq[*overlay.Record] {
+// Replicas implements [overlay.Names].
+func (l *Layer) Replicas() iter.Seq[*overlay.Record] {
 	return func(yield func(*overlay.Record) bool) {
 		for _, e := range l.all {
 			if (e.published || e.entrusted) && !yield(e.record) {

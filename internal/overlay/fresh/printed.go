@@ -8,7 +8,7 @@ import (
 
 // This file is what [Config.AsPrinted] puts in place of learn and judge: the thesis's
 // Algorithms 1 and 2, faults included, as a baseline for the lab. It has a distance
-// where freshet has a lineage, any number of children, and no beats or repair.
+// where freshet has a lineage, any number of children, and no heartbeats or repair.
 
 // unknownDistance is a new entry's, so that the first reply supplies a parent.
 const unknownDistance = math.MaxInt32

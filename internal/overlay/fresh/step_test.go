@@ -143,10 +143,10 @@ func TestLeaveThatCrossesAnOfferIsNoticed(t *testing.T) {
 func TestParentCannotTalkItsChildOutOfTheAudit(t *testing.T) {
 	m := newMiddle(t)
 	m.Receive(0, overlay.Inbound{From: parent, Msg: update(0, parent)}, new(overlay.Outbox)) // "I am an orphan"
-	const minute, beatToken = overlay.Time(time.Minute), 1 << 63
-	m.Receive(minute, overlay.Inbound{From: parent, Msg: &fresh.Beat{}}, new(overlay.Outbox))
+	const minute, heartbeatToken = overlay.Time(time.Minute), 1 << 63
+	m.Receive(minute, overlay.Inbound{From: parent, Msg: &fresh.Heartbeat{}}, new(overlay.Outbox))
 	var out overlay.Outbox
-	m.Wake(minute, beatToken, &out)
+	m.Wake(minute, heartbeatToken, &out)
 	if !slices.ContainsFunc(out.Sends, func(s overlay.Send) bool { return s.To == root }) {
 		t.Error("the publisher was not asked")
 	}

@@ -40,7 +40,7 @@ func warmWorld(t *testing.T, n, fanOut int) (w *simtest.World, publisher *simtes
 func wantAllServing(w *simtest.World, version uint64) {
 	for _, p := range w.Living() {
 		if got := p.Serving(site); got != version {
-			w.Fatalf("peer %d serves version %d, want %d; %+v", p.Index(), got, version, p.Standing(site))
+			w.Fatalf("peer %d serves version %d, want %d; %+v", p.Index(), got, version, p.TreePosition(site))
 		}
 	}
 }
@@ -48,7 +48,7 @@ func wantAllServing(w *simtest.World, version uint64) {
 // atDepth returns a peer that is so far below the publisher and has children.
 func atDepth(w *simtest.World, depth int) *simtest.Peer {
 	for _, p := range w.Living() {
-		if s := p.Standing(site); s.Depth == depth && s.Children > 0 {
+		if s := p.TreePosition(site); s.Depth == depth && s.Children > 0 {
 			return p
 		}
 	}
@@ -105,7 +105,7 @@ func TestBrokenConnectionIsMendedAtOnce(t *testing.T) {
 	wantAllServing(w, 2)
 }
 
-func TestLostUpdateIsMadeGoodByTheNextBeat(t *testing.T) {
+func TestLostUpdateIsMadeGoodByTheNextHeartbeat(t *testing.T) {
 	w, publisher := warmWorld(t, 20, 2)
 	deaf := atDepth(w, 1)
 	w.Lose = func(_, to *simtest.Peer, _ overlay.Message) bool { return to == deaf }
@@ -113,7 +113,7 @@ func TestLostUpdateIsMadeGoodByTheNextBeat(t *testing.T) {
 	if w.Lose = nil; deaf.Serving(site) != 1 {
 		t.Fatal("the update was not lost")
 	}
-	w.Run(fresh.Defaults().Beat + 200*time.Millisecond)
+	w.Run(fresh.Defaults().Heartbeat + 200*time.Millisecond)
 	wantAllServing(w, 2)
 }
 

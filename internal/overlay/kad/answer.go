@@ -32,9 +32,9 @@ func (n *Node) supplyValue(now overlay.Time, asker overlay.Peer, m *Find, reply 
 		}
 		return enough
 	case overlay.WantSources:
-		reply.Keepers = n.directory.keepers(now, key, n.self)
+		reply.Providers = n.directory.providers(now, key, n.self)
 		if n.has(key) {
-			reply.Keepers = append(reply.Keepers, n.self)
+			reply.Providers = append(reply.Providers, n.self)
 		}
 		return false
 	}
@@ -50,9 +50,9 @@ func (n *Node) supplyValue(now overlay.Time, asker overlay.Peer, m *Find, reply 
 		reply.Popular, reply.Needed = n.isPopular(key), n.cache.Wants(key)
 	}
 	if m.Query.Want == overlay.WantBlock {
-		reply.Keepers = n.directory.keepers(now, key, n.self)
+		reply.Providers = n.directory.providers(now, key, n.self)
 	}
-	return len(reply.Keepers) > 0 && !slices.Equal(reply.Keepers, []overlay.Peer{asker})
+	return len(reply.Providers) > 0 && !slices.Equal(reply.Providers, []overlay.Peer{asker})
 }
 
 // isPopular reports whether the request just counted was not the first for key.

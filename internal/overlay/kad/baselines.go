@@ -112,5 +112,5 @@ func (n *Node) Know(peer overlay.Peer, out *overlay.Outbox) {
 	}
 }
 
-// Stock stores a pointer.
-func (n *Node) Stock(now overlay.Time, p overlay.Pointer) { n.directory.put(now, p) }
+// Stock stores a provider record.
+func (n *Node) Stock(now overlay.Time, p overlay.ProviderRecord) { n.directory.put(now, p) }

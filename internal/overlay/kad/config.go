@@ -73,17 +73,17 @@ func Defaults(cacheBytes int64) Config {
 
 // The bounds of a node's tables and of the work that it does in one step.
 const (
-	maxLookups    = 4096 // under way at once
-	maxCandidates = 96   // peers that one lookup keeps track of
-	maxRounds     = 10   // a lookup is given up after this many time-outs' time
-	maxListings   = 500_000
-	maxSources    = 64  // gathered by one lookup
-	maxLost       = 16  // silent peers that are still tried now and then
-	maxFailed     = 32  // silent peers about which gossip is not believed
-	missedPings   = 3   // before a silent peer's keys are handed to others
-	maxChanges    = 64  // arrivals and departures that wait for a handover
-	storeBatch    = 512 // pointers or records in one message
-	handoverBatch = 2048
+	maxLookups      = 4096 // under way at once
+	maxCandidates   = 96   // peers that one lookup keeps track of
+	maxRounds       = 10   // a lookup is given up after this many time-outs' time
+	maxProviderSets = 500_000
+	maxSources      = 64  // gathered by one lookup
+	maxLost         = 16  // silent peers that are still tried now and then
+	maxFailed       = 32  // silent peers about which gossip is not believed
+	missedPings     = 3   // before a silent peer's keys are handed to others
+	maxChanges      = 64  // arrivals and departures that wait for a handover
+	storeBatch      = 512 // provider records or records in one message
+	handoverBatch   = 2048
 )
 
 // The slow clocks.

@@ -7,54 +7,54 @@ import (
 	"github.com/freshet-p2p/freshet/internal/overlay"
 )
 
-// directory is the pointers that this peer stores because it is close to their keys.
+// directory is the provider records that this peer stores because it is close to their keys.
 type directory struct {
-	index    cache.Index[overlay.Key]
-	listings []listing
-	swept    int
+	index cache.Index[overlay.Key]
+	sets  []providerEntry
+	swept int
 }
 
-type listing struct {
-	key     overlay.Key
-	keepers overlay.Listing
+type providerEntry struct {
+	key       overlay.Key
+	providers overlay.ProviderSet
 }
 
-func (d *directory) find(key overlay.Key) (listing int, ok bool) {
-	return d.index.Find(key, func(i int) bool { return d.listings[i].key == key })
+func (d *directory) find(key overlay.Key) (at int, ok bool) {
+	return d.index.Find(key, func(i int) bool { return d.sets[i].key == key })
 }
 
-func (d *directory) put(now overlay.Time, p overlay.Pointer) {
-	i, listed := d.find(p.Key)
-	if !listed {
-		if i = len(d.listings); i == maxListings {
+func (d *directory) put(now overlay.Time, p overlay.ProviderRecord) {
+	i, ok := d.find(p.Key)
+	if !ok {
+		if i = len(d.sets); i == maxProviderSets {
 			return
 		}
 		d.index.Insert(p.Key, i)
-		d.listings = append(d.listings, listing{key: p.Key})
+		d.sets = append(d.sets, providerEntry{key: p.Key})
 	}
-	d.listings[i].keepers = d.listings[i].keepers.With(now, p)
+	d.sets[i].providers = d.sets[i].providers.With(now, p)
 }
 
-func (d *directory) keepers(now overlay.Time, key overlay.Key, self overlay.Peer) []overlay.Peer {
-	if i, listed := d.find(key); listed {
-		return d.listings[i].keepers.Keepers(now, self)
+func (d *directory) providers(now overlay.Time, key overlay.Key, self overlay.Peer) []overlay.Peer {
+	if i, ok := d.find(key); ok {
+		return d.sets[i].providers.Providers(now, self)
 	}
 	return nil
 }
 
-// sweep looks over the next few listings, and drops those that have lapsed.
+// sweep looks over the next few provider sets, and drops those that have lapsed.
 func (d *directory) sweep(now overlay.Time) {
-	for range min(len(d.listings), storeBatch) {
-		d.swept = (d.swept + 1) % len(d.listings)
-		d.listings[d.swept].keepers = d.listings[d.swept].keepers.Pruned(now)
-		if gone := d.listings[d.swept]; len(gone.keepers) == 0 {
+	for range min(len(d.sets), storeBatch) {
+		d.swept = (d.swept + 1) % len(d.sets)
+		d.sets[d.swept].providers = d.sets[d.swept].providers.Pruned(now)
+		if gone := d.sets[d.swept]; len(gone.providers) == 0 {
 			d.index.Delete(gone.key, d.swept)
-			last := len(d.listings) - 1
+			last := len(d.sets) - 1
 			if d.swept < last {
-				d.index.Move(d.listings[last].key, last, d.swept)
-				d.listings[d.swept] = d.listings[last]
+				d.index.Move(d.sets[last].key, last, d.swept)
+				d.sets[d.swept] = d.sets[last]
 			}
-			d.listings = slices.Delete(d.listings, last, last+1)
+			d.sets = slices.Delete(d.sets, last, last+1)
 		}
 	}
 }

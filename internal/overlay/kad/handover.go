@@ -35,7 +35,7 @@ func (n *Node) handOver(now overlay.Time, out *overlay.Outbox) {
 	if h.current.none() {
 		h.current, h.next, h.cursor = h.next, changes{}, 0
 		// Records are few and precious, so every holder passes them on.
-		for record := range n.names.Entrusted() {
+		for record := range n.names.Replicas() {
 			heirs, _ := n.heirs(record.Name.Point())
 			for _, heir := range heirs {
 				store := parcels.to(heir, out)
@@ -43,17 +43,17 @@ func (n *Node) handOver(now overlay.Time, out *overlay.Outbox) {
 			}
 		}
 	}
-	listings := n.directory.listings
-	for end := h.cursor + handoverBatch; h.cursor < min(end, len(listings)); h.cursor++ {
-		// Pointers are many, so only the two closest holders do.
-		if heirs, rank := n.heirs(listings[h.cursor].key.Point()); rank < 2 {
+	sets := n.directory.sets
+	for end := h.cursor + handoverBatch; h.cursor < min(end, len(sets)); h.cursor++ {
+		// Provider records are many, so only the two closest holders do.
+		if heirs, rank := n.heirs(sets[h.cursor].key.Point()); rank < 2 {
 			for _, heir := range heirs {
-				store, l := parcels.to(heir, out), listings[h.cursor]
-				store.Pointers = slices.AppendSeq(store.Pointers, l.keepers.Pointers(now, l.key))
+				store, l := parcels.to(heir, out), sets[h.cursor]
+				store.Providers = slices.AppendSeq(store.Providers, l.providers.Records(now, l.key))
 			}
 		}
 	}
-	if h.cursor >= len(listings) {
+	if h.cursor >= len(sets) {
 		h.current = changes{}
 	}
 	if h.armed = !h.current.none() || !h.next.none(); h.armed {
@@ -92,7 +92,7 @@ type parcels map[overlay.Peer]*Store
 // the driver reads only after the step.
 func (p *parcels) to(peer overlay.Peer, out *overlay.Outbox) *Store {
 	store := (*p)[peer]
-	if store == nil || len(store.Pointers)+len(store.Records) >= storeBatch {
+	if store == nil || len(store.Providers)+len(store.Records) >= storeBatch {
 		if *p == nil {
 			*p = parcels{}
 		}

@@ -59,7 +59,7 @@ type lookup struct {
 	candidates  []candidate // closest first
 	outstanding int
 	replies     int
-	keepers     []overlay.Peer // gathered so far, for WantSources
+	providers   []overlay.Peer // gathered so far, for WantSources
 	side        sideSteps
 }
 

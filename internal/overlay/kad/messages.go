@@ -20,9 +20,9 @@ type Find struct {
 type Found struct {
 	Lookup uint32 `cbor:"1,keyasint"`
 
-	Has     bool           `cbor:"2,keyasint,omitempty"`
-	Keepers []overlay.Peer `cbor:"3,keyasint,omitempty"`
-	Copy    overlay.Copy   `cbor:"4,keyasint,omitzero"`
+	Has       bool           `cbor:"2,keyasint,omitempty"`
+	Providers []overlay.Peer `cbor:"3,keyasint,omitempty"`
+	Copy      overlay.Copy   `cbor:"4,keyasint,omitzero"`
 
 	// Closer are the sender's contacts closest to the key, if it had no answer.
 	Closer []overlay.Peer `cbor:"5,keyasint,omitempty"`
@@ -43,8 +43,8 @@ type Ping struct {
 
 // Store gives values to one of the peers closest to their keys.
 type Store struct {
-	Pointers []overlay.Pointer `cbor:"1,keyasint,omitempty"`
-	Records  []*overlay.Record `cbor:"2,keyasint,omitempty"`
+	Providers []overlay.ProviderRecord `cbor:"1,keyasint,omitempty"`
+	Records   []*overlay.Record        `cbor:"2,keyasint,omitempty"`
 }
 
 // Offer gives a value to a cache that said it was needed: a record itself, or the
@@ -61,7 +61,7 @@ func (m *Find) Weight() int {
 
 // Weight implements [overlay.Message].
 func (m *Found) Weight() int {
-	contacts := len(m.Keepers) + len(m.Closer) + len(m.Gossip)
+	contacts := len(m.Providers) + len(m.Closer) + len(m.Gossip)
 	return overlay.HeaderWeight + contacts*overlay.ContactWeight + m.Copy.Weight()
 }
 
@@ -70,7 +70,7 @@ func (m *Ping) Weight() int { return overlay.HeaderWeight }
 
 // Weight implements [overlay.Message].
 func (m *Store) Weight() int {
-	weight := overlay.HeaderWeight + overlay.ContactWeight + len(m.Pointers)*(overlay.KeyWeight+16)
+	weight := overlay.HeaderWeight + overlay.ContactWeight + len(m.Providers)*(overlay.KeyWeight+16)
 	for _, r := range m.Records {
 		weight += r.Weight()
 	}

@@ -1,6 +1,6 @@
 // Package kad is Kademlia with Shades, as a state machine with no I/O.
 //
-// The K peers closest to a key store its value: a pointer to a block's keepers,
+// The K peers closest to a key store its value: a provider record to a block's providers,
 // or a name's record. Peers and keys also have a colour, and a lookup takes side
 // steps to peers of the key's colour. Their caches so come to favour that colour,
 // and the caches of a network add up to one large one.

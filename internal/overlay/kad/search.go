@@ -11,7 +11,7 @@ func (n *Node) Find(now overlay.Time, id overlay.RequestID, q overlay.Query, out
 	r, found := n.findHere(now, q)
 	if !found {
 		if l := n.lookups.open(toFind, q); l != nil {
-			l.request, l.keepers = id, r.Keepers
+			l.request, l.providers = id, r.Providers
 			n.start(now, l, out)
 			return
 		}
@@ -30,9 +30,9 @@ func (n *Node) findHere(now overlay.Time, q overlay.Query) (r overlay.Result, en
 		n.cache.Request(q.Key)
 		r.Has = true
 	case q.Want != overlay.WantCached:
-		r.Keepers = n.directory.keepers(now, q.Key, n.self)
+		r.Providers = n.directory.providers(now, q.Key, n.self)
 	}
-	return r, r.Has || q.Want == overlay.WantBlock && len(r.Keepers) > 0
+	return r, r.Has || q.Want == overlay.WantBlock && len(r.Providers) > 0
 }
 
 func (n *Node) start(now overlay.Time, l *lookup, out *overlay.Outbox) {
@@ -140,14 +140,14 @@ func (n *Node) accept(l *lookup, asked candidate, m *Found, out *overlay.Outbox)
 	if l.purpose != toFind {
 		return false
 	}
-	for _, keeper := range m.Keepers {
-		if n.isOther(keeper) && len(l.keepers) < maxSources && !slices.Contains(l.keepers, keeper) {
-			l.keepers = append(l.keepers, keeper)
+	for _, provider := range m.Providers {
+		if n.isOther(provider) && len(l.providers) < maxSources && !slices.Contains(l.providers, provider) {
+			l.providers = append(l.providers, provider)
 		}
 	}
 	switch l.query.Want {
 	case overlay.WantBlock:
-		l.done = m.Has || len(l.keepers) > 0
+		l.done = m.Has || len(l.providers) > 0
 	case overlay.WantCached:
 		l.done = m.Has
 	case overlay.WantSources:
@@ -172,7 +172,7 @@ func (n *Node) accept(l *lookup, asked candidate, m *Found, out *overlay.Outbox)
 }
 
 func (l *lookup) result() overlay.Result {
-	return overlay.Result{ID: l.request, Key: l.query.Key, Keepers: l.keepers, Needy: l.side.needy, Replies: l.replies}
+	return overlay.Result{ID: l.request, Key: l.query.Key, Providers: l.providers, Needy: l.side.needy, Replies: l.replies}
 }
 
 // conclude acts on a lookup that has run out of peers to ask.
@@ -181,7 +181,7 @@ func (n *Node) conclude(now overlay.Time, l *lookup, out *overlay.Outbox) {
 	case toFind:
 		r := l.result()
 		switch {
-		case l.query.Want == overlay.WantSources && len(r.Keepers) > 0:
+		case l.query.Want == overlay.WantSources && len(r.Providers) > 0:
 			r.Source = overlay.SourceRoute
 		case l.replies == 0 && l.query.Want != overlay.WantCached:
 			r.Err = overlay.ErrAlone

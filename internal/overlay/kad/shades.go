@@ -115,8 +115,13 @@ func (n *Node) gossip(m *Find) (peers []overlay.Peer) {
 	return n.grid.supply(peers, n.cfg.K, m.Gaps, turn)
 }
 
-// Arrived implements [overlay.Router].
-func (n *Node) Arrived(_ overlay.Time, block overlay.Arrival, out *overlay.Outbox) bool {
+type cachePolicy struct{ *Node }
+
+// Cache implements [overlay.Router].
+func (n *Node) Cache() overlay.Cache { return cachePolicy{n} }
+
+// Arrived implements [overlay.Cache].
+func (n cachePolicy) Arrived(_ overlay.Time, block overlay.Arrival, out *overlay.Outbox) bool {
 	if !block.Pulled {
 		n.cache.Request(block.Key)
 	}
@@ -129,11 +134,11 @@ func (n *Node) Arrived(_ overlay.Time, block overlay.Arrival, out *overlay.Outbo
 	return !n.keeps(block.Key) && n.cache.Add(block.Key, block.Size, &out.Evictions)
 }
 
-// Touch implements [overlay.Router].
-func (n *Node) Touch(key overlay.Key) { n.cache.Request(key) }
+// Touch implements [overlay.Cache].
+func (n cachePolicy) Touch(key overlay.Key) { n.cache.Request(key) }
 
-// Forget implements [overlay.Router].
-func (n *Node) Forget(key overlay.Key) { n.cache.Remove(key) }
+// Forget implements [overlay.Cache].
+func (n cachePolicy) Forget(key overlay.Key) { n.cache.Remove(key) }
 
 func (n *Node) has(key overlay.Key) bool { return n.cache.Has(key) || n.keeps(key) }
 

@@ -126,7 +126,7 @@ func TestValueGoesOnlyToACacheThatNeedsIt(t *testing.T) {
 		id := r.find()
 		r.deliver(colored, &Found{Lookup: id, Needed: needed})
 		r.deliver(far+1, &Found{Lookup: id, Has: true})
-		r.Arrived(0, overlay.Arrival{Key: key, Size: 1, Needy: r.out.Results[0].Needy}, &r.out)
+		r.Cache().Arrived(0, overlay.Arrival{Key: key, Size: 1, Needy: r.out.Results[0].Needy}, &r.out)
 		if needed {
 			r.wantSentTo(colored)
 		} else {
@@ -137,8 +137,8 @@ func TestValueGoesOnlyToACacheThatNeedsIt(t *testing.T) {
 
 func TestCacheSaysNeededAndPopularByFrequency(t *testing.T) {
 	r, resident := newRig(t, 1), overlay.KeyAt(5)
-	r.Touch(resident)
-	r.Arrived(0, overlay.Arrival{Key: resident, Size: 1}, &r.out)
+	r.Cache().Touch(resident)
+	r.Cache().Arrived(0, overlay.Arrival{Key: resident, Size: 1}, &r.out)
 	for i, want := range []Found{{}, {Popular: true}, {Popular: true, Needed: true}} {
 		r.deliver(far+1, &Find{Query: overlay.Query{Key: key}, Side: true})
 		if got := r.out.Sends[0].Msg.(*Found); got.Popular != want.Popular || got.Needed != want.Needed {
@@ -148,7 +148,7 @@ func TestCacheSaysNeededAndPopularByFrequency(t *testing.T) {
 	if r.deliver(far+1, &Offer{Key: key}); !slices.Equal(r.out.Pulls, []overlay.Pull{{Key: key, From: far + 1}}) {
 		t.Fatalf("pulled %v", r.out.Pulls)
 	}
-	if !r.Arrived(0, overlay.Arrival{Key: key, Size: 1, Pulled: true}, &r.out) || !slices.Equal(r.out.Evictions, []overlay.Key{resident}) {
+	if !r.Cache().Arrived(0, overlay.Arrival{Key: key, Size: 1, Pulled: true}, &r.out) || !slices.Equal(r.out.Evictions, []overlay.Key{resident}) {
 		t.Errorf("evicted %v", r.out.Evictions)
 	}
 }

@@ -8,7 +8,7 @@ import (
 )
 
 func (n *Node) onStore(now overlay.Time, m *Store, out *overlay.Outbox) {
-	for _, p := range m.Pointers {
+	for _, p := range m.Providers {
 		n.directory.put(now, p)
 	}
 	for _, record := range m.Records {
@@ -114,14 +114,14 @@ func (n *Node) announceTo(now overlay.Time, l *lookup, out *overlay.Outbox) {
 		near = near[:n.cfg.K]
 	}
 	store := &Store{}
-	for len(a.pending) > 0 && len(store.Pointers) < storeBatch && bits.Len64(a.pending[0].Point()^l.point) <= spread {
-		store.Pointers = append(store.Pointers, overlay.NewPointer(a.pending[0], n.self))
+	for len(a.pending) > 0 && len(store.Providers) < storeBatch && bits.Len64(a.pending[0].Point()^l.point) <= spread {
+		store.Providers = append(store.Providers, overlay.NewProviderRecord(a.pending[0], n.self))
 		a.pending = a.pending[1:]
 	}
 	for _, peer := range near {
 		if peer == n.self {
 			n.onStore(now, store, out)
-		} else if len(store.Pointers) > 0 {
+		} else if len(store.Providers) > 0 {
 			out.Send(peer, store)
 		}
 	}

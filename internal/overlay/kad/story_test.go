@@ -26,12 +26,12 @@ func blocks(n int) (keys []overlay.Key) {
 	return keys
 }
 
-// wantKeeper checks that each key leads to keeper, asked from one peer after another.
-func wantKeeper(w *simtest.World, keeper *simtest.Peer, keys []overlay.Key) {
+// wantProvider checks that each key leads to provider, asked from one peer after another.
+func wantProvider(w *simtest.World, provider *simtest.Peer, keys []overlay.Key) {
 	living := w.Living()
 	for i, key := range keys {
 		p := living[i%len(living)]
-		if r := p.Find(key, overlay.WantBlock); r.Err != nil || r.From != keeper.Peer && !slices.Contains(r.Keepers, keeper.Peer) {
+		if r := p.Find(key, overlay.WantBlock); r.Err != nil || r.From != provider.Peer && !slices.Contains(r.Providers, provider.Peer) {
 			w.Fatalf("peer %d, looking for key %d, got %+v", p.Index(), i, r)
 		}
 	}
@@ -40,57 +40,57 @@ func wantKeeper(w *simtest.World, keeper *simtest.Peer, keys []overlay.Key) {
 func TestAnnouncedBlocksAreFoundInNetworksOfEverySize(t *testing.T) {
 	for _, n := range []int{1, 2, 5, 12, 300} {
 		w, keys := newWorld(t, kad.Defaults(100)), blocks(300)
-		keeper := w.Grow(n)[n/2]
-		keeper.Keep(keys...)
+		provider := w.Grow(n)[n/2]
+		provider.Keep(keys...)
 		w.Run(time.Minute)
-		wantKeeper(w, keeper, keys)
+		wantProvider(w, provider, keys)
 	}
 }
 
 func TestManyKeysShareFewLookups(t *testing.T) {
 	w, keys := newWorld(t, kad.Defaults(100)), blocks(20_000)
-	keeper := w.Grow(40)[0]
+	provider := w.Grow(40)[0]
 	clear(w.Sent)
-	keeper.Keep(keys...)
+	provider.Keep(keys...)
 	if w.Run(time.Minute); w.Sent["kad.Find"] > len(keys)/10 {
 		t.Errorf("%d requests for %d keys", w.Sent["kad.Find"], len(keys))
 	}
-	wantKeeper(w, keeper, keys[:500])
+	wantProvider(w, provider, keys[:500])
 }
 
-func TestPointersOutliveEveryPeerThatFirstHeldThem(t *testing.T) {
+func TestProviderRecordsOutliveEveryPeerThatFirstHeldThem(t *testing.T) {
 	w, keys := newWorld(t, kad.Defaults(100)), blocks(200)
 	first := w.Grow(30)
-	keeper := first[0]
-	keeper.Keep(keys...)
+	provider := first[0]
+	provider.Keep(keys...)
 	for _, p := range first[1:] {
-		w.Join(keeper)
+		w.Join(provider)
 		w.Run(time.Minute)
 		p.Crash()
 	}
 	w.Run(time.Minute)
-	wantKeeper(w, keeper, keys)
+	wantProvider(w, provider, keys)
 }
 
-func TestPointersAreRepublishedOnlyWhileTheKeeperLives(t *testing.T) {
+func TestProviderRecordsAreRepublishedOnlyWhileTheProviderLives(t *testing.T) {
 	cfg := kad.Defaults(100)
 	cfg.Upkeep = 10 * time.Minute
 	w, keys := newWorld(t, cfg), blocks(20)
-	keeper := w.Grow(20)[0]
-	keeper.Keep(keys...)
+	provider := w.Grow(20)[0]
+	provider.Keep(keys...)
 	w.Run(72 * time.Hour)
-	keeper.Kill()
+	provider.Kill()
 	reader := w.Peers[1]
-	if r := reader.Find(keys[0], overlay.WantSources); !slices.Equal(r.Keepers, []overlay.Peer{keeper.Peer}) {
+	if r := reader.Find(keys[0], overlay.WantSources); !slices.Equal(r.Providers, []overlay.Peer{provider.Peer}) {
 		t.Errorf("after three days: %+v", r)
 	}
 	w.Run(37 * time.Hour)
 	if r := reader.Find(keys[0], overlay.WantSources); !errors.Is(r.Err, overlay.ErrNotFound) {
-		t.Errorf("long after the keeper went: %+v", r)
+		t.Errorf("long after the provider went: %+v", r)
 	}
 }
 
-func TestShortLivedKeepersDoNotPushOutTheFirst(t *testing.T) {
+func TestShortLivedProvidersDoNotPushOutTheFirst(t *testing.T) {
 	w, keys := newWorld(t, kad.Defaults(100)), blocks(10)
 	first := w.Grow(20)[0]
 	first.Keep(keys...)
@@ -101,7 +101,7 @@ func TestShortLivedKeepersDoNotPushOutTheFirst(t *testing.T) {
 		p.Kill()
 	}
 	for _, key := range keys {
-		if r := w.Peers[3].Find(key, overlay.WantSources); !slices.Contains(r.Keepers, first.Peer) {
+		if r := w.Peers[3].Find(key, overlay.WantSources); !slices.Contains(r.Providers, first.Peer) {
 			t.Fatalf("got %+v", r)
 		}
 	}
@@ -109,14 +109,14 @@ func TestShortLivedKeepersDoNotPushOutTheFirst(t *testing.T) {
 
 func TestLookupsGetPastDeadPeersAndLoss(t *testing.T) {
 	w, keys := newWorld(t, kad.Defaults(100)), blocks(200)
-	keeper := w.Grow(200)[0]
-	keeper.Keep(keys...)
+	provider := w.Grow(200)[0]
+	provider.Keep(keys...)
 	w.Run(time.Minute)
 	for i := 1; i < len(w.Peers); i += 5 {
 		w.Peers[i].Crash()
 	}
 	w.Loss = 0.05
-	wantKeeper(w, keeper, keys)
+	wantProvider(w, provider, keys)
 }
 
 func TestSilentContactsAreDroppedWithoutAnyLookup(t *testing.T) {
@@ -143,7 +143,7 @@ func TestPartitionHeals(t *testing.T) {
 		p.Side = 0
 	}
 	w.Run(2 * time.Minute)
-	wantKeeper(w, peers[0], keys)
+	wantProvider(w, peers[0], keys)
 }
 
 func TestLonePeerSaysSo(t *testing.T) {
@@ -157,20 +157,20 @@ func TestLonePeerSaysSo(t *testing.T) {
 // tenth of uniform reads.
 func TestCachesAddUpWhereColorsOutnumberPeers(t *testing.T) {
 	w, keys := newWorld(t, kad.Defaults(50)), blocks(500)
-	keeper := w.Grow(17)[0]
-	keeper.Keep(keys...)
+	provider := w.Grow(17)[0]
+	provider.Keep(keys...)
 	w.Run(time.Minute)
 	const reads = 10_000
 	hits := 0
 	for i := range 2 * reads {
 		p, key := w.Peers[1+w.Rand.IntN(16)], keys[w.Rand.IntN(len(keys))]
 		r := p.Find(key, overlay.WantCached)
-		if r.Err == nil && r.From != keeper.Peer && i >= reads {
+		if r.Err == nil && r.From != provider.Peer && i >= reads {
 			hits++
 		}
 		if r.From != p.Peer {
 			p.Do(func(now overlay.Time, out *overlay.Outbox) {
-				p.Layer.Router().Arrived(now, overlay.Arrival{Key: key, Size: 1, Needy: r.Needy}, out)
+				p.Layer.Router().Cache().Arrived(now, overlay.Arrival{Key: key, Size: 1, Needy: r.Needy}, out)
 			})
 		}
 	}

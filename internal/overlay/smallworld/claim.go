@@ -11,8 +11,8 @@ import (
 // directory is the routes that a peer of the ring holds. Like the datastore it clusters:
 // when it is full, the key furthest from the seed goes.
 type directory struct {
-	order    *cache.Ranked[overlay.Key]
-	listings map[overlay.Key]overlay.Listing
+	order *cache.Ranked[overlay.Key]
+	sets  map[overlay.Key]overlay.ProviderSet
 
 	// What is still to be sent, in batches: this peer's own keys, and routes whose
 	// holders have changed between the members before and after.
@@ -25,25 +25,25 @@ type directory struct {
 }
 
 func newDirectory(capacity int, rank func(overlay.Key) uint64) directory {
-	return directory{order: cache.NewRanked(int64(max(capacity, 0)), rank), listings: map[overlay.Key]overlay.Listing{}}
+	return directory{order: cache.NewRanked(int64(max(capacity, 0)), rank), sets: map[overlay.Key]overlay.ProviderSet{}}
 }
 
-func (d *directory) keepers(now overlay.Time, key overlay.Key) []overlay.Peer {
-	return d.listings[key].Keepers(now, overlay.Nobody)
+func (d *directory) providers(now overlay.Time, key overlay.Key) []overlay.Peer {
+	return d.sets[key].Providers(now, overlay.Nobody)
 }
 
-func (n *Node) file(now overlay.Time, route overlay.Pointer) {
+func (n *Node) file(now overlay.Time, route overlay.ProviderRecord) {
 	d := &n.directory
 	full := d.order.Len() >= n.cfg.Table-n.cfg.Links
-	if route.Keeper == overlay.Nobody || full && !d.order.Has(route.Key) && n.fromSeed(route.Key) > d.order.Last() {
+	if route.Provider == overlay.Nobody || full && !d.order.Has(route.Key) && n.fromSeed(route.Key) > d.order.Last() {
 		return
 	}
 	var evicted []overlay.Key
 	if d.order.Add(route.Key, 1, &evicted) {
-		d.listings[route.Key] = d.listings[route.Key].With(now, route)
+		d.sets[route.Key] = d.sets[route.Key].With(now, route)
 	}
 	for _, key := range evicted {
-		delete(d.listings, key)
+		delete(d.sets, key)
 	}
 }
 
@@ -146,7 +146,7 @@ func (p *postbag) to(peer overlay.Peer, final bool, out *overlay.Outbox) *Claim 
 func (n *Node) claimSome(now overlay.Time, out *overlay.Outbox) {
 	d, claim := &n.directory, &Claim{}
 	for len(d.unclaimed) > 0 && len(claim.Routes) < 4*claimBatch {
-		claim.Routes = append(claim.Routes, overlay.NewPointer(d.unclaimed[0], n.self))
+		claim.Routes = append(claim.Routes, overlay.NewProviderRecord(d.unclaimed[0], n.self))
 		d.unclaimed = d.unclaimed[1:]
 	}
 	if n.onClaim(now, claim, out); len(d.unclaimed) > 0 {
@@ -194,14 +194,14 @@ func (n *Node) settle(now overlay.Time, out *overlay.Outbox) {
 	}
 	if d.changed && len(d.unsettled) == 0 {
 		d.changed, d.before, d.after, d.unsettled = false, d.after, n.members(), d.order.Keys()
-		for record := range n.names.Entrusted() {
+		for record := range n.names.Replicas() {
 			handOver(record.Name.Point(), func(c *Claim) { c.Records = append(c.Records, record) })
 		}
 	}
 	batch := min(len(d.unsettled), 4*claimBatch)
 	for _, key := range d.unsettled[:batch] {
 		handOver(key.Point(), func(c *Claim) {
-			c.Routes = slices.AppendSeq(c.Routes, d.listings[key].Pointers(now, key))
+			c.Routes = slices.AppendSeq(c.Routes, d.sets[key].Records(now, key))
 		})
 	}
 	d.unsettled = d.unsettled[batch:]

@@ -46,8 +46,8 @@ type Config struct {
 	// Timeout is how long the next peer has to accept a request. Zero does without that
 	// message, for a simulated network in which no peer fails.
 	Timeout time.Duration
-	// Patience is how long a request lasts at the most.
-	Patience time.Duration
+	// SearchTimeout is how long a request lasts at the most.
+	SearchTimeout time.Duration
 
 	// Links, if positive, turns on freshet's ring, and is its share of Table: see [ring].
 	Links int
@@ -60,7 +60,7 @@ func Paper() Config {
 	return Config{
 		Store: 40, Replacement: Cluster, P: 0.03, Table: 90, HTL: 40, InsertHTL: 40,
 		OwnInside: true, Circular: true, RouteToHolder: true, RefreshOnForward: true,
-		Patience: 4 * time.Second,
+		SearchTimeout: 4 * time.Second,
 	}
 }
 
@@ -68,12 +68,12 @@ func Paper() Config {
 func Defaults(cacheBytes int64) Config {
 	return Config{
 		Store: cacheBytes, Replacement: Cluster, P: 0.03, Table: 500_000, HTL: 40, Circular: true,
-		Timeout: 300 * time.Millisecond, Patience: 3 * time.Second, Links: 24, Upkeep: 5 * time.Second,
+		Timeout: 300 * time.Millisecond, SearchTimeout: 3 * time.Second, Links: 24, Upkeep: 5 * time.Second,
 	}
 }
 
 const (
-	maxRelays     = 16384 // requests that a peer has taken part in within Patience
+	maxRelays     = 16384 // requests that a peer has taken part in within SearchTimeout
 	maxRelaysEach = 4096  // of those, from any one peer
 	maxSources    = 32    // gathered by one request
 	maxLost       = 16    // former links that are still tried now and then

@@ -59,8 +59,13 @@ func (n *Node) passing(key overlay.Key, holder, via overlay.Peer, out *overlay.O
 	}
 }
 
-// Arrived implements [overlay.Router].
-func (n *Node) Arrived(_ overlay.Time, block overlay.Arrival, out *overlay.Outbox) bool {
+type cachePolicy struct{ *Node }
+
+// Cache implements [overlay.Router].
+func (n *Node) Cache() overlay.Cache { return cachePolicy{n} }
+
+// Arrived implements [overlay.Cache].
+func (n cachePolicy) Arrived(_ overlay.Time, block overlay.Arrival, out *overlay.Outbox) bool {
 	if n.isOther(block.Needy) {
 		out.Send(block.Needy, &Offer{Key: block.Key})
 	}
@@ -71,8 +76,8 @@ func (n *Node) Arrived(_ overlay.Time, block overlay.Arrival, out *overlay.Outbo
 	return !n.keeps(block.Key) && (block.Pulled || n.admits(block.Key)) && n.store.Add(block.Key, block.Size, &out.Evictions)
 }
 
-// Touch implements [overlay.Router].
-func (n *Node) Touch(key overlay.Key) { n.store.Request(key) }
+// Touch implements [overlay.Cache].
+func (n cachePolicy) Touch(key overlay.Key) { n.store.Request(key) }
 
-// Forget implements [overlay.Router].
-func (n *Node) Forget(key overlay.Key) { n.store.Remove(key) }
+// Forget implements [overlay.Cache].
+func (n cachePolicy) Forget(key overlay.Key) { n.store.Remove(key) }

@@ -26,9 +26,9 @@ type Reply struct {
 	Visited []uint64 `cbor:"3,keyasint,omitempty"`
 
 	// Holder is the peer that had the value, if any did.
-	Holder  overlay.Peer   `cbor:"4,keyasint,omitempty"`
-	Copy    overlay.Copy   `cbor:"5,keyasint,omitzero"`
-	Keepers []overlay.Peer `cbor:"6,keyasint,omitempty"`
+	Holder    overlay.Peer   `cbor:"4,keyasint,omitempty"`
+	Copy      overlay.Copy   `cbor:"5,keyasint,omitzero"`
+	Providers []overlay.Peer `cbor:"6,keyasint,omitempty"`
 	// Nearest is the peer nearest to the key that was asked in vain.
 	Nearest overlay.Peer `cbor:"7,keyasint,omitempty"`
 }
@@ -41,8 +41,8 @@ type Offer struct {
 // Claim is the ring's insert. It carries routes and records to the peers whose seeds
 // are nearest to their keys, and splits up where their ways part.
 type Claim struct {
-	Routes  []overlay.Pointer `cbor:"1,keyasint,omitempty"`
-	Records []*overlay.Record `cbor:"2,keyasint,omitempty"`
+	Routes  []overlay.ProviderRecord `cbor:"1,keyasint,omitempty"`
+	Records []*overlay.Record        `cbor:"2,keyasint,omitempty"`
 	// Final says to store them and send them no further.
 	Final bool `cbor:"3,keyasint,omitempty"`
 }
@@ -64,7 +64,7 @@ func (m *Accepted) Weight() int { return overlay.HeaderWeight }
 
 // Weight implements [overlay.Message].
 func (m *Reply) Weight() int {
-	return overlay.HeaderWeight + 8*len(m.Visited) + overlay.ContactWeight*(1+len(m.Keepers)) + m.Copy.Weight()
+	return overlay.HeaderWeight + 8*len(m.Visited) + overlay.ContactWeight*(1+len(m.Providers)) + m.Copy.Weight()
 }
 
 // Weight implements [overlay.Message].

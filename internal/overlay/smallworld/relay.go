@@ -19,11 +19,11 @@ type relay struct {
 	request  overlay.RequestID
 	firstHTL int
 
-	htl     int
-	visited []uint64
-	tried   []overlay.Peer
-	keepers []overlay.Peer
-	nearest overlay.Peer
+	htl       int
+	visited   []uint64
+	tried     []overlay.Peer
+	providers []overlay.Peer
+	nearest   overlay.Peer
 
 	next               overlay.Peer // the peer that it waits for; Nobody once it has replied
 	accepted, answered bool
@@ -35,10 +35,10 @@ func (r *relay) mayTry(peer overlay.Peer) bool {
 	return !visited && peer != r.upstream && !slices.Contains(r.tried, peer)
 }
 
-func (r *relay) gather(keepers ...overlay.Peer) {
-	for _, k := range keepers {
-		if k != overlay.Nobody && len(r.keepers) < maxSources && !slices.Contains(r.keepers, k) {
-			r.keepers = append(r.keepers, k)
+func (r *relay) gather(providers ...overlay.Peer) {
+	for _, k := range providers {
+		if k != overlay.Nobody && len(r.providers) < maxSources && !slices.Contains(r.providers, k) {
+			r.providers = append(r.providers, k)
 		}
 	}
 }
@@ -101,10 +101,10 @@ func (n *Node) take(now overlay.Time, r *relay, out *overlay.Outbox) bool {
 	if !n.relays.open(r) {
 		return false
 	}
-	r.deadline = now.Add(n.cfg.Patience)
+	r.deadline = now.Add(n.cfg.SearchTimeout)
 	out.Wake(r.deadline, overlay.Token(r.id))
 	if r.query.Want == overlay.WantSources {
-		r.gather(n.directory.keepers(now, r.query.Key)...)
+		r.gather(n.directory.providers(now, r.query.Key)...)
 	}
 	n.forward(now, r, out)
 	return true
@@ -186,7 +186,7 @@ func (n *Node) onReply(now overlay.Time, from overlay.Peer, m *Reply, out *overl
 		r.visited = m.Visited
 	}
 	if r.query.Want == overlay.WantSources {
-		r.gather(m.Keepers...)
+		r.gather(m.Providers...)
 	}
 	if point := r.query.Key.Point(); m.Nearest != overlay.Nobody &&
 		(r.nearest == overlay.Nobody || n.distance(uint64(m.Nearest), point) < n.distance(uint64(r.nearest), point)) {
@@ -214,7 +214,7 @@ func (n *Node) reply(r *relay, m *Reply, out *overlay.Outbox) {
 	r.next = overlay.Nobody
 	n.relays.waiting = slices.DeleteFunc(n.relays.waiting, func(other *relay) bool { return other == r })
 	if r.upstream != overlay.Nobody {
-		if m.ID, m.HTL, m.Keepers, m.Nearest = r.id, r.htl, r.keepers, r.nearest; m.Holder == overlay.Nobody {
+		if m.ID, m.HTL, m.Providers, m.Nearest = r.id, r.htl, r.providers, r.nearest; m.Holder == overlay.Nobody {
 			m.Visited = r.visited
 		}
 		out.Send(r.upstream, m)
@@ -225,12 +225,12 @@ func (n *Node) reply(r *relay, m *Reply, out *overlay.Outbox) {
 	}
 	result := overlay.Result{
 		ID: r.request, Key: r.query.Key, From: m.Holder, Copy: m.Copy, Hops: r.firstHTL - r.htl, Source: overlay.SourceRoute,
-		Keepers: slices.DeleteFunc(r.keepers, func(k overlay.Peer) bool { return k == n.self }),
+		Providers: slices.DeleteFunc(r.providers, func(k overlay.Peer) bool { return k == n.self }),
 	}
 	switch {
 	case m.Holder != overlay.Nobody:
 		result.Has, result.Back = r.query.Want != overlay.WantName, result.Hops
-	case len(result.Keepers) > 0:
+	case len(result.Providers) > 0:
 	case r.answered || r.query.Want == overlay.WantCached:
 		result.Err, result.Source, result.Replies, result.Needy = overlay.ErrNotFound, overlay.SourceNone, 1, r.nearest
 	default:

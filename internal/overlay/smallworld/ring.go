@@ -111,13 +111,13 @@ func (n *Node) lose(now overlay.Time, peer overlay.Peer, out *overlay.Outbox) {
 	}
 }
 
-// steepestLink is where a request goes next: to a keeper, if this peer holds the key's
+// steepestLink is where a request goes next: to a provider, if this peer holds the key's
 // route, and otherwise to the link whose seed is closest to the key.
 func (n *Node) steepestLink(now overlay.Time, r *relay) overlay.Peer {
 	if r.query.Want == overlay.WantBlock {
-		for _, keeper := range n.directory.keepers(now, r.query.Key) {
-			if keeper != n.self && r.mayTry(keeper) {
-				return keeper
+		for _, provider := range n.directory.providers(now, r.query.Key) {
+			if provider != n.self && r.mayTry(provider) {
+				return provider
 			}
 		}
 	}

@@ -106,12 +106,12 @@ func TestFullDatastoreAdmitsByDistanceFromItsSeed(t *testing.T) {
 
 func TestRingFormsAndMendsAndKeepsRequestsShort(t *testing.T) {
 	w := newWorld(t, Defaults(0))
-	keeper := w.Grow(300)[0]
+	provider := w.Grow(300)[0]
 	var keys []overlay.Key
 	for i := range 200 {
 		keys = append(keys, simtest.Key(fmt.Sprint(i)))
 	}
-	keeper.Keep(keys...)
+	provider.Keep(keys...)
 	w.Run(time.Minute)
 	for _, p := range w.Peers[200:230] {
 		p.Crash()
@@ -151,12 +151,12 @@ func TestRequestDoesNotNameItsOriginator(t *testing.T) {
 	}
 }
 
-func TestReplyWithKeepersButNoRecordDoesNotAnswerAName(t *testing.T) {
+func TestReplyWithProvidersButNoRecordDoesNotAnswerAName(t *testing.T) {
 	w := newWorld(t, Defaults(0))
 	reader := w.Grow(2)[0]
 	w.Lose = func(from, _ *simtest.Peer, msg overlay.Message) bool {
 		if m, ok := msg.(*Reply); ok {
-			m.Keepers = []overlay.Peer{from.Peer}
+			m.Providers = []overlay.Peer{from.Peer}
 		}
 		return false
 	}
@@ -177,8 +177,8 @@ func TestFloodOfRequestsLeavesRoomForOthers(t *testing.T) {
 
 func TestOriginatorGoesRoundAPeerThatAcceptsAndStalls(t *testing.T) {
 	w, key := newWorld(t, Defaults(0)), simtest.Key("block")
-	reader, keeper := w.Grow(3)[0], w.Peers[1]
-	keeper.Keep(key)
+	reader, provider := w.Grow(3)[0], w.Peers[1]
+	provider.Keep(key)
 	w.Run(time.Second)
 	stalled := false
 	w.Lose = func(_, to *simtest.Peer, msg overlay.Message) bool {
@@ -191,7 +191,7 @@ func TestOriginatorGoesRoundAPeerThatAcceptsAndStalls(t *testing.T) {
 		return true
 	}
 	began := w.Now()
-	if r := reader.Find(key, overlay.WantBlock); r.From != keeper.Peer || w.Now().Sub(began) > time.Second {
+	if r := reader.Find(key, overlay.WantBlock); r.From != provider.Peer || w.Now().Sub(began) > time.Second {
 		t.Errorf("got %+v after %v", r, w.Now().Sub(began))
 	}
 }

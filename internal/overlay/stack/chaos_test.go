@@ -99,7 +99,7 @@ func (c *chaos) settle() {
 	c.Run(30 * time.Second)
 	for i, name := range c.names {
 		for _, p := range c.Living() {
-			s := p.Standing(name)
+			s := p.TreePosition(name)
 			if s.Version == 0 {
 				continue
 			}
@@ -107,7 +107,7 @@ func (c *chaos) settle() {
 				c.Fatalf("peer %d ends with %+v, want version %d", p.Index(), s, c.versions[i])
 			}
 			for depth := s.Depth; depth > 0; depth-- {
-				p = c.PeerOf(p.Standing(name).Parent)
+				p = c.PeerOf(p.TreePosition(name).Parent)
 			}
 			if p != c.Peers[i] {
 				c.Fatalf("the parents of name %d lead to peer %d, not to its publisher", i, p.Index())

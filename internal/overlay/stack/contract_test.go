@@ -55,12 +55,12 @@ func blocks(n int) (keys []overlay.Key) {
 
 func TestKeptBlocksAreFoundThoughTheyExceedEveryCache(t *testing.T) {
 	forEachNetwork(t, everySize, func(_ *testing.T, w *simtest.World) {
-		keeper, keys := w.Peers[len(w.Peers)/2], blocks(300)
-		keeper.Keep(keys...)
+		provider, keys := w.Peers[len(w.Peers)/2], blocks(300)
+		provider.Keep(keys...)
 		w.Run(time.Minute)
 		for i, key := range keys {
 			p := w.Peers[i%len(w.Peers)]
-			if r := p.Read(key); r.Err != nil || !r.Has && !slices.Contains(r.Keepers, keeper.Peer) {
+			if r := p.Read(key); r.Err != nil || !r.Has && !slices.Contains(r.Providers, provider.Peer) {
 				w.Fatalf("peer %d of %d, looking for key %d, got %+v", p.Index(), len(w.Peers), i, r)
 			}
 		}
@@ -78,7 +78,7 @@ func TestNamesAreFoundAndUpdatesPushed(t *testing.T) {
 		publisher.Publish(site, 2)
 		for _, p := range w.Peers {
 			if p.Serving(site) != 2 {
-				w.Fatalf("peer %d of %d has %+v", p.Index(), len(w.Peers), p.Standing(site))
+				w.Fatalf("peer %d of %d has %+v", p.Index(), len(w.Peers), p.TreePosition(site))
 			}
 			p.Resolve(site, overlay.Guarantee{Latest: true}, 2)
 			p.Resolve(site, overlay.Guarantee{Version: 1}, 1)
@@ -100,14 +100,14 @@ func TestSearchesForNothingEndInTime(t *testing.T) {
 
 func TestCacheHoldsWhatWasReadUpToItsCapacity(t *testing.T) {
 	forEachNetwork(t, []int{2}, func(t *testing.T, w *simtest.World) {
-		keeper, reader, keys := w.Peers[0], w.Peers[1], blocks(5*cacheItems)
-		keeper.Keep(keys...)
+		provider, reader, keys := w.Peers[0], w.Peers[1], blocks(5*cacheItems)
+		provider.Keep(keys...)
 		w.Run(time.Second)
 		reader.Read(keys[0])
 		if r := reader.Find(keys[0], overlay.WantCached); r.From != reader.Peer || !r.Has {
 			t.Errorf("a second read got %+v", r)
 		}
-		reader.Layer.Router().Forget(keys[0])
+		reader.Layer.Router().Cache().Forget(keys[0])
 		if r := reader.Find(keys[0], overlay.WantCached); r.From == reader.Peer && r.Has {
 			t.Error("a forgotten block is still claimed")
 		}

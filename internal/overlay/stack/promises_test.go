@@ -28,7 +28,7 @@ func warm(w *simtest.World) (publisher *simtest.Peer) {
 func wantServing(w *simtest.World, version uint64, peers ...*simtest.Peer) {
 	for _, p := range peers {
 		if p.Serving(site) != version {
-			w.Fatalf("peer %d has %+v, want version %d", p.Index(), p.Standing(site), version)
+			w.Fatalf("peer %d has %+v, want version %d", p.Index(), p.TreePosition(site), version)
 		}
 	}
 }
@@ -81,21 +81,21 @@ func TestNamePublishedWhileItsHoldersAreSlowIsPlacedAgain(t *testing.T) {
 
 func TestAnIdleChildSeldomAnswersAndASilentOneIsLetGo(t *testing.T) {
 	forEachNetwork(t, []int{2}, func(_ *testing.T, w *simtest.World) {
-		publisher, beats, echoes := warm(w), 0, 0
+		publisher, heartbeats, acks := warm(w), 0, 0
 		w.Send = func(_, _ *sim.Node, msg overlay.Message) bool {
 			switch msg.(type) {
-			case *fresh.Beat:
-				beats++
-			case *fresh.Echo:
-				echoes++
+			case *fresh.Heartbeat:
+				heartbeats++
+			case *fresh.HeartbeatAck:
+				acks++
 			}
 			return true
 		}
-		if w.Run(5 * time.Minute); beats != 100 || echoes < 10 || echoes > 13 || publisher.Standing(site).Children != 1 {
-			w.Fatalf("%d beats had %d echoes, and left %+v", beats, echoes, publisher.Standing(site))
+		if w.Run(5 * time.Minute); heartbeats != 100 || acks < 10 || acks > 13 || publisher.TreePosition(site).Children != 1 {
+			w.Fatalf("%d heartbeats had %d acks, and left %+v", heartbeats, acks, publisher.TreePosition(site))
 		}
 		w.Peers[1].Side = 1
-		if w.Run(40 * time.Second); publisher.Standing(site).Children != 0 {
+		if w.Run(40 * time.Second); publisher.TreePosition(site).Children != 0 {
 			w.Fatalf("a silent child is still there")
 		}
 	})
@@ -108,7 +108,7 @@ func TestPeerCatchesUpWithinTenSecondsOfComingBack(t *testing.T) {
 			return func() { p.Side = 0 }
 		},
 		"stopped": func(p, through *simtest.Peer) func() {
-			stored := p.Standing(site).Record
+			stored := p.TreePosition(site).Record
 			p.Kill()
 			return func() {
 				p.Restart(through)
@@ -141,15 +141,15 @@ func TestWithholdingParentDelaysAVersionByAMinuteAtMost(t *testing.T) {
 		publisher := warm(w)
 		var liar *simtest.Peer
 		for _, p := range w.Peers {
-			if s := p.Standing(site); s.Depth == 1 && s.Children > 0 {
+			if s := p.TreePosition(site); s.Depth == 1 && s.Children > 0 {
 				liar = p
 			}
 		}
-		// It keeps up its beats, and neither takes nor passes on anything else. Nor does the
+		// It keeps up its heartbeats, and neither takes nor passes on anything else. Nor does the
 		// router spread the version.
 		w.Lose = func(from, to *simtest.Peer, msg overlay.Message) bool {
 			switch msg.(type) {
-			case *fresh.Beat, *fresh.Echo, *fresh.Attach, *fresh.Refer, *fresh.Leave:
+			case *fresh.Heartbeat, *fresh.HeartbeatAck, *fresh.Attach, *fresh.Refer, *fresh.Leave:
 				return false
 			case *fresh.Update, *fresh.Ask, *fresh.Tell:
 				return from == liar || to == liar
@@ -191,9 +191,9 @@ func TestRivalsWithOneVersionNumberConverge(t *testing.T) {
 			p.Side = 0
 		}
 		w.Run(2 * time.Minute)
-		winner := first.Standing(site).Record
+		winner := first.TreePosition(site).Record
 		for _, p := range w.Peers {
-			if s := p.Standing(site); s.Version != 2 || s.Record.Publisher != winner.Publisher || !s.Rooted {
+			if s := p.TreePosition(site); s.Version != 2 || s.Record.Publisher != winner.Publisher || !s.Rooted {
 				w.Fatalf("peer %d of %d has %+v", p.Index(), len(w.Peers), s)
 			}
 		}

@@ -14,8 +14,8 @@ type Config struct {
 	// MaxHops ends a walk, so that a search for what does not exist ends too.
 	MaxHops int
 	// Timeout is how long a search waits for word of any walk before it takes them
-	// for lost and starts more. Patience is how long it lasts at the most.
-	Timeout, Patience time.Duration
+	// for lost and starts more. SearchTimeout is how long it lasts at the most.
+	Timeout, SearchTimeout time.Duration
 	// Upkeep is how often neighbours show each other that they are alive. Zero turns
 	// that and repair off, for a simulated graph that never changes.
 	Upkeep time.Duration
@@ -42,7 +42,7 @@ type Config struct {
 func Thesis() Config {
 	return Config{
 		Degree: 32, Walks: 16, FirstWalks: 16, CheckEvery: 4, MaxHops: maxPath,
-		Timeout: time.Second, Patience: 5 * time.Minute,
+		Timeout: time.Second, SearchTimeout: 5 * time.Minute,
 	}
 }
 
@@ -50,7 +50,7 @@ func Thesis() Config {
 func Defaults(cacheBytes int64) Config {
 	return Config{
 		Degree: 32, Walks: 16, FirstWalks: 2, CheckEvery: 8, MaxHops: 2000,
-		Timeout: 500 * time.Millisecond, Patience: 4 * time.Second, Upkeep: 5 * time.Second,
+		Timeout: 500 * time.Millisecond, SearchTimeout: 4 * time.Second, Upkeep: 5 * time.Second,
 		CacheCapacity: cacheBytes, Wary: true, FarHints: true, Trail: 48, Trustees: 3,
 	}
 }

@@ -85,20 +85,25 @@ func (n *Node) Announce(_ overlay.Time, keys []overlay.Key, _ *overlay.Outbox) {
 	n.claimed = slices.Clone(slices.DeleteFunc(keys, n.keeps))
 }
 
-// Arrived implements [overlay.Router]. Copying a block to a whole path would cost its
+type cachePolicy struct{ *Node }
+
+// Cache implements [overlay.Router].
+func (n *Node) Cache() overlay.Cache { return cachePolicy{n} }
+
+// Arrived implements [overlay.Cache]. Copying a block to a whole path would cost its
 // size for each hop, so it goes to one peer of the path.
-func (n *Node) Arrived(_ overlay.Time, block overlay.Arrival, out *overlay.Outbox) bool {
+func (n cachePolicy) Arrived(_ overlay.Time, block overlay.Arrival, out *overlay.Outbox) bool {
 	if n.isOther(block.Needy) {
 		out.Send(block.Needy, &Offer{Key: block.Key})
 	}
 	return !n.keeps(block.Key) && n.cache.Add(block.Key, block.Size, &out.Evictions)
 }
 
-// Touch implements [overlay.Router].
-func (n *Node) Touch(key overlay.Key) { n.cache.Request(key) }
+// Touch implements [overlay.Cache].
+func (n cachePolicy) Touch(key overlay.Key) { n.cache.Request(key) }
 
-// Forget implements [overlay.Router].
-func (n *Node) Forget(key overlay.Key) { n.cache.Remove(key) }
+// Forget implements [overlay.Cache].
+func (n cachePolicy) Forget(key overlay.Key) { n.cache.Remove(key) }
 
 // Stats implements [overlay.Router].
 func (n *Node) Stats() overlay.RouterStats {

@@ -47,7 +47,7 @@ func (n *Node) begin(now overlay.Time, id overlay.RequestID, q overlay.Query, ou
 	n.serial++
 	s := &search{
 		number: n.serial, request: id, query: q, walks: n.cfg.Walks, limit: n.cfg.MaxHops,
-		heard: now, deadline: now.Add(n.cfg.Patience),
+		heard: now, deadline: now.Add(n.cfg.SearchTimeout),
 	}
 	// These two have other means, and often find nothing, so they get a modest effort.
 	if q.Want == overlay.WantCached {
@@ -142,7 +142,7 @@ func (n *Node) searchTimedOut(now overlay.Time, s *search, out *overlay.Outbox) 
 }
 
 func (n *Node) giveUp(s *search, out *overlay.Outbox) {
-	r := overlay.Result{Keepers: s.sources}
+	r := overlay.Result{Providers: s.sources}
 	switch {
 	case len(s.sources) > 0:
 		r.Source = overlay.SourceRoute

@@ -41,7 +41,7 @@ func (n *Node) handOver(out *overlay.Outbox) {
 	if n.cfg.Trustees == 0 || slices.Equal(g.settled, g.peers) {
 		return
 	}
-	for record := range n.names.Entrusted() {
+	for record := range n.names.Replicas() {
 		had := n.trustees(record.Name, g.settled)
 		heirs := slices.DeleteFunc(n.trustees(record.Name, g.peers), func(p overlay.Peer) bool { return slices.Contains(had, p) })
 		n.entrust(record, heirs, out)

@@ -89,7 +89,7 @@ func TestReplyLeavesCopiesAndUpdatesFollowThem(t *testing.T) {
 	}
 	w.Peers[6].Publish(site, 2)
 	for i, p := range w.Peers[:6] {
-		if s := p.Standing(site); s.Version != 2 || s.Parent != w.Peers[i+1].Peer || s.Depth != 6-i {
+		if s := p.TreePosition(site); s.Version != 2 || s.Parent != w.Peers[i+1].Peer || s.Depth != 6-i {
 			t.Errorf("peer %d has %+v", i, s)
 		}
 	}
@@ -104,7 +104,7 @@ func TestCleanExitHandsOverParentAndChild(t *testing.T) {
 	middle.Crash()
 	w.Run(time.Second)
 	master.Publish(site, 2)
-	if s := reader.Standing(site); s.Version != 2 || s.Parent != master.Peer || !router(reader).graph.has(master.Peer) {
+	if s := reader.TreePosition(site); s.Version != 2 || s.Parent != master.Peer || !router(reader).graph.has(master.Peer) {
 		t.Errorf("the reader has %+v", s)
 	}
 }

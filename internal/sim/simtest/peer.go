@@ -29,7 +29,7 @@ type Peer struct {
 func (p *Peer) Restart(through *Peer) {
 	p.serving = map[overlay.Key]*overlay.Record{}
 	p.Layer = p.world.stack(p.Env(func(k overlay.Key) bool { return p.kept[k] }))
-	p.Start(p.Layer, p.Layer.Router())
+	p.Start(p.Layer, p.Layer.Router().Cache())
 	if through != nil {
 		p.Do(func(now overlay.Time, out *overlay.Outbox) { p.Layer.Meet(now, through.Peer, out) })
 	}
@@ -108,14 +108,14 @@ func (p *Peer) Serving(name overlay.Key) uint64 {
 	return 0
 }
 
-// Standing is p's place in a name's tree; the zero value if it has none.
-func (p *Peer) Standing(name overlay.Key) fresh.Standing {
-	for s := range p.Layer.Standings() {
+// TreePosition is p's place in a name's tree; the zero value if it has none.
+func (p *Peer) TreePosition(name overlay.Key) fresh.TreePosition {
+	for s := range p.Layer.TreePositions() {
 		if s.Name == name {
 			return s
 		}
 	}
-	return fresh.Standing{}
+	return fresh.TreePosition{}
 }
 
 // Keep makes p a keeper of these blocks too.
@@ -141,7 +141,7 @@ func (p *Peer) Read(key overlay.Key) overlay.Result {
 	r := p.Find(key, overlay.WantBlock)
 	if r.Err == nil && (r.From != p.Peer || !r.Has) {
 		p.Do(func(now overlay.Time, out *overlay.Outbox) {
-			p.Layer.Router().Arrived(now, overlay.Arrival{Key: key, Size: 1, Needy: r.Needy}, out)
+			p.Layer.Router().Cache().Arrived(now, overlay.Arrival{Key: key, Size: 1, Needy: r.Needy}, out)
 		})
 	}
 	return r

@@ -21,11 +21,11 @@ const (
 	cardLabel = "freshet card 1"
 )
 
-// ErrForgedCard means that a card's peer did not sign it for this network.
-var ErrForgedCard = errors.New("a card is not signed by its peer")
+// ErrForgedPeerRecord means that a card's peer did not sign it for this network.
+var ErrForgedPeerRecord = errors.New("a card is not signed by its peer")
 
-// Card says where a peer can be dialled, which may be nowhere.
-type Card struct {
+// PeerRecord says where a peer can be dialled, which may be nowhere.
+type PeerRecord struct {
 	ID peer.ID `cbor:"1,keyasint"`
 	// Addrs stay as they were signed, since a later version may add transports.
 	Addrs [][]byte `cbor:"2,keyasint,omitempty"`
@@ -37,9 +37,9 @@ type Card struct {
 	Afar bool `cbor:"5,keyasint,omitempty"`
 }
 
-// NewCard returns an unsigned card with the first [MaxAddrs] of a peer's addresses.
-func NewCard(info peer.AddrInfo) Card {
-	c := Card{ID: info.ID}
+// NewPeerRecord returns an unsigned card with the first [MaxAddrs] of a peer's addresses.
+func NewPeerRecord(info peer.AddrInfo) PeerRecord {
+	c := PeerRecord{ID: info.ID}
 	for _, addr := range info.Addrs[:min(len(info.Addrs), MaxAddrs)] {
 		c.Addrs = append(c.Addrs, addr.Bytes())
 	}
@@ -47,7 +47,7 @@ func NewCard(info peer.AddrInfo) Card {
 }
 
 // Info returns the peer and those of its addresses that this version can read.
-func (c Card) Info() peer.AddrInfo {
+func (c PeerRecord) Info() peer.AddrInfo {
 	info := peer.AddrInfo{ID: c.ID}
 	for _, b := range c.Addrs {
 		if addr, err := multiaddr.NewMultiaddrBytes(b); err == nil {
@@ -58,31 +58,31 @@ func (c Card) Info() peer.AddrInfo {
 }
 
 // Sign returns the card signed by its peer's key, for the network with this tag.
-func (c Card) Sign(key crypto.PrivKey, network []byte, issued uint64) Card {
+func (c PeerRecord) Sign(key crypto.PrivKey, network []byte, issued uint64) PeerRecord {
 	c.Issued = issued
 	c.Signature = must(key.Sign(c.signed(network)))
 	return c
 }
 
-// Verify returns [ErrForgedCard] unless the card is as [Card.Sign] made it.
-func (c Card) Verify(network []byte) error {
+// Verify returns [ErrForgedPeerRecord] unless the card is as [PeerRecord.Sign] made it.
+func (c PeerRecord) Verify(network []byte) error {
 	key, err := c.ID.ExtractPublicKey()
 	if err != nil {
-		return ErrForgedCard
+		return ErrForgedPeerRecord
 	}
 	if ok, err := key.Verify(c.signed(network), c.Signature); err != nil || !ok {
-		return ErrForgedCard
+		return ErrForgedPeerRecord
 	}
 	return nil
 }
 
-func (c Card) signed(network []byte) []byte {
-	return slices.Concat([]byte(cardLabel), network, Marshal(Card{ID: c.ID, Addrs: c.Addrs, Issued: c.Issued}))
+func (c PeerRecord) signed(network []byte) []byte {
+	return slices.Concat([]byte(cardLabel), network, Marshal(PeerRecord{ID: c.ID, Addrs: c.Addrs, Issued: c.Issued}))
 }
 
 // UnmarshalCBOR implements [cbor.Unmarshaler], and refuses a card that is over a limit.
-func (c *Card) UnmarshalCBOR(data []byte) error {
-	type plain Card
+func (c *PeerRecord) UnmarshalCBOR(data []byte) error {
+	type plain PeerRecord
 	if err := Unmarshal(data, (*plain)(c)); err != nil {
 		return err
 	}

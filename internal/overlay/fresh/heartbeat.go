@@ -7,29 +7,29 @@ import (
 	"github.com/freshet-p2p/freshet/internal/overlay"
 )
 
-// beat is the tree's pulse. It carries no updates: it is how a peer notices a
+// heartbeat is the tree's pulse. It carries no updates: it is how a peer notices a
 // neighbour that has gone quiet, or an update that was lost.
-func (l *Layer) beat(now overlay.Time, out *overlay.Outbox) {
-	if l.beating = len(l.all) > 0; !l.beating {
+func (l *Layer) heartbeat(now overlay.Time, out *overlay.Outbox) {
+	if l.heartbeating = len(l.all) > 0; !l.heartbeating {
 		return
 	}
-	out.Wake(now.Add(l.cfg.Beat), beatToken)
-	lapsed := now.Add(-missedBeats * l.cfg.Beat)
-	rollDue := now.Add(-rollEvery * l.cfg.Beat)
-	childLapsed := rollDue.Add(-missedBeats * l.cfg.Beat)
-	beats, agreed := map[overlay.Peer]*Beat{}, make(map[overlay.Peer]overlay.Time, len(l.agreed))
+	out.Wake(now.Add(l.cfg.Heartbeat), heartbeatToken)
+	lapsed := now.Add(-missedHeartbeats * l.cfg.Heartbeat)
+	ackDue := now.Add(-ackEvery * l.cfg.Heartbeat)
+	childLapsed := ackDue.Add(-missedHeartbeats * l.cfg.Heartbeat)
+	heartbeats, agreed := map[overlay.Peer]*Heartbeat{}, make(map[overlay.Peer]overlay.Time, len(l.agreed))
 	for _, e := range l.all {
 		if e.parent != overlay.Nobody && e.parentHeard < lapsed {
 			l.orphan(now, e, overlay.Nobody, out)
 		}
 		e.children = slices.DeleteFunc(e.children, func(c child) bool { return max(c.heard, l.agreed[c.peer]) < childLapsed })
 		for _, c := range e.children {
-			if beats[c.peer] == nil {
-				beats[c.peer], agreed[c.peer] = &Beat{}, l.agreed[c.peer]
-				out.Send(c.peer, beats[c.peer])
+			if heartbeats[c.peer] == nil {
+				heartbeats[c.peer], agreed[c.peer] = &Heartbeat{}, l.agreed[c.peer]
+				out.Send(c.peer, heartbeats[c.peer])
 			}
-			beat := beats[c.peer]
-			beat.Digest, beat.Roll = beat.Digest^e.digestAsParent(), beat.Roll || max(c.heard, agreed[c.peer]) <= rollDue
+			heartbeat := heartbeats[c.peer]
+			heartbeat.Digest, heartbeat.WantAck = heartbeat.Digest^e.digestAsParent(), heartbeat.WantAck || max(c.heard, agreed[c.peer]) <= ackDue
 		}
 		l.check(now, e, out)
 		if (e.published || e.entrusted) && now >= e.placeAfter {
@@ -50,15 +50,15 @@ func (l *Layer) below(peer overlay.Peer) iter.Seq[*entry] {
 	}
 }
 
-func (l *Layer) onBeat(now overlay.Time, parent overlay.Peer, m *Beat, out *overlay.Outbox) {
+func (l *Layer) onHeartbeat(now overlay.Time, parent overlay.Peer, m *Heartbeat, out *overlay.Outbox) {
 	var digest uint64
 	for e := range l.below(parent) {
 		e.parentHeard = now
 		digest ^= e.digestAsChild()
 	}
 	if digest == m.Digest {
-		if m.Roll {
-			out.Send(parent, &Echo{Agreed: true})
+		if m.WantAck {
+			out.Send(parent, &HeartbeatAck{Agreed: true})
 		}
 		return
 	}
@@ -67,15 +67,15 @@ func (l *Layer) onBeat(now overlay.Time, parent overlay.Peer, m *Beat, out *over
 		marks = append(marks, Mark{e.name, e.version, e.digestAsChild()})
 	}
 	if len(marks) <= maxMarks {
-		out.Send(parent, &Echo{Marks: marks, Whole: true})
+		out.Send(parent, &HeartbeatAck{Marks: marks, Whole: true})
 		return
 	}
 	for some := range slices.Chunk(marks, maxMarks) {
-		out.Send(parent, &Echo{Marks: some})
+		out.Send(parent, &HeartbeatAck{Marks: some})
 	}
 }
 
-func (l *Layer) onEcho(now overlay.Time, from overlay.Peer, m *Echo, out *overlay.Outbox) {
+func (l *Layer) onHeartbeatAck(now overlay.Time, from overlay.Peer, m *HeartbeatAck, out *overlay.Outbox) {
 	for _, mark := range m.Marks {
 		e := l.find(mark.Name)
 		if e == nil || e.child(from) == nil || e.digestAsParent() != mark.Digest {

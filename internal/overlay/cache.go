@@ -1,0 +1,21 @@
+package overlay
+
+// Cache decides which blocks a peer caches. The driver stores and deletes the bytes.
+type Cache interface {
+	// Arrived offers a block to the cache, and reports whether to store it.
+	Arrived(now Time, block Arrival, out *Outbox) bool
+	// Touch counts a local read that was served without a search.
+	Touch(key Key)
+	// Forget takes a block out of the cache, because its bytes are gone.
+	Forget(key Key)
+}
+
+// Arrival says that a block's bytes are on this peer, verified.
+type Arrival struct {
+	Key Key
+	// Size is what the block would take of the cache, in the cache's own unit.
+	Size int64
+	// Pulled is set unless the block came for a local read that is yet to be counted.
+	Pulled bool
+	Needy  Peer
+}
