@@ -12,6 +12,7 @@ import (
 
 	"github.com/freshet-p2p/freshet/internal/lab"
 	"github.com/freshet-p2p/freshet/internal/lab/cachesim"
+	"github.com/freshet-p2p/freshet/internal/lab/fleet"
 	"github.com/freshet-p2p/freshet/internal/lab/freshness"
 	"github.com/freshet-p2p/freshet/internal/lab/kleinberg"
 	"github.com/freshet-p2p/freshet/internal/lab/ndn"
@@ -31,6 +32,7 @@ func experiments() []lab.Study {
 		smallworld.Experiment.Study(),
 		kleinberg.Experiment.Study(),
 		routers.Experiment.Study(),
+		fleet.Experiment.Study(),
 		ndn.Experiment.Study(),
 	}
 }

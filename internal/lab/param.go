@@ -8,10 +8,15 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/dustin/go-humanize"
 )
 
 // maxWhole bounds an int parameter whose tags do not: a float64 holds it exactly.
 const maxWhole = min(1e15, math.MaxInt)
+
+// Bytes is a parameter that is typed as a size, such as 32MiB or 2500kB.
+type Bytes int64
 
 // Kind is the type of a parameter.
 type Kind int
@@ -70,6 +75,7 @@ type Param struct {
 	Choices    []string // of a Choice or a Bool
 
 	min, max float64
+	size     bool  // it is [Bytes]
 	index    []int // the path to the field
 }
 
@@ -86,6 +92,8 @@ func paramsOf(defaults reflect.Value) []Param {
 		switch field.Type.Kind() {
 		case reflect.Int:
 			p.Kind, limit = Int, maxWhole
+		case reflect.Int64:
+			p.Kind, p.Arg, p.size, limit = Int, "SIZE", true, maxWhole
 		case reflect.Float64:
 			p.Kind = Float
 		case reflect.Bool:
@@ -165,6 +173,9 @@ func (p Param) Parse(text string) ([]Value, error) {
 
 func (p Param) parseNumber(text string) (Value, error) {
 	x, err := strconv.ParseFloat(text, 64)
+	if bytes, sizeErr := humanize.ParseBytes(text); err != nil && p.size {
+		x, err = float64(bytes), sizeErr
+	}
 	if err == nil && len(text) == 3 && text[0] == '0' && !strings.Contains(text, ".") {
 		return Value{}, fmt.Errorf("a comma starts the next value of a sweep, and %s looks like thousands; try it without", text)
 	}
@@ -180,7 +191,9 @@ func (p Param) parseNumber(text string) (Value, error) {
 
 func (p Param) describeRange() string {
 	noun := "a number"
-	if p.Kind == Int {
+	if p.size {
+		noun = "a size, such as 32MiB, with bytes"
+	} else if p.Kind == Int {
 		noun = "a whole number"
 	}
 	switch low, high := !math.IsInf(p.min, 0), !math.IsInf(p.max, 0); {

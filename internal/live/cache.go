@@ -17,12 +17,12 @@ const maxUnwritten = 8
 // which it made them, so that the disk never holds more than the router counts.
 type diskCache struct {
 	mu        sync.Mutex
-	chores    []chore
+	jobs      []cacheJob
 	wake      chan struct{}
 	unwritten chan struct{} // a semaphore
 }
 
-type chore struct {
+type cacheJob struct {
 	key   overlay.Key
 	data  []byte
 	evict bool
@@ -32,9 +32,9 @@ func newDiskCache() diskCache {
 	return diskCache{wake: make(chan struct{}, 1), unwritten: make(chan struct{}, maxUnwritten)}
 }
 
-func (c *diskCache) add(job chore) {
+func (c *diskCache) add(job cacheJob) {
 	c.mu.Lock()
-	c.chores = append(c.chores, job)
+	c.jobs = append(c.jobs, job)
 	c.mu.Unlock()
 	select {
 	case c.wake <- struct{}{}:
@@ -42,25 +42,25 @@ func (c *diskCache) add(job chore) {
 	}
 }
 
-// behind reports whether so many chores wait that a member's request should add none.
+// behind reports whether so many jobs wait that a member's request should add none.
 func (c *diskCache) behind() bool {
 	const many = 1024
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	return len(c.chores) > many
+	return len(c.jobs) > many
 }
 
-func (c *diskCache) take() []chore {
+func (c *diskCache) take() []cacheJob {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	chores := c.chores
-	c.chores = nil
-	return chores
+	jobs := c.jobs
+	c.jobs = nil
+	return jobs
 }
 
 func (d *Driver) evict(out *overlay.Outbox) {
 	for _, key := range out.Evictions {
-		d.cache.add(chore{key: key, evict: true})
+		d.cache.add(cacheJob{key: key, evict: true})
 	}
 	out.Evictions = out.Evictions[:0]
 }
@@ -89,7 +89,7 @@ func (d *Driver) offer(ctx context.Context, block overlay.Arrival, data []byte) 
 	d.post(func(now overlay.Time, out *overlay.Outbox) {
 		admitted := d.loop.router.Cache().Arrived(now, block, out)
 		if d.evict(out); admitted {
-			d.cache.add(chore{key: block.Key, data: data})
+			d.cache.add(cacheJob{key: block.Key, data: data})
 		} else {
 			<-d.cache.unwritten
 		}

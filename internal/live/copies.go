@@ -52,11 +52,11 @@ func (d *Driver) queueTasks() {
 }
 
 // Fetched says whether a task's version is now wholly on disk. If so, this peer answers
-// for it, under its name and as a keeper, before the steward hears.
+// for it, under its name and as a provider, before the replication leader hears.
 func (d *Driver) Fetched(record *overlay.Record, ok bool) {
 	d.post(func(now overlay.Time, out *overlay.Outbox) {
 		if ok {
-			d.declareKeeper(now, out)
+			d.declareProvider(now, out)
 			d.loop.layer.Hold(now, record, false, out)
 		}
 		d.loop.layer.Copies.Fetched(record, ok, out)

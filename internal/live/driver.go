@@ -68,9 +68,6 @@ type Driver struct {
 	reads    reads
 	cache    diskCache
 	recent   recentBlocks
-	flights  flights
-	crowd    crowd
-	shunned  shunned
 	backlogs backlogs
 	pulls    chan overlay.Pull
 	tasks    chan copies.Task
@@ -87,13 +84,17 @@ func Start(cfg Config) (*Driver, error) {
 		steps: make(chan step, inboxSize), pulls: make(chan overlay.Pull, maxQueuedPulls),
 		tasks:   make(chan copies.Task, maxQueuedTasks),
 		serving: newServing(), cache: newDiskCache(), recent: newRecentBlocks(cfg.CacheBytes),
-		crowd: newCrowd(), shunned: newShunned(), backlogs: newBacklogs(),
+		backlogs: newBacklogs(),
 	}
 	d.ctx, d.stop = context.WithCancel(context.Background())
 
 	env := overlay.Env{Self: d.self, Rand: rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())), Keeps: cfg.Store.Keeps}
 	layer := stack.New(cfg.Router, stack.Freshness(cfg.Router), cfg.CacheBytes, env)
-	d.loop = loop{layer: stack.WithCopies(d.self, layer), router: layer.Router(), read: time.Now(), waiting: map[overlay.RequestID]chan<- overlay.Result{}}
+	d.loop = loop{
+		layer: stack.NewPeer(env, layer, links{d}), router: layer.Router(), read: time.Now(),
+		waiting: map[overlay.RequestID]chan<- result{}, asked: map[overlay.RequestID]chan<- overlay.BlockReply{},
+		transfers: map[overlay.TransferID]context.CancelFunc{},
+	}
 	d.reloadCache()
 
 	cfg.Mesh.Kinds, cfg.Mesh.Handler = kinds, handler{d}
@@ -137,7 +138,7 @@ func (d *Driver) quit() {
 func (d *Driver) Stats(ctx context.Context) (overlay.RouterStats, []fresh.TreePosition, error) {
 	type stats struct {
 		router    overlay.RouterStats
-		standings []fresh.TreePosition
+		positions []fresh.TreePosition
 	}
 	answer := make(chan stats, 1)
 	select { // not post, since a health check must be able to give up on a full inbox
@@ -148,14 +149,13 @@ func (d *Driver) Stats(ctx context.Context) (overlay.RouterStats, []fresh.TreePo
 	case <-d.ctx.Done():
 	}
 	s, err := receive(ctx, d, answer)
-	return s.router, s.standings, err
+	return s.router, s.positions, err
 }
 
 // handler is the driver as the mesh sees it.
 type handler struct{ *Driver }
 
 func (h handler) Up(peer overlay.Peer) {
-	h.shunned.pardon(peer)
 	h.post(func(now overlay.Time, out *overlay.Outbox) { h.loop.layer.Meet(now, peer, out) })
 }
 

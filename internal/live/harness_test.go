@@ -16,6 +16,7 @@ import (
 	"github.com/freshet-p2p/freshet/internal/live/mesh"
 	"github.com/freshet-p2p/freshet/internal/names"
 	"github.com/freshet-p2p/freshet/internal/overlay"
+	"github.com/freshet-p2p/freshet/internal/overlay/fetch"
 	"github.com/freshet-p2p/freshet/internal/overlay/stack"
 	"github.com/freshet-p2p/freshet/internal/store"
 )
@@ -98,22 +99,9 @@ func onEachRouter(t *testing.T, test func(s scene)) {
 	}
 }
 
-// streamFrom returns a reader that goes straight to these keepers, in order.
-func (s scene) streamFrom(keepers ...overlay.Peer) *Reader {
-	r := s.reader.Reader(keyOf(0), overlay.Nobody, true)
-	for _, keeper := range keepers {
-		r.sources.add(keeper)
-	}
-	r.misses = coldStreak
-	return r
-}
-
-// patient keeps a reader from taking a busy machine for a quiet peer.
-func patient(r *Reader) *Reader {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	r.hedgeAfter = time.Hour
-	return r
+// streamFrom returns a reader that knows these providers, in order.
+func (s scene) streamFrom(providers ...overlay.Peer) *Reader {
+	return &Reader{s.reader, fetch.NewReader(keyOf(0), providers...), true}
 }
 
 func (s scene) wantBlock(r *Reader, n byte) {

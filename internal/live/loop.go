@@ -1,6 +1,7 @@
 package live
 
 import (
+	"cmp"
 	"container/heap"
 	"context"
 	"sync"
@@ -26,11 +27,21 @@ type loop struct {
 	clock  overlay.Time
 	timers timers
 
-	requests overlay.RequestID
-	waiting  map[overlay.RequestID]chan<- overlay.Result
+	requests  overlay.RequestID
+	waiting   map[overlay.RequestID]chan<- result
+	asked     map[overlay.RequestID]chan<- overlay.BlockReply // other peers' requests for blocks
+	transfers map[overlay.TransferID]context.CancelFunc
+	// arrived is the bytes that this step has reported to the protocols, if any.
+	arrived []byte
 	// announced is set once the router has been given a list of kept blocks.
 	announced bool
 	quit      bool
+}
+
+// result is the end of a request, with the block if it was for one.
+type result struct {
+	overlay.Result
+	data []byte
 }
 
 // now never goes back, and counts time spent suspended, which the monotonic clock
@@ -85,12 +96,14 @@ func (d *Driver) flush() {
 		}
 	}
 	d.evict(&l.out)
+	d.moveBlocks(&l.out)
 	d.serving.apply(l.out.Changes) // before the results, whose readers may look
 	for _, r := range l.out.Results {
-		l.waiting[r.ID] <- r
+		l.waiting[r.ID] <- result{r, l.arrived}
 		delete(l.waiting, r.ID)
 	}
 	l.out.Reset()
+	l.arrived = nil
 }
 
 // post queues a step, unless the driver has stopped.
@@ -102,25 +115,15 @@ func (d *Driver) post(s step) {
 }
 
 // request runs a step that ends in a result, and waits for that.
-func (d *Driver) request(ctx context.Context, begin func(overlay.Time, overlay.RequestID, *overlay.Outbox)) (overlay.Result, error) {
-	result := make(chan overlay.Result, 1)
+func (d *Driver) request(ctx context.Context, begin func(overlay.Time, overlay.RequestID, *overlay.Outbox)) (result, error) {
+	ended := make(chan result, 1)
 	d.post(func(now overlay.Time, out *overlay.Outbox) {
 		d.loop.requests++
-		d.loop.waiting[d.loop.requests] = result
+		d.loop.waiting[d.loop.requests] = ended
 		begin(now, d.loop.requests, out)
 	})
-	r, err := receive(ctx, d, result)
-	if err != nil {
-		return r, err
-	}
-	return r, r.Err
-}
-
-// find asks the router about a block.
-func (d *Driver) find(ctx context.Context, q overlay.Query) (overlay.Result, error) {
-	return d.request(ctx, func(now overlay.Time, id overlay.RequestID, out *overlay.Outbox) {
-		d.loop.router.Find(now, id, q, out)
-	})
+	r, err := receive(ctx, d, ended)
+	return r, cmp.Or(err, r.Err)
 }
 
 func receive[T any](ctx context.Context, d *Driver, from <-chan T) (value T, err error) {

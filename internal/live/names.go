@@ -92,7 +92,7 @@ func (d *Driver) Resolve(ctx context.Context, name overlay.Key, need overlay.Gua
 // goes on either way. older are the versions still kept, newest first.
 func (d *Driver) Publish(ctx context.Context, record *overlay.Record, older []*overlay.Record) error {
 	_, err := d.request(ctx, func(now overlay.Time, id overlay.RequestID, out *overlay.Outbox) {
-		d.declareKeeper(now, out) // blocks first, record last
+		d.declareProvider(now, out) // blocks first, record last
 		d.loop.layer.Publish(now, id, record, older, out)
 	})
 	return err
@@ -100,7 +100,7 @@ func (d *Driver) Publish(ctx context.Context, record *overlay.Record, older []*o
 
 // DeclareKeeper makes this peer findable as one that keeps blocks, ahead of the
 // [Driver.Announce] that lists them.
-func (d *Driver) DeclareKeeper() { d.post(d.declareKeeper) }
+func (d *Driver) DeclareKeeper() { d.post(d.declareProvider) }
 
 // Follow keeps a name's updates coming, however seldom it is read, until the
 // returned function is called.

@@ -1,6 +1,10 @@
 package live
 
-import "sync/atomic"
+import (
+	"sync/atomic"
+
+	"github.com/freshet-p2p/freshet/internal/overlay"
+)
 
 // Origin is the kind of place where a read of a block was answered.
 type Origin int
@@ -32,13 +36,14 @@ func (d *Driver) Reads(from Origin) (blocks, bytes int64) {
 	return d.reads[from].blocks.Load(), d.reads[from].bytes.Load()
 }
 
-// originOf is what it counts as when l delivers. A side step may happen on a keeper.
-func (h *hunt) originOf(l *lead) Origin {
-	switch {
-	case l.referrer != nil:
-		return Crowd
-	case l.peer == h.sideStep && !l.insist && !h.sources.has(l.peer):
+func originOf(source overlay.Source) Origin {
+	switch source {
+	case overlay.SourceSelf:
+		return Local
+	case overlay.SourceFirstStep:
 		return SideStep
+	case overlay.SourceCrowd:
+		return Crowd
 	}
 	return Holder
 }

@@ -5,7 +5,6 @@ import (
 	"testing"
 
 	"github.com/freshet-p2p/freshet/internal/live/mesh"
-	"github.com/freshet-p2p/freshet/internal/overlay"
 	"github.com/freshet-p2p/freshet/internal/overlay/stack"
 )
 
@@ -22,17 +21,5 @@ func TestReadsAreCountedWhereTheyWereAnswered(t *testing.T) {
 		if blocks, bytes := s.reader.Reads(from); blocks != want || bytes != want*int64(len(block(0))) {
 			t.Errorf("origin %d has %d blocks of %d bytes, want %d blocks", from, blocks, bytes, want)
 		}
-	}
-}
-
-func TestASideStepThatFindsAKeeperCountsAsAHolder(t *testing.T) {
-	const peer overlay.Peer = 7
-	h := hunt{Reader: new(Reader), sideStep: peer}
-	if got := h.originOf(&lead{peer: peer, cached: true}); got != SideStep {
-		t.Errorf("a cache has origin %d", got)
-	}
-	h.sources.add(peer)
-	if got := h.originOf(&lead{peer: peer, cached: true}); got != Holder {
-		t.Errorf("a keeper has origin %d", got)
 	}
 }

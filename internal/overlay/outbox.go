@@ -7,12 +7,20 @@ type Outbox struct {
 	Wakes   []Wake
 	Results []Result
 	// Pulls are blocks that the cache wants. The driver fetches each if it can,
-	// and then calls [Cache.Arrived].
+	// and then offers it to the cache.
 	Pulls []Pull
 	// Evictions are blocks that have left the cache.
 	Evictions []Key
 	// Changes are the names whose record on this peer has changed, in order.
 	Changes []Change
+
+	// Requests are for blocks. The driver reports how each ended, unless it is among
+	// the Cancels of a later step.
+	Requests []BlockRequest
+	Cancels  []TransferID
+	// Dials are peers to connect to, because they may soon be needed.
+	Dials   []Peer
+	Answers []Answer
 }
 
 // Send is a message on its way out.
@@ -53,4 +61,5 @@ func (o *Outbox) Finish(r Result) { o.Results = append(o.Results, r) }
 func (o *Outbox) Reset() {
 	o.Sends, o.Wakes, o.Results = o.Sends[:0], o.Wakes[:0], o.Results[:0]
 	o.Pulls, o.Evictions, o.Changes = o.Pulls[:0], o.Evictions[:0], o.Changes[:0]
+	o.Requests, o.Cancels, o.Dials, o.Answers = o.Requests[:0], o.Cancels[:0], o.Dials[:0], o.Answers[:0]
 }

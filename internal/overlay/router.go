@@ -68,6 +68,7 @@ const (
 	SourceFirstStep         // the first cache that was tried
 	SourceSecondStep        // a later one
 	SourceRoute             // a peer on the way to the key, or at it
+	SourceCrowd             // another reader of the same block
 )
 
 // Result ends a request. Every request gets exactly one, in bounded time.

@@ -1,5 +1,5 @@
 // Package sim drives protocols in virtual time, over a network with delay, loss,
-// partitions and crashes. It uses one goroutine, and one seed gives one run.
+// bandwidth, partitions and crashes. It uses one goroutine, and one seed gives one run.
 package sim
 
 import (
@@ -23,6 +23,9 @@ type Config struct {
 	// wait meanwhile before more are dropped. With no Service, none ever waits.
 	Service time.Duration
 	Inbox   int
+	// Connections makes two peers shake hands before they first talk, and messages take
+	// their turn on each [Link].
+	Connections bool
 }
 
 // Hooks let a test or an experiment follow a run. Any may be nil. They may call
@@ -43,19 +46,20 @@ type Network struct {
 	// Events counts the events handled so far.
 	Events int64
 
-	now     overlay.Time
-	queue   queue
-	nodes   []*Node
-	actions map[uint64]func()
-	serial  uint64
+	now   overlay.Time
+	queue queue
+	nodes []*Node
 	// outboxes is a stack, since a hook may start a step within a step.
 	outboxes []*overlay.Outbox
 	depth    int
+	// These are scratch space for sharing out links.
+	unsettled []*Link
+	limits    []float64
 }
 
 // New returns a network with no peers.
 func New(cfg Config) *Network {
-	return &Network{Config: cfg, Rand: rand.New(rand.NewPCG(cfg.Seed, 0)), actions: map[uint64]func(){}}
+	return &Network{Config: cfg, Rand: rand.New(rand.NewPCG(cfg.Seed, 0))}
 }
 
 // Now is the virtual time.
@@ -63,9 +67,7 @@ func (n *Network) Now() overlay.Time { return n.now }
 
 // After calls action once d has passed.
 func (n *Network) After(d time.Duration, action func()) {
-	n.serial++
-	n.actions[n.serial] = action
-	n.queue.push(n.now.Add(d), event{kind: act, arg: n.serial})
+	n.queue.push(n.now.Add(d), event{kind: act, msg: call(action)})
 }
 
 // Run lets d pass.
@@ -96,9 +98,7 @@ func (n *Network) step(limit overlay.Time) bool {
 	n.now = at
 	n.Events++
 	if e.kind == act {
-		action := n.actions[e.arg]
-		delete(n.actions, e.arg)
-		action()
+		e.msg.(action).act()
 		return true
 	}
 	node := n.nodes[e.node]
@@ -155,7 +155,10 @@ func (n *Network) openOutbox() *overlay.Outbox {
 
 // closeOutbox carries out the effects of node's step.
 func (n *Network) closeOutbox(node *Node, out *overlay.Outbox) {
-	// A simulated block has no bytes, so it arrives with the message that offers it.
+	if node.Effects != nil {
+		node.Effects(out)
+	}
+	// Where no blocks are moved, one arrives with the message that offers it.
 	for _, p := range out.Pulls {
 		node.cache.Arrived(n.now, overlay.Arrival{Key: p.Key, Size: 1, Pulled: true}, out)
 	}
@@ -180,10 +183,11 @@ func (n *Network) send(from *Node, s overlay.Send) {
 	if to == nil || n.Send != nil && !n.Send(from, to, s.Msg) || n.Loss > 0 && n.Rand.Float64() < n.Loss {
 		return
 	}
-	delay := n.Delay
-	if n.Jitter > 0 {
-		delay += time.Duration(float64(delay) * n.Jitter * (2*n.Rand.Float64() - 1))
+	weight := 0
+	if n.Connections {
+		weight = s.Msg.Weight()
 	}
+	delay := n.Transit(from, to, weight)
 	switch {
 	case from.Side != to.Side:
 	case to.refusing:

@@ -2,6 +2,7 @@ package sim
 
 import (
 	"math/rand/v2"
+	"time"
 
 	"github.com/freshet-p2p/freshet/internal/overlay"
 )
@@ -21,14 +22,20 @@ type Node struct {
 	// Received and ReceivedBytes count the messages that it has handled, and
 	// Overflowed those that found its inbox full.
 	Received, ReceivedBytes, Overflowed int64
+	Uplink, Downlink                    Link
+	// Distance is added to the delay of all that it sends and receives.
+	Distance time.Duration
+	// Effects, if set, sees each step's outbox first, and takes from it what it carries out.
+	Effects func(*overlay.Outbox)
 
-	machine   overlay.Machine // nil while it is down
-	cache     overlay.Cache
-	busyUntil overlay.Time
-	index     uint32
-	life      uint16
-	refusing  bool
-	net       *Network
+	connections map[uint32]overlay.Time // when each is ready, by the other node's index
+	machine     overlay.Machine         // nil while it is down
+	cache       overlay.Cache
+	busyUntil   overlay.Time
+	index       uint32
+	life        uint16
+	refusing    bool
+	net         *Network
 }
 
 // Add returns a new peer, which is down until it is started.
@@ -38,6 +45,9 @@ func (n *Network) Add() *Node {
 		panic("sim: too many nodes")
 	}
 	node := &Node{Peer: overlay.Peer(n.Rand.Uint64()<<indexBits | uint64(index)), index: uint32(index), net: n}
+	if n.Connections {
+		node.connections = map[uint32]overlay.Time{}
+	}
 	n.nodes = append(n.nodes, node)
 	return node
 }
@@ -81,6 +91,9 @@ func (node *Node) Kill() {
 	node.Crash()
 	node.refusing = true
 }
+
+// Refuses reports whether the node was killed, and has not been started since.
+func (node *Node) Refuses() bool { return node.refusing }
 
 // Do runs one step on the node, such as a request, and carries out its effects.
 func (node *Node) Do(step func(now overlay.Time, out *overlay.Outbox)) {

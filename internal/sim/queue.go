@@ -19,7 +19,7 @@ const (
 	serve                    // it reaches the front of the inbox
 	wake                     // the timer with token arg is due
 	refused                  // peer arg turned a connection down
-	act                      // action number arg is due
+	act                      // msg is an action that is due
 )
 
 type event struct {
@@ -29,6 +29,18 @@ type event struct {
 	life uint16 // which of the node's lives it is for
 	kind eventKind
 }
+
+// action is an event that is no message. It takes a message's place, which keeps events small.
+type action interface {
+	overlay.Message
+	act()
+}
+
+type call func()
+
+func (c call) act() { c() }
+
+func (call) Weight() int { return 0 }
 
 // batch is some events of one tick. Keeping batches in the heap, not events,
 // makes a busy queue cost little more than an append.

@@ -49,8 +49,8 @@ var Experiment = lab.Experiment[Params]{
 	},
 	Metrics: []lab.Metric{
 		{Name: "found", Label: "Requests that were answered", Decimals: 4},
-		{Name: "latency_ms", Label: "Time to find a block, mean (ms)", Decimals: 1},
-		{Name: "latency_p99_ms", Label: "Time to find a block, 99th percentile (ms)"},
+		{Name: "latency_ms", Label: "Time to read a block, mean (ms)", Decimals: 1},
+		{Name: "latency_p99_ms", Label: "Time to read a block, 99th percentile (ms)"},
 		{Name: "messages", Label: "Messages for each request", Decimals: 1},
 		{Name: "bytes", Label: "Bytes of messages for each request"},
 		{Name: "idle", Label: "Messages for each idle peer and second", Decimals: 2},

@@ -25,7 +25,7 @@ func (t *tally) count(r request, result overlay.Result, took time.Duration) {
 	t.ended++
 	switch {
 	case result.Err != nil:
-	case r.keeper == nil:
+	case r.provider == nil:
 		t.resolves++
 		t.resolveTime += took
 		if result.Copy.Record.Version >= r.newest {
@@ -35,7 +35,7 @@ func (t *tally) count(r request, result overlay.Result, took time.Duration) {
 		t.reads++
 		t.readTime += took
 		t.readMillis.Add(int(took.Milliseconds()))
-		if !result.Has || result.From == r.keeper.Peer {
+		if result.Source != overlay.SourceSelf && result.From == r.provider.Peer {
 			t.fromOrigin++
 		}
 	}
@@ -96,7 +96,7 @@ func (t *trial) metrics() map[string]float64 {
 	}
 	var contacts int64
 	for _, p := range t.seats {
-		contacts += int64(p.layer.Router().Stats().Contacts)
+		contacts += int64(p.Stack.Router().Stats().Contacts)
 	}
 	ratio("contacts", contacts, nodes)
 	return m

@@ -8,7 +8,8 @@ import (
 	"github.com/freshet-p2p/freshet/internal/lab"
 	"github.com/freshet-p2p/freshet/internal/lab/workload"
 	"github.com/freshet-p2p/freshet/internal/overlay"
-	"github.com/freshet-p2p/freshet/internal/sim"
+	"github.com/freshet-p2p/freshet/internal/overlay/fetch"
+	"github.com/freshet-p2p/freshet/internal/sim/simhost"
 )
 
 const (
@@ -33,8 +34,6 @@ type trial struct {
 	names     []name
 	signature []byte // stands for every record's, since nothing here checks one
 
-	lastID    overlay.RequestID
-	pending   map[overlay.RequestID]request
 	measuring bool
 	tally     tally
 }
@@ -42,27 +41,23 @@ type trial struct {
 // name is the truth about one, against which answers are judged.
 type name struct {
 	key       overlay.Key
-	publisher *peer
+	publisher *simhost.Host
 	version   uint64
 }
 
 // request is a resolve or a read under way.
 type request struct {
-	asker    *peer
-	began    overlay.Time
-	measured bool
 	// A resolve has the version that was newest when it began, and a read has its block's publisher.
-	newest uint64
-	keeper *peer
+	newest   uint64
+	provider *simhost.Host
 }
 
 func run(in lab.Trial[Params]) (lab.Outcome, error) {
 	p := in.Params
 	t := &trial{
 		network: newNetwork(p, in.Scheme, in.Seed), ctx: in.Context, params: p, rng: rand.New(rand.NewPCG(in.Seed, 1)),
-		signature: make([]byte, signedSize), pending: map[overlay.RequestID]request{},
+		signature: make([]byte, signedSize),
 	}
-	t.Result = t.onResult
 	demand, seconds := workload.Params{Zipf: p.Zipf}, p.Warmup+p.Seconds
 	requests := int64(due(p.Rate*float64(p.Nodes), seconds))
 	var err error
@@ -79,14 +74,14 @@ func run(in lab.Trial[Params]) (lab.Outcome, error) {
 		in.Progress(float64(second) / float64(seconds))
 		t.load(second)
 	}
-	t.measuring, t.pulls = true, 0
+	t.measuring, t.Pulls = true, 0
 	t.tally.loaded = t.watch(func() {
 		for second := p.Warmup; second < seconds; second++ {
 			in.Progress(float64(second) / float64(seconds))
 			t.load(second)
 		}
 	})
-	t.tally.pulls = t.pulls
+	t.tally.pulls = t.Pulls
 	t.wait(rest)
 	t.tally.idle = t.watch(func() { t.wait(rest) })
 	if err := t.ctx.Err(); err != nil {
@@ -112,13 +107,14 @@ func (t *trial) grow() {
 }
 
 func (t *trial) publishAll() {
-	kept := map[*peer][]overlay.Key{}
+	kept := map[*simhost.Host][]overlay.Key{}
 	for number := range t.params.Blocks {
-		key, keeper := t.block(number)
-		keeper.kept[key], kept[keeper] = true, append(kept[keeper], key)
+		key, provider := t.block(number)
+		provider.Keep(key)
+		kept[provider] = append(kept[provider], key)
 	}
 	for _, p := range t.seats[:t.params.publishers()] {
-		p.Do(func(now overlay.Time, out *overlay.Outbox) { p.layer.Router().Announce(now, kept[p], out) })
+		p.Announce(kept[p]...)
 	}
 	t.names = make([]name, t.params.Names)
 	for i := range t.names {
@@ -129,7 +125,7 @@ func (t *trial) publishAll() {
 	t.wait(rest)
 }
 
-func (t *trial) block(number int) (key overlay.Key, keeper *peer) {
+func (t *trial) block(number int) (key overlay.Key, provider *simhost.Host) {
 	return overlay.KeyAt(overlay.Mix(uint64(number) + t.Seed<<32 + 1)), t.seats[number%t.params.publishers()]
 }
 
@@ -155,11 +151,10 @@ func (t *trial) load(second int) {
 
 func (t *trial) publish(n *name) {
 	n.version++
-	t.lastID++
 	record := &overlay.Record{Name: n.key, Signed: t.signature, Version: n.version, Publisher: n.publisher.Peer}
-	n.publisher.Do(func(now overlay.Time, out *overlay.Outbox) {
-		n.publisher.layer.Publish(now, t.lastID, record, nil, out)
-	})
+	n.publisher.Begin(func(now overlay.Time, id overlay.RequestID, out *overlay.Outbox) {
+		n.publisher.Stack.Publish(now, id, record, nil, out)
+	}, func(overlay.Result) {})
 }
 
 // replace crashes a peer that is no publisher, and has a newcomer join through any other.
@@ -167,61 +162,32 @@ func (t *trial) replace() {
 	nodes, publishers := t.params.Nodes, t.params.publishers()
 	seat := publishers + t.rng.IntN(nodes-publishers)
 	t.seats[seat].Crash()
-	t.seats[seat].layer = nil
 	t.join(seat, (seat+1+t.rng.IntN(nodes-1))%nodes)
 }
 
 func (t *trial) request() {
-	t.lastID++
-	id, asker := t.lastID, t.seats[t.rng.IntN(len(t.seats))]
-	r := request{asker: asker, began: t.Now(), measured: t.measuring}
+	asker := t.seats[t.rng.IntN(len(t.seats))]
+	r, began, measured := request{}, t.Now(), t.measuring
+	count := func(result overlay.Result) {
+		if measured {
+			t.tally.count(r, result, t.Now().Sub(began))
+		}
+	}
 	if t.rng.Float64() < t.params.Resolves {
 		drawn, _ := t.nameDemand.Next() // each stream is as long as the whole run
 		n := t.names[drawn.Key]
 		r.newest = n.version
-		t.pending[id] = r
-		asker.Do(func(now overlay.Time, out *overlay.Outbox) {
-			asker.layer.Resolve(now, id, n.key, overlay.Guarantee{}, out)
-		})
+		asker.Begin(func(now overlay.Time, id overlay.RequestID, out *overlay.Outbox) {
+			asker.Stack.Resolve(now, id, n.key, overlay.Guarantee{}, out)
+		}, count)
 		return
 	}
 	drawn, _ := t.blockDemand.Next()
-	key, keeper := t.block(int(drawn.Key))
-	r.keeper = keeper
-	t.pending[id] = r
-	asker.reading[key]++
-	query := overlay.Query{Key: key, Want: overlay.WantBlock}
+	key, provider := t.block(int(drawn.Key))
+	r.provider = provider
+	reader := fetch.NewReader(key)
 	if t.params.ByName {
-		query.Want = overlay.WantCached
+		reader = fetch.NewReader(key, provider.Peer)
 	}
-	asker.Do(func(now overlay.Time, out *overlay.Outbox) { asker.layer.Router().Find(now, id, query, out) })
-}
-
-func (t *trial) onResult(_ *sim.Node, result overlay.Result) {
-	r, ok := t.pending[result.ID]
-	if !ok {
-		return // a publisher's
-	}
-	delete(t.pending, result.ID)
-	if r.keeper != nil && t.params.ByName && result.Err != nil { // no cache has it, but the publisher does
-		result.Err, result.From, result.Has = nil, r.keeper.Peer, true
-	}
-	if r.measured {
-		t.tally.count(r, result, t.Now().Sub(r.began))
-	}
-	if r.keeper != nil {
-		r.asker.deliver(result)
-	}
-}
-
-// deliver ends a read as a driver does, with the block arriving at once.
-func (p *peer) deliver(r overlay.Result) {
-	if p.reading[r.Key]--; p.reading[r.Key] == 0 {
-		delete(p.reading, r.Key)
-	}
-	if r.Err == nil && (r.From != p.Peer || !r.Has) {
-		p.Do(func(now overlay.Time, out *overlay.Outbox) {
-			p.layer.Router().Cache().Arrived(now, overlay.Arrival{Key: r.Key, Size: 1, Needy: r.Needy}, out)
-		})
-	}
+	asker.Get(reader, key, false, count)
 }

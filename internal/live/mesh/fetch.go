@@ -13,10 +13,11 @@ import (
 	"github.com/freshet-p2p/freshet/internal/live/wire"
 	"github.com/freshet-p2p/freshet/internal/names"
 	"github.com/freshet-p2p/freshet/internal/overlay"
+	"github.com/freshet-p2p/freshet/internal/overlay/fetch"
 )
 
 // ErrWrongBlock means that a peer sent bytes that are not the block asked for.
-var ErrWrongBlock = errors.New("it sent a block that does not match its hash")
+var ErrWrongBlock = fetch.ErrWrongBlock
 
 var errStalled = errors.New("it stopped answering")
 

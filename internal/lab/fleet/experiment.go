@@ -1,0 +1,60 @@
+// Package fleet gives one version to many readers at once, over links of limited bandwidth.
+package fleet
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/freshet-p2p/freshet/internal/lab"
+	"github.com/freshet-p2p/freshet/internal/overlay/stack"
+)
+
+// Params is the set-up of a trial.
+type Params struct {
+	Nodes    int       `flag:"nodes" min:"1" max:"20000" help:"readers, beside the publisher"`
+	Size     lab.Bytes `flag:"size" min:"1" max:"1e12" help:"the size of the version"`
+	Block    lab.Bytes `flag:"block" min:"1" max:"2097152" help:"the size of a block; less than 1MiB stands for small files"`
+	Uplink   lab.Bytes `flag:"uplink" min:"1000" max:"1e11" help:"bytes a second that a peer can send"`
+	Downlink lab.Bytes `flag:"downlink" min:"0" max:"1e11" help:"bytes a second that it can receive; 0 for the same"`
+	Delay    float64   `flag:"delay" min:"0.01" max:"1000" help:"mean one-way delay, in ms"`
+	Reader   string    `flag:"reader" choices:"get,pin,gateway" help:"whose order and read-ahead the readers have"`
+	Router   string    `flag:"router" choices:"kad,smallworld,walk" help:"the network's router"`
+}
+
+var defaults = Params{Nodes: 24, Size: 32 << 20, Block: 1 << 20, Uplink: 2_500_000, Delay: 1, Reader: "get", Router: stack.DefaultRouter}
+
+// Experiment is `freshet sim fleet`.
+var Experiment = lab.Experiment[Params]{
+	Name:     "fleet",
+	Summary:  "One version to many readers at once, over links of limited bandwidth",
+	Defaults: defaults,
+	Schemes: []lab.Scheme{
+		{Name: "direct", Summary: "every reader takes every block from the publisher"},
+		{Name: "freshet", Summary: "blocks are fetched as live nodes fetch them"},
+	},
+	Metrics: []lab.Metric{
+		{Name: "last_over_copy", Label: "Time until the last reader is done, in copies' time", Decimals: 2},
+		{Name: "median_over_copy", Label: "Time until half are done, in copies' time", Decimals: 2},
+		{Name: "publisher_copies", Label: "Copies that the publisher sends", Decimals: 2},
+		{Name: "received_copies", Label: "Copies that a reader receives", Decimals: 2},
+		{Name: "p99_over_copy", Label: "Time until 99% are done, in copies' time", Decimals: 2, Extra: true},
+		{Name: "failed", Label: "Reads of a block that failed, and were made again", Extra: true},
+	},
+	Check: check,
+	Run:   run,
+}
+
+// maxTransfers bounds a trial's memory and time.
+const maxTransfers = 20_000_000
+
+func check(p Params) error {
+	if p.Downlink > 0 && p.Downlink < 1000 {
+		return errors.New("a downlink is at least 1kB a second; raise --downlink, or leave it out")
+	}
+	if int64(p.Nodes)*p.blocks() > maxTransfers {
+		return fmt.Errorf("that would move over %d blocks; lower --nodes or --size, or raise --block", maxTransfers)
+	}
+	return nil
+}
+
+func (p Params) blocks() int64 { return int64((p.Size + p.Block - 1) / p.Block) }

@@ -1,0 +1,60 @@
+package live
+
+import (
+	"context"
+	"time"
+
+	"github.com/freshet-p2p/freshet/internal/overlay"
+	"github.com/freshet-p2p/freshet/internal/overlay/fetch"
+)
+
+// moveBlocks carries out a step's decisions about blocks, each on a goroutine of its own.
+func (d *Driver) moveBlocks(out *overlay.Outbox) {
+	l := &d.loop
+	for _, r := range out.Requests {
+		ctx, cancel := context.WithCancel(d.ctx)
+		l.transfers[r.ID] = cancel
+		d.workers.Go(func() { d.transfer(ctx, r) })
+	}
+	for _, id := range out.Cancels {
+		l.transfers[id]()
+	}
+	for _, peer := range out.Dials {
+		d.workers.Go(func() { d.Mesh.Prepare(d.ctx, peer) })
+	}
+	for _, a := range out.Answers {
+		l.asked[a.ID] <- a.BlockReply
+		delete(l.asked, a.ID)
+	}
+}
+
+func (d *Driver) transfer(ctx context.Context, r overlay.BlockRequest) {
+	var (
+		o    fetch.Outcome
+		data []byte
+	)
+	if r.To != d.self {
+		reply, err := d.Mesh.Fetch(ctx, r.To, r.Key, r.Insist)
+		o, data = fetch.Outcome{BlockReply: overlay.BlockReply{Found: reply.Found, Try: reply.Try, Soon: reply.Soon}, Err: err}, reply.Data
+	} else if data, o.Found = d.local(r.Key); !o.Found {
+		d.forget(r.Key)
+	}
+	if o.Size = int64(len(data)); o.Found {
+		d.recent.put(r.Key, data)
+	}
+	d.post(func(now overlay.Time, out *overlay.Outbox) {
+		d.loop.transfers[r.ID]()
+		delete(d.loop.transfers, r.ID)
+		d.loop.arrived = data
+		d.loop.layer.Fetch.Replied(now, r.ID, o, out)
+	})
+}
+
+// links is the mesh as [fetch.Links].
+type links struct{ *Driver }
+
+func (l links) Connected(peer overlay.Peer) bool { return l.Mesh.Connected(peer) }
+
+func (l links) Quiet(peer overlay.Peer) time.Duration {
+	return min(time.Since(l.Mesh.Progress(peer)), fetch.Forever)
+}

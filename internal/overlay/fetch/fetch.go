@@ -1,0 +1,220 @@
+package fetch
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/freshet-p2p/freshet/internal/overlay"
+)
+
+const (
+	// maxProviders is how many of the providers that one search names are tried, and
+	// maxEarlyDials how many peers are dialled ahead of their turn.
+	maxProviders  = 64
+	maxEarlyDials = 8
+	// retryAfter is the pause before a failed fetch is run once more. It covers an
+	// announcement that is still on its way.
+	retryAfter = 250 * time.Millisecond
+)
+
+// fetch is the getting of one block. It widens step by step, and asks no peer twice. A
+// step begins when all those before it have failed or gone quiet.
+type fetch struct {
+	key     overlay.Key
+	index   int     // in [Machine.fetches], or -1 once it has ended
+	reader  *Reader // whose sources it uses; nil for a pull
+	waiters []waiter
+	held    []heldRequest
+	due     overlay.Time // when to look at it again, or 0
+
+	plan       []step // to take when there are no candidates
+	candidates []*candidate
+	backedOff  []*candidate // asked last
+	seen       []overlay.Peer
+	asked      []overlay.Peer
+	attempts   []*attempt // under way
+	pausedTo   overlay.Time
+	retried    bool
+
+	sideStep overlay.Peer // the cache that had the block, if one did
+	needy    overlay.Peer
+	lastErr  error
+}
+
+type waiter struct {
+	id     overlay.RequestID
+	reader *Reader // nil for a pull
+}
+
+// candidate is a peer that may have the block.
+type candidate struct {
+	peer    overlay.Peer
+	cached  bool // a search found the block in its cache
+	offered bool // it offered the block to this peer's cache
+	insist  bool
+	// referrer sent the reader to this peer, which may still be fetching the block itself.
+	referrer *candidate
+	referred overlay.Time
+	// grace is added to the hedge delay for a referred peer. It is a few times what the
+	// referral took, which tells how slow the network and this machine are.
+	grace   time.Duration
+	dialled overlay.Time // if ahead of its turn
+}
+
+// attempt is a search or a request.
+type attempt struct {
+	fetch   *fetch
+	to      *candidate // nil for a search
+	id      overlay.TransferID
+	source  *source // that it counts against, or nil
+	began   overlay.Time
+	timeout time.Duration // how long it may be quiet
+	hedged  bool          // another peer has been asked since
+}
+
+func (m *Machine) begin(key overlay.Key) *fetch {
+	f := &fetch{key: key, index: len(m.fetches)}
+	m.fetches, m.byKey[key] = append(m.fetches, f), f
+	return f
+}
+
+// end forgets a fetch, and cancels its requests.
+func (m *Machine) end(now overlay.Time, f *fetch, arrived bool, out *overlay.Outbox) {
+	for _, a := range f.attempts {
+		if a.to != nil {
+			m.closeTransfer(now, a, 0)
+			out.Cancels = append(out.Cancels, a.id)
+		}
+	}
+	for _, h := range f.held {
+		out.Answers = append(out.Answers, overlay.Answer{ID: h.id, BlockReply: overlay.BlockReply{Found: arrived}})
+	}
+	last := m.fetches[len(m.fetches)-1]
+	m.fetches[f.index], last.index = last, f.index
+	m.fetches = slices.Delete(m.fetches, len(m.fetches)-1, len(m.fetches))
+	delete(m.byKey, f.key)
+	f.index, f.due, f.attempts, f.held = -1, 0, nil, nil
+}
+
+// advance takes every step that is due.
+func (m *Machine) advance(now overlay.Time, f *fetch, out *overlay.Outbox) {
+	for f.due = 0; f.index >= 0; {
+		wait := max(m.hedgeDelay(now, f), f.pausedTo.Sub(now))
+		switch {
+		case wait > 0:
+			f.due = now.Add(wait)
+			m.wakeAt(f.due, out)
+			return
+		case m.widen(now, f, out):
+		case len(f.attempts) > 0:
+			return
+		case !f.retried && f.reader != nil:
+			f.retried, f.pausedTo, f.seen, f.plan = true, now.Add(retryAfter), nil, f.reader.plan()
+		default:
+			m.fail(now, f, out)
+		}
+	}
+}
+
+// hedgeDelay is how much longer the attempts under way deserve to be left alone.
+func (m *Machine) hedgeDelay(now overlay.Time, f *fetch) (wait time.Duration) {
+	for _, a := range f.attempts {
+		if a.to != nil || len(f.candidates) == 0 { // a candidate waits for no search
+			wait = max(wait, m.left(now, a))
+		}
+	}
+	return wait
+}
+
+// left is the time until an attempt counts as quiet. Any block's progress counts, since
+// on a slow link they take turns, unless another source is far faster.
+func (m *Machine) left(now overlay.Time, a *attempt) time.Duration {
+	age := now.Sub(a.began)
+	if a.to == nil {
+		return a.timeout - age
+	}
+	quiet := min(age, m.links.Quiet(a.to.peer))
+	if len(a.fetch.candidates) > 0 {
+		if allowed, ok := a.fetch.reader.sources.allowance(a.to.peer); ok {
+			quiet = max(quiet, age-allowed)
+		}
+	}
+	return a.timeout - quiet
+}
+
+// widen takes the next step, if there is one.
+func (m *Machine) widen(now overlay.Time, f *fetch, out *overlay.Outbox) bool {
+	switch {
+	case len(f.candidates) > 0:
+		m.request(now, f, m.nextCandidate(now, f, out), out)
+	case len(f.plan) > 0:
+		next := f.plan[0]
+		f.plan = f.plan[1:]
+		m.take(now, f, next, out)
+	case len(f.backedOff) > 0:
+		f.candidates, f.backedOff = f.backedOff, nil
+	default:
+		return false
+	}
+	return true
+}
+
+func (m *Machine) consider(now overlay.Time, f *fetch, cached bool, peers ...overlay.Peer) {
+	for _, peer := range peers {
+		if peer == m.self && !cached || slices.Contains(f.seen, peer) {
+			continue
+		}
+		f.seen = append(f.seen, peer)
+		if c := (&candidate{peer: peer, cached: cached}); m.backoff.has(now, peer) {
+			f.backedOff = append(f.backedOff, c)
+		} else {
+			f.candidates = append(f.candidates, c)
+		}
+	}
+}
+
+// nextCandidate prefers a provider that is connected. If none is, it dials several at
+// once, so that the dead ones cost one wait between them.
+func (m *Machine) nextCandidate(now overlay.Time, f *fetch, out *overlay.Outbox) *candidate {
+	i := slices.IndexFunc(f.candidates, func(c *candidate) bool { return c.cached || c.insist || m.links.Connected(c.peer) })
+	if i < 0 {
+		i = 0
+		for _, c := range f.candidates[1:min(len(f.candidates), 1+maxEarlyDials)] {
+			if c.dialled == 0 {
+				c.dialled, out.Dials = now, append(out.Dials, c.peer)
+			}
+		}
+	}
+	c := f.candidates[i]
+	f.candidates = slices.Delete(f.candidates, i, i+1)
+	return c
+}
+
+// succeed hands a block to all who wait for it. The first is told where it came from.
+func (m *Machine) succeed(now overlay.Time, f *fetch, from overlay.Peer, source overlay.Source, out *overlay.Outbox) {
+	m.end(now, f, true, out)
+	for _, w := range f.waiters {
+		if delete(m.byWaiter, w.id); w.reader != nil {
+			w.reader.arrived = now
+		}
+		out.Finish(overlay.Result{ID: w.id, Key: f.key, From: from, Has: true, Needy: f.needy, Source: source})
+		source = overlay.SourceSelf
+	}
+}
+
+// fail ends a fetch. A waiter that reads another tree has other sources, and starts anew.
+func (m *Machine) fail(now overlay.Time, f *fetch, out *overlay.Outbox) {
+	m.end(now, f, false, out)
+	err := ErrUnavailable
+	if f.lastErr != nil {
+		err = fmt.Errorf("%w (%w)", ErrUnavailable, f.lastErr)
+	}
+	for _, w := range f.waiters {
+		if delete(m.byWaiter, w.id); w.reader != nil && w.reader.root != f.reader.root {
+			m.get(now, w, f.key, out)
+		} else {
+			out.Finish(overlay.Result{ID: w.id, Key: f.key, Err: err})
+		}
+	}
+}
