@@ -2,10 +2,10 @@ package content
 
 import (
 	"bufio"
+	"cmp"
 	"context"
 	"io"
 	"slices"
-	"sync"
 
 	"github.com/ipfs/go-cid"
 	car "github.com/ipld/go-car/v2"
@@ -38,10 +38,9 @@ func WriteCAR(ctx context.Context, g block.Getter, root cid.Cid, w io.Writer, pr
 
 // depthFirst visits each distinct CID under root in order, and fetches ahead.
 func depthFirst(ctx context.Context, g block.Getter, root cid.Cid, visit func(cid.Cid, []byte) error) error {
-	ahead := prefetcher{from: g}
-	defer ahead.running.Wait()
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
+	// The oldest load, which is the one discarded at the limit, is likely the furthest off.
+	ahead := newPrefetcher(ctx, maxFetches, func(ctx context.Context, c cid.Cid) ([]byte, error) { return namedBlock(ctx, g, c) })
+	defer ahead.stop(nil)
 
 	seen := cid.NewSet()
 	for stack := []cid.Cid{root}; len(stack) > 0; {
@@ -51,18 +50,18 @@ func depthFirst(ctx context.Context, g block.Getter, root cid.Cid, visit func(ci
 		}
 		for _, next := range slices.Backward(stack[max(len(stack)-readAhead, 0):]) {
 			if !seen.Has(next) {
-				ahead.start(ctx, next)
+				ahead.start(next)
 			}
 		}
-		data, err := ahead.take(ctx, c)
+		f := ahead.take(ahead.start(c))
+		if err := cmp.Or(context.Cause(ctx), f.err); err != nil {
+			return err
+		}
+		links, err := linksOf(c, f.value)
 		if err != nil {
 			return err
 		}
-		links, err := linksOf(c, data)
-		if err != nil {
-			return err
-		}
-		if err := visit(c, data); err != nil {
+		if err := visit(c, f.value); err != nil {
 			return err
 		}
 		for _, link := range slices.Backward(links) {
@@ -73,50 +72,4 @@ func depthFirst(ctx context.Context, g block.Getter, root cid.Cid, visit func(ci
 		}
 	}
 	return nil
-}
-
-// prefetcher has up to maxFetches blocks that will be needed soon. One goroutine uses it.
-type prefetcher struct {
-	from    block.Getter
-	fetches []*prefetch // oldest first
-	running sync.WaitGroup
-}
-
-type prefetch struct {
-	cid  cid.Cid
-	done chan struct{}
-	data []byte
-	err  error
-}
-
-func (p *prefetcher) find(c cid.Cid) int {
-	return slices.IndexFunc(p.fetches, func(f *prefetch) bool { return f.cid == c })
-}
-
-func (p *prefetcher) start(ctx context.Context, c cid.Cid) {
-	if p.find(c) >= 0 {
-		return
-	}
-	if len(p.fetches) == maxFetches { // the oldest is likely the furthest off
-		<-p.fetches[0].done
-		p.fetches = slices.Delete(p.fetches, 0, 1)
-	}
-	f := &prefetch{cid: c, done: make(chan struct{})}
-	p.fetches = append(p.fetches, f)
-	p.running.Go(func() {
-		defer close(f.done)
-		f.data, f.err = namedBlock(ctx, p.from, c)
-	})
-}
-
-func (p *prefetcher) take(ctx context.Context, c cid.Cid) ([]byte, error) {
-	if err := context.Cause(ctx); err != nil {
-		return nil, err
-	}
-	p.start(ctx, c)
-	at := p.find(c)
-	f := p.fetches[at]
-	p.fetches = slices.Delete(p.fetches, at, at+1)
-	<-f.done
-	return f.data, f.err
 }

@@ -4,7 +4,6 @@ import (
 	"context"
 	"io"
 	"iter"
-	"sync"
 	"time"
 
 	"github.com/ipfs/go-cid"
@@ -65,24 +64,19 @@ func (s *Stream) Range(ctx context.Context, from, to int64) iter.Seq2[[]byte, er
 	return func(yield func([]byte, error) bool) { s.walk(ctx, s.root, from, to, 0, yield) }
 }
 
-// fetch is a part of a file's block, on its way.
-type fetch struct {
+// part is one of the links of a file's block.
+type part struct {
 	index  int
-	offset int64 // within that block
-
-	done chan struct{}
-	node *node
-	err  error
-	took time.Duration
+	offset int64 // of its bytes, within that block
 }
 
 // partsIn returns n's parts that have bytes in [from, to). Passing over empty ones
 // means that all work yields bytes.
-func (n *node) partsIn(from, to int64) (parts []*fetch) {
+func (n *node) partsIn(from, to int64) (parts []part) {
 	offset := int64(len(n.data))
 	for i, size := range n.sizes {
 		if max(from, offset) < min(to, offset+int64(size)) {
-			parts = append(parts, &fetch{index: i, offset: offset})
+			parts = append(parts, part{i, offset})
 		}
 		offset += int64(size)
 	}
@@ -103,35 +97,26 @@ func (s *Stream) walk(ctx context.Context, n *node, from, to int64, depth int, y
 		return false
 	}
 
-	var fetches sync.WaitGroup
-	ctx, cancel := context.WithCancel(ctx)
+	ahead := newPrefetcher(ctx, s.ahead.most, func(ctx context.Context, i int) (*node, error) { return n.loadPart(ctx, s.from, i) })
 	started := 0 // of parts. All but the first of them hold a share.
 	defer func() {
-		cancel()
-		fetches.Wait()
+		ahead.stop(nil)
 		s.ahead.shares.Release(int64(max(started-1, 0)))
 	}()
 	for width := s.ahead.least; len(parts) > 0; {
 		for ; started < min(width, len(parts)) && (started == 0 || s.ahead.shares.TryAcquire(1)); started++ {
-			f := parts[started]
-			f.done = make(chan struct{})
-			fetches.Go(func() {
-				defer close(f.done)
-				began := time.Now()
-				f.node, f.err = n.loadPart(ctx, s.from, f.index)
-				f.took = time.Since(began)
-			})
+			ahead.start(parts[started].index)
 		}
-		first := parts[0]
-		if <-first.done; first.err != nil {
+		first, offset := ahead.take(ahead.pending[0]), parts[0].offset
+		if first.err != nil {
 			yield(nil, first.err)
 			return false
 		}
 		width = s.ahead.after(width, first.took)
-		if !s.walk(ctx, first.node, from-first.offset, to-first.offset, depth+1, yield) {
+		if !s.walk(ctx, first.value, from-offset, to-offset, depth+1, yield) {
 			return false
 		}
-		if parts[0], parts, started = nil, parts[1:], started-1; started > 0 {
+		if parts, started = parts[1:], started-1; started > 0 {
 			s.ahead.shares.Release(1)
 		}
 	}
@@ -140,9 +125,6 @@ func (s *Stream) walk(ctx context.Context, n *node, from, to int64, depth int, y
 
 // loadPart returns the block under one of the links of a file's block.
 func (n *node) loadPart(ctx context.Context, g block.Getter, i int) (*node, error) {
-	if err := context.Cause(ctx); err != nil {
-		return nil, err
-	}
 	part, err := load(ctx, g, n.links[i].Cid)
 	if err == nil && (part.kind != File || uint64(part.size) != n.sizes[i]) {
 		return nil, malformed(n.cid, "has a part that is not what it says")
