@@ -30,7 +30,7 @@ type entry struct {
 	children []child
 	repair   *repair // set while the entry is looking for a parent
 
-	distance int    // in place of lineage, as printed
+	distance int    // a baseline's substitute for lineage
 	shelved  uint64 // the order in which it entered its cache
 	uses     uint32
 

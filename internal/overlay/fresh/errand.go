@@ -11,11 +11,10 @@ type errandKind uint8
 const (
 	searchNewest errandKind = iota // for version or a later one
 	searchExact
-	searchRival     // for a record that another peer published
-	searchAny       // as printed: with no session guarantee
-	searchPublisher // as printed: master forcing
-	askPublisher    // for its newest record, and for version if that is set
-	catchUp         // wait for a restored entry's first round of repair
+	searchRival   // for a record that another peer published
+	askPublisher  // for its newest record, and for version if that is set
+	catchUp       // wait for a restored entry's first round of repair
+	baselineKinds // and above: the searches of a baseline
 )
 
 // errandKey is what an errand is for. Requests that need the same one share it.
@@ -81,8 +80,6 @@ func (l *Layer) errand(now overlay.Time, key errandKey, out *overlay.Outbox) *er
 	s.byKey[key], s.bySerial[job.serial] = job, job
 
 	switch key.kind {
-	case searchNewest, searchExact, searchRival, searchAny, searchPublisher:
-		l.router.Find(now, overlay.RequestID(job.serial), l.query(key), out)
 	case askPublisher:
 		if e := l.find(key.name); e != nil {
 			job.had = e.record
@@ -92,6 +89,8 @@ func (l *Layer) errand(now overlay.Time, key errandKey, out *overlay.Outbox) *er
 	case catchUp:
 		job.deadline = now.Add(2 * l.cfg.Timeout)
 		out.Wake(job.deadline, overlay.Token(job.serial))
+	default:
+		l.router.Find(now, overlay.RequestID(job.serial), l.scheme.query(key), out)
 	}
 	return job
 }
@@ -99,7 +98,7 @@ func (l *Layer) errand(now overlay.Time, key errandKey, out *overlay.Outbox) *er
 func (l *Layer) query(search errandKey) overlay.Query {
 	q := overlay.Query{
 		Key: search.name, Want: overlay.WantName, MinVersion: search.version,
-		Exact: search.kind == searchExact, Session: search.kind == searchNewest, FromPublisher: search.kind == searchPublisher,
+		Exact: search.kind == searchExact, Session: search.kind == searchNewest,
 	}
 	if search.kind == searchRival {
 		q.NotFrom, q.Rooted = l.self, true // Rooted, since it is usually in vain
@@ -139,20 +138,25 @@ func (l *Layer) deliverOld(job *errand, record *overlay.Record) {
 }
 
 func (l *Layer) errandSearched(now overlay.Time, job *errand, r overlay.Result, out *overlay.Outbox) {
-	switch {
-	case r.Err != nil, l.cfg.AsPrinted: // as printed, Pass has done it all
-	case job.kind == searchRival:
-		l.settleRivalry(now, r, out)
-	case job.kind == searchExact:
-		l.deliverOld(job, r.Copy.Record)
-	default:
-		e, _ := l.open(now, r.Copy.Record, out)
-		l.learn(now, e, r.From, r.Copy, true, out)
+	if r.Err == nil {
+		l.scheme.found(now, job, r, out)
 	}
 	for _, w := range job.waiters {
 		w.outcome = r
 	}
 	l.finish(now, job, r.Err == nil, out)
+}
+
+func (l *Layer) found(now overlay.Time, job *errand, r overlay.Result, out *overlay.Outbox) {
+	switch job.kind {
+	case searchRival:
+		l.settleRivalry(now, r, out)
+	case searchExact:
+		l.deliverOld(job, r.Copy.Record)
+	default:
+		e, _ := l.open(now, r.Copy.Record, out)
+		l.learn(now, e, r.From, r.Copy, true, out)
+	}
 }
 
 func (l *Layer) errandTimedOut(now overlay.Time, job *errand, out *overlay.Outbox) {

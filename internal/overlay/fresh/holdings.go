@@ -32,13 +32,13 @@ func (l *Layer) Publish(now overlay.Time, id overlay.RequestID, record *overlay.
 		}
 	}
 	e.published = true
-	if l.cfg.AsPrinted {
-		l.publishAsPrinted(e, record, out)
-	} else {
-		l.learn(now, e, overlay.Nobody, overlay.Copy{Record: record}, true, out)
-	}
+	l.scheme.push(now, e, record, out)
 	e.older = slices.Clone(older)
 	l.place(now, e, placing{request: id, requested: true}, out)
+}
+
+func (l *Layer) push(now overlay.Time, e *entry, record *overlay.Record, out *overlay.Outbox) {
+	l.learn(now, e, overlay.Nobody, overlay.Copy{Record: record}, true, out)
 }
 
 // Restore gives the layer a record that this peer held before a restart. Readers
@@ -101,10 +101,10 @@ func (l *Layer) open(now overlay.Time, record *overlay.Record, out *overlay.Outb
 	if e := l.find(record.Name); e != nil {
 		return e, false
 	}
-	e = &entry{name: record.Name, slot: len(l.all), lineage: l.alone, distance: unknownDistance, checkAfter: now.Add(auditEvery / 2)}
+	e = &entry{name: record.Name, slot: len(l.all), lineage: l.alone, checkAfter: now.Add(auditEvery / 2)}
 	l.index.Insert(e.name, e.slot)
 	l.all, l.parents = append(l.all, e), append(l.parents, overlay.Nobody)
-	if !l.heartbeating && !l.cfg.AsPrinted {
+	if !l.heartbeating && l.cfg.Heartbeat > 0 {
 		l.heartbeating = true
 		out.Wake(now.Add(l.jitter(l.cfg.Heartbeat)), heartbeatToken)
 	}
@@ -132,9 +132,8 @@ func (l *Layer) shelve(e *entry, out *overlay.Outbox) {
 
 // demote puts an entry that has no record in the path cache, if it is of any use there.
 func (l *Layer) demote(e *entry, out *overlay.Outbox) {
-	if len(e.children) == 0 && !l.cfg.AsPrinted {
-		l.leaveTree(e, out)
-		e.hint = true
+	if len(e.children) == 0 {
+		l.scheme.leaveTree(e, out)
 	}
 	var dropped []*entry
 	if e.hint && !l.cfg.Hints || !l.enter(l.path, e, &dropped) {
@@ -163,15 +162,13 @@ func (l *Layer) leaveTree(e *entry, out *overlay.Outbox) {
 		out.Send(c.peer, &Refer{Name: e.name, Try: e.parent})
 	}
 	l.link(e, overlay.Nobody)
-	e.lineage, e.children = l.alone, nil
+	e.lineage, e.children, e.hint = l.alone, nil, true
 	l.endRepair(e)
 }
 
 // drop forgets an entry that is in neither cache.
 func (l *Layer) drop(e *entry, out *overlay.Outbox) {
-	if !l.cfg.AsPrinted {
-		l.leaveTree(e, out)
-	}
+	l.scheme.leaveTree(e, out)
 	end := len(l.all) - 1
 	if l.index.Delete(e.name, e.slot); e.slot < end {
 		last := l.all[end]

@@ -41,15 +41,25 @@ type Config struct {
 	// Timeout is how long a peer has to answer.
 	Timeout time.Duration
 	// Heartbeat is how often a parent shows its children that it is alive. The peers of
-	// one network must agree on it.
+	// one network must agree on it. Zero means no heartbeats.
 	Heartbeat time.Duration
-	// AsPrinted runs the thesis's algorithms, faults included. It is for the lab.
-	AsPrinted bool
+
+	// baseline, if set, replaces parts of the layer for the lab.
+	baseline func(*Layer) scheme
 }
 
-// Thesis is the set-up of Forsyth's thesis.
-func Thesis() Config {
-	return Config{DataCache: 25, PathCache: 125, DataEviction: FIFO, PathEviction: FIFO, Hints: true, OldVersions: 10, AsPrinted: true}
+// scheme is the parts of the layer that a baseline may replace. [Layer] implements it, and
+// calls these methods through its scheme field.
+type scheme interface {
+	overlay.Names
+	dispatch(now overlay.Time, in overlay.Inbound, out *overlay.Outbox)
+	lose(now overlay.Time, peer overlay.Peer, out *overlay.Outbox)
+	push(now overlay.Time, e *entry, record *overlay.Record, out *overlay.Outbox)
+	judge(w *waiter, e *entry) (*overlay.Record, errandKey, error)
+	query(search errandKey) overlay.Query
+	found(now overlay.Time, job *errand, r overlay.Result, out *overlay.Outbox)
+	leaveTree(e *entry, out *overlay.Outbox)
+	depth(e *entry) int
 }
 
 // Defaults is what a live node runs.
@@ -91,6 +101,7 @@ type Layer struct {
 	alone  []overlay.Peer // the lineage of a root
 	rng    *rand.Rand
 	router overlay.Router
+	scheme scheme
 
 	index cache.Index[overlay.Key]
 	all   []*entry
@@ -124,7 +135,10 @@ func New(cfg Config, env overlay.Env, newRouter func(overlay.Names) overlay.Rout
 		placings: map[uint64]placing{},
 	}
 	l.data, l.path = l.newCache(cfg.DataCache, cfg.DataEviction), l.newCache(cfg.PathCache, cfg.PathEviction)
-	l.router = newRouter(l)
+	if l.scheme = l; cfg.baseline != nil {
+		l.scheme = cfg.baseline(l)
+	}
+	l.router = newRouter(l.scheme)
 	return l
 }
 
@@ -160,6 +174,10 @@ func (l *Layer) Receive(now overlay.Time, in overlay.Inbound, out *overlay.Outbo
 		return
 	}
 	defer l.collect(now, len(out.Results), out)
+	l.scheme.dispatch(now, in, out)
+}
+
+func (l *Layer) dispatch(now overlay.Time, in overlay.Inbound, out *overlay.Outbox) {
 	switch m := in.Msg.(type) {
 	case *Attach:
 		l.onAttach(now, in.From, m.Name, m.Version, out)
@@ -177,8 +195,6 @@ func (l *Layer) Receive(now overlay.Time, in overlay.Inbound, out *overlay.Outbo
 		l.onAsk(in.From, m, out)
 	case *Tell:
 		l.onTell(now, in.From, m, out)
-	case *Splice:
-		l.onSplice(in.From, m)
 	default:
 		l.router.Receive(now, in, out)
 	}
@@ -204,10 +220,11 @@ func (l *Layer) Down(now overlay.Time, peer overlay.Peer, out *overlay.Outbox) {
 		return
 	}
 	defer l.collect(now, len(out.Results), out)
-	if l.router.Down(now, peer, out); l.cfg.AsPrinted {
-		l.unlinkAsPrinted(peer)
-		return
-	}
+	l.router.Down(now, peer, out)
+	l.scheme.lose(now, peer, out)
+}
+
+func (l *Layer) lose(now overlay.Time, peer overlay.Peer, out *overlay.Outbox) {
 	for _, e := range l.all {
 		e.disown(peer)
 		l.lostOrRefused(now, e, peer, overlay.Nobody, out)
@@ -262,18 +279,13 @@ type TreePosition struct {
 	Rooted   bool // as far as this peer knows, the publisher's updates reach it
 }
 
+func (l *Layer) depth(e *entry) int { return len(e.lineage) - 1 }
+
 // TreePositions yields this peer's place in every tree that it is part of.
 func (l *Layer) TreePositions() iter.Seq[TreePosition] {
 	return func(yield func(TreePosition) bool) {
 		for _, e := range l.all {
-			if e.hint {
-				continue
-			}
-			depth := len(e.lineage) - 1
-			if l.cfg.AsPrinted {
-				depth = e.distance
-			}
-			if !yield(TreePosition{e.name, e.version, e.record, e.parent, depth, len(e.children), e.rooted()}) {
+			if !e.hint && !yield(TreePosition{e.name, e.version, e.record, e.parent, l.scheme.depth(e), len(e.children), e.rooted()}) {
 				return
 			}
 		}

@@ -22,7 +22,7 @@ func (e *entry) meeting(q overlay.Query) *overlay.Record {
 	switch {
 	case q.Exact:
 		return e.recordOf(q.MinVersion)
-	case !q.MetBy(e.record), q.FromPublisher && !e.isRoot():
+	case !q.MetBy(e.record):
 		return nil
 	}
 	return e.record
@@ -39,10 +39,7 @@ func (l *Layer) Answer(now overlay.Time, asker overlay.Peer, q overlay.Query, _ 
 		return overlay.Copy{}, false
 	}
 	l.use(e)
-	if l.cfg.AsPrinted {
-		e.addChild(asker)
-		answer.Distance = e.distance + 1
-	} else if !q.Exact && asker != overlay.Nobody && (!e.rooted() || len(e.lineage) <= answerDepth) && l.adopt(now, e, asker) {
+	if !q.Exact && asker != overlay.Nobody && (!e.rooted() || len(e.lineage) <= answerDepth) && l.adopt(now, e, asker) {
 		answer.Lineage = e.lineage
 	}
 	return answer, true
@@ -58,7 +55,7 @@ func (l *Layer) Guide(q *overlay.Query) overlay.Peer {
 	if q.Session && e.version > q.MinVersion {
 		q.MinVersion = e.version
 	}
-	if e.parent == overlay.Nobody && !l.cfg.AsPrinted {
+	if e.parent == overlay.Nobody {
 		return e.publisher
 	}
 	return e.parent
@@ -66,9 +63,6 @@ func (l *Layer) Guide(q *overlay.Query) overlay.Peer {
 
 // Pass implements [overlay.Names].
 func (l *Layer) Pass(now overlay.Time, from overlay.Peer, reply overlay.Copy, to overlay.Peer, out *overlay.Outbox) overlay.Copy {
-	if l.cfg.AsPrinted {
-		return l.replicate(now, from, reply, to, out)
-	}
 	e, isNew := l.open(now, reply.Record, out)
 	wanted := !l.cfg.Hints || to == overlay.Nobody || l.rng.IntN(copyEvery) == 0
 	if isNew && !wanted {
@@ -78,6 +72,10 @@ func (l *Layer) Pass(now overlay.Time, from overlay.Peer, reply overlay.Copy, to
 	l.learn(now, e, from, reply, wanted, out)
 	return overlay.Copy{Record: reply.Record}
 }
+
+// Splice implements [overlay.Names]. The tree's links do not follow the router's, and
+// [Layer.Quit] hands over all of them.
+func (l *Layer) Splice(_, _ overlay.Peer, _ *overlay.Outbox) {}
 
 // Replicas implements [overlay.Names].
 func (l *Layer) Replicas() iter.Seq[*overlay.Record] {

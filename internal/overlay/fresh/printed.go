@@ -6,16 +6,32 @@ import (
 	"github.com/freshet-p2p/freshet/internal/overlay"
 )
 
-// This file is what [Config.AsPrinted] puts in place of learn and judge: the thesis's
-// Algorithms 1 and 2, faults included, as a baseline for the lab. It has a distance
-// where freshet has a lineage, any number of children, and no heartbeats or repair.
+// printed is the lab's baseline: the thesis's Algorithms 1 and 2, faults included. It has a
+// distance where freshet has a lineage, any number of children, and no heartbeats or repair.
+type printed struct{ *Layer }
+
+// Thesis is the set-up of Forsyth's thesis, with its algorithms as printed.
+func Thesis() Config {
+	return Config{
+		DataCache: 25, PathCache: 125, DataEviction: FIFO, PathEviction: FIFO, Hints: true, OldVersions: 10,
+		baseline: func(l *Layer) scheme { return printed{l} },
+	}
+}
+
+const (
+	searchAny       = baselineKinds + iota // with no session guarantee
+	searchPublisher                        // master forcing
+)
 
 // unknownDistance is a new entry's, so that the first reply supplies a parent.
 const unknownDistance = math.MaxInt32
 
-// replicate is Algorithm 1: a reply passes through.
-func (l *Layer) replicate(now overlay.Time, from overlay.Peer, reply overlay.Copy, to overlay.Peer, out *overlay.Outbox) overlay.Copy {
-	e, _ := l.open(now, reply.Record, out)
+// Pass is Algorithm 1: a reply passes through.
+func (l printed) Pass(now overlay.Time, from overlay.Peer, reply overlay.Copy, to overlay.Peer, out *overlay.Outbox) overlay.Copy {
+	e, isNew := l.open(now, reply.Record, out)
+	if isNew {
+		e.distance = unknownDistance
+	}
 	if e.record == nil { // line 9: even if the path cache knew of a later version
 		e.record = reply.Record
 		e.describe(reply.Record)
@@ -34,7 +50,7 @@ func (l *Layer) replicate(now overlay.Time, from overlay.Peer, reply overlay.Cop
 }
 
 // applyUpdate is Algorithm 2.
-func (l *Layer) applyUpdate(e *entry, from overlay.Peer, update overlay.Copy, out *overlay.Outbox) {
+func (l printed) applyUpdate(e *entry, from overlay.Peer, update overlay.Copy, out *overlay.Outbox) {
 	if update.Record == nil || !e.raise(update.Record, l.cfg.OldVersions) {
 		return
 	}
@@ -49,7 +65,7 @@ func (l *Layer) applyUpdate(e *entry, from overlay.Peer, update overlay.Copy, ou
 	}
 }
 
-func (l *Layer) publishAsPrinted(e *entry, record *overlay.Record, out *overlay.Outbox) {
+func (l printed) push(_ overlay.Time, e *entry, record *overlay.Record, out *overlay.Outbox) {
 	l.applyUpdate(e, overlay.Nobody, overlay.Copy{Record: record}, out)
 	e.record, e.distance = record, 0
 	l.shelve(e, out)
@@ -61,8 +77,8 @@ func (e *entry) addChild(peer overlay.Peer) {
 	}
 }
 
-// judgeAsPrinted answers from the data cache, or with the first reply of one search.
-func (l *Layer) judgeAsPrinted(w *waiter, e *entry) (*overlay.Record, errandKey, error) {
+// judge answers from the data cache, or with the first reply of one search.
+func (l printed) judge(w *waiter, e *entry) (*overlay.Record, errandKey, error) {
 	search := errandKey{name: w.name, kind: searchNewest}
 	switch {
 	case w.need.Version > 0:
@@ -76,11 +92,57 @@ func (l *Layer) judgeAsPrinted(w *waiter, e *entry) (*overlay.Record, errandKey,
 		return w.outcome.Copy.Record, errandKey{}, w.outcome.Err
 	}
 	if e != nil {
-		if record := e.meeting(l.query(search)); record != nil {
-			return record, errandKey{}, nil
+		if q := l.query(search); e.mayAnswer(q) && e.meeting(q) != nil {
+			return e.meeting(q), errandKey{}, nil
 		}
 	}
 	return nil, search, nil
+}
+
+func (l printed) query(search errandKey) overlay.Query {
+	q := l.Layer.query(search)
+	q.FromPublisher = search.kind == searchPublisher
+	return q
+}
+
+func (e *entry) mayAnswer(q overlay.Query) bool { return !q.FromPublisher || e.isRoot() }
+
+// found has nothing to do, since Pass has seen the reply.
+func (printed) found(overlay.Time, *errand, overlay.Result, *overlay.Outbox) {}
+
+// leaveTree has nothing to do: an evicted entry keeps its links, and a dropped one tells nobody.
+func (printed) leaveTree(*entry, *overlay.Outbox) {}
+
+func (printed) depth(e *entry) int { return e.distance }
+
+func (l printed) Answer(now overlay.Time, asker overlay.Peer, q overlay.Query, out *overlay.Outbox) (answer overlay.Copy, ok bool) {
+	if e := l.find(q.Key); e != nil && e.mayAnswer(q) {
+		if answer, ok = l.Layer.Answer(now, overlay.Nobody, q, out); ok {
+			e.addChild(asker)
+			answer.Distance = e.distance + 1
+		}
+	}
+	return answer, ok
+}
+
+func (l printed) Guide(q *overlay.Query) overlay.Peer {
+	if l.Layer.Guide(q) == overlay.Nobody {
+		return overlay.Nobody
+	}
+	return l.find(q.Key).parent // and never the publisher
+}
+
+func (l printed) dispatch(now overlay.Time, in overlay.Inbound, out *overlay.Outbox) {
+	switch m := in.Msg.(type) {
+	case *Update:
+		if e := l.find(m.Name); e != nil {
+			l.applyUpdate(e, in.From, m.Copy, out)
+		}
+	case *Splice:
+		l.onSplice(in.From, m)
+	default:
+		l.Layer.dispatch(now, in, out)
+	}
 }
 
 // Splice tells a neighbour that its sender is leaving, and for which names the peer
@@ -95,12 +157,7 @@ func (m *Splice) Weight() int {
 	return overlay.HeaderWeight + overlay.ContactWeight + overlay.KeyWeight*(len(m.Above)+len(m.Below))
 }
 
-// Splice implements [overlay.Names]. Only the printed scheme needs it: freshet's links
-// do not follow the router's, and [Layer.Quit] hands over all of them.
-func (l *Layer) Splice(a, b overlay.Peer, out *overlay.Outbox) {
-	if !l.cfg.AsPrinted {
-		return
-	}
+func (l printed) Splice(a, b overlay.Peer, out *overlay.Outbox) {
 	toA, toB := &Splice{With: b}, &Splice{With: a}
 	for _, e := range l.all {
 		if e.parent == a && e.child(b) != nil {
@@ -114,7 +171,7 @@ func (l *Layer) Splice(a, b overlay.Peer, out *overlay.Outbox) {
 	}
 }
 
-func (l *Layer) onSplice(from overlay.Peer, m *Splice) {
+func (l printed) onSplice(from overlay.Peer, m *Splice) {
 	for _, name := range m.Below {
 		if e := l.find(name); e != nil {
 			e.addChild(m.With)
@@ -125,10 +182,10 @@ func (l *Layer) onSplice(from overlay.Peer, m *Splice) {
 			l.link(e, m.With)
 		}
 	}
-	l.unlinkAsPrinted(from)
+	l.lose(0, from, nil)
 }
 
-func (l *Layer) unlinkAsPrinted(gone overlay.Peer) {
+func (l printed) lose(_ overlay.Time, gone overlay.Peer, _ *overlay.Outbox) {
 	for _, e := range l.all {
 		if e.disown(gone); e.parent == gone {
 			l.link(e, overlay.Nobody)

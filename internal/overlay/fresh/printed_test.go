@@ -7,25 +7,33 @@ import (
 
 	"github.com/freshet-p2p/freshet/internal/overlay"
 	"github.com/freshet-p2p/freshet/internal/overlay/fresh"
+	"github.com/freshet-p2p/freshet/internal/overlay/kad"
 	"github.com/freshet-p2p/freshet/internal/sim/simtest"
 )
 
-func newLayer(cfg fresh.Config) *fresh.Layer {
-	return overKad(cfg)(overlay.Env{Self: me, Rand: rand.New(rand.NewPCG(1, 1))})
+// newLayer also returns the layer as its router sees it.
+func newLayer(cfg fresh.Config) (l *fresh.Layer, names overlay.Names) {
+	env := overlay.Env{Self: me, Rand: rand.New(rand.NewPCG(1, 1))}
+	l = fresh.New(cfg, env, func(n overlay.Names) overlay.Router {
+		names = n
+		return kad.New(kad.Defaults(100), env, n)
+	})
+	return l, names
 }
 
 // The baseline must have the thesis's faults, or the lab compares with something else.
 func TestPrintedSchemeLowersAVersionAndTellsNoChild(t *testing.T) {
 	cfg := fresh.Thesis()
 	cfg.DataCache = 1
-	l, other := newLayer(cfg), simtest.Key("other")
+	_, names := newLayer(cfg)
+	other := simtest.Key("other")
 	var out overlay.Outbox
 	pass := func(name overlay.Key, v uint64) {
-		l.Pass(0, parent, overlay.Copy{Record: version(name, v)}, child, &out)
+		names.Pass(0, parent, overlay.Copy{Record: version(name, v)}, child, &out)
 	}
 	floor := func() uint64 {
 		q := overlay.Query{Key: site, Session: true}
-		l.Guide(&q)
+		names.Guide(&q)
 		return q.MinVersion
 	}
 	pass(site, 4)
@@ -46,10 +54,10 @@ func TestEvictionPicksItsVictim(t *testing.T) {
 	} {
 		cfg := fresh.Thesis()
 		cfg.DataCache, cfg.DataEviction = 5, eviction
-		l := newLayer(cfg)
+		l, names := newLayer(cfg)
 		var out overlay.Outbox
 		pass := func(word string, from, to overlay.Peer) {
-			l.Pass(0, from, overlay.Copy{Record: version(simtest.Key(word), 1)}, to, &out)
+			names.Pass(0, from, overlay.Copy{Record: version(simtest.Key(word), 1)}, to, &out)
 		}
 		pass("first", parent, child)
 		pass("unread", parent, child)

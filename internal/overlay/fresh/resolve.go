@@ -43,11 +43,7 @@ func (l *Layer) Resolve(now overlay.Time, id overlay.RequestID, name overlay.Key
 
 // proceed answers a request, fails it, or sends it on its next errand.
 func (l *Layer) proceed(now overlay.Time, w *waiter, out *overlay.Outbox) {
-	judge := l.judge
-	if l.cfg.AsPrinted {
-		judge = l.judgeAsPrinted
-	}
-	record, next, err := judge(w, l.find(w.name))
+	record, next, err := l.scheme.judge(w, l.find(w.name))
 	if record == nil && err == nil {
 		if err = l.join(now, w, next, out); err == nil {
 			return

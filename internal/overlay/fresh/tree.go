@@ -123,9 +123,7 @@ func (l *Layer) onUpdate(now overlay.Time, from overlay.Peer, m *Update, out *ov
 	if r := m.Copy.Record; r != nil && r.Name != m.Name {
 		return
 	}
-	if e := l.find(m.Name); e != nil && l.cfg.AsPrinted {
-		l.applyUpdate(e, from, m.Copy, out)
-	} else if e != nil {
+	if e := l.find(m.Name); e != nil {
 		l.learn(now, e, from, m.Copy, false, out)
 	} else if len(m.Copy.Lineage) > 0 {
 		out.Send(from, &Leave{Name: m.Name})
