@@ -62,7 +62,7 @@ type call struct {
 	mu         sync.Mutex
 	remembered map[block.Key][]byte
 	room       int
-	forgetful  bool // a block did not fit
+	overflowed bool // a block did not fit
 }
 
 // failure is why a request cannot be answered. It wraps no error, so that boxo
@@ -111,7 +111,7 @@ func (c *call) adopt(r *http.Request) {
 		c.response.offered = offered
 		r.Header.Set("If-None-Match", c.response.coding.untag(offered))
 	}
-	maps.DeleteFunc(r.Header, func(key string, _ []string) bool { return !slices.Contains(heeded, key) })
+	maps.DeleteFunc(r.Header, func(key string, _ []string) bool { return !slices.Contains(allowedHeaders, key) })
 }
 
 // end stops the reads that are still under way.
@@ -210,7 +210,7 @@ func (c *call) Get(ctx context.Context, key block.Key) ([]byte, error) {
 	if size := len(key) + len(data); size <= c.room {
 		c.remembered[key], c.room = data, c.room-size
 	} else {
-		c.forgetful = true
+		c.overflowed = true
 	}
 	return data, nil
 }

@@ -124,9 +124,9 @@ func (w *response) compresses() bool {
 }
 
 // packs reports whether the body is to be compressed in one piece, so that it has a
-// length and can be a ready answer.
+// length and can be a cached response.
 func (w *response) packs() bool {
-	return w.compresses() && !w.isListing() && w.length() <= maxReadyBody
+	return w.compresses() && !w.isListing() && w.length() <= maxCachedBody
 }
 
 // encode starts the compression, if there is to be any, and returns the header to send.

@@ -67,7 +67,7 @@ func TestWhatIsCompressed(t *testing.T) {
 
 func TestCompressionIsBounded(t *testing.T) {
 	text := noise(2 * blockSize)
-	n := newNode(t, map[string]string{"a.txt": text, "small.txt": text[:maxReadyBody]})
+	n := newNode(t, map[string]string{"a.txt": text, "small.txt": text[:maxCachedBody]})
 	g := New(n, time.Minute).(*gateway)
 	n.serve(g)
 	must(0, g.compressor.streamed.Acquire(t.Context(), maxStreamed))

@@ -84,7 +84,7 @@ func (b body) Read(p []byte) (int, error) {
 	if status := b.response.status; status != http.StatusOK && status != http.StatusPartialContent {
 		return b.file.Read(p) // a site's _redirects, or its error page
 	}
-	if b.stream.Size > maxReadyBody {
+	if b.stream.Size > maxCachedBody {
 		b.response.call.stopRemembering()
 	}
 	from, to := b.span(b.stream.Size)

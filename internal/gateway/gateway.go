@@ -3,7 +3,7 @@
 //
 // The specifications are boxo's work. Around it, this package resolves the name
 // under the reader's guarantee, bounds every wait, and holds the answer back until
-// it is known to be a true one. That is the long path. The short path sends again,
+// it is known to be a true one. That is the slow path. The fast path sends again,
 // from memory, what the long one answered to the same request for a small file.
 package gateway
 
@@ -75,7 +75,7 @@ type gateway struct {
 	source     Source
 	timeout    time.Duration
 	slots      *semaphore.Weighted // one for each request under way
-	ready      *replies
+	responses  *responseCache
 	compressor compressor
 	specs      http.Handler // boxo's
 	// Both lead to specs, through serveContent.
@@ -102,7 +102,7 @@ func New(src Source, timeout time.Duration) http.Handler {
 	backend := newBackend()
 	g := &gateway{
 		source: src, timeout: timeout, slots: semaphore.NewWeighted(maxRequests),
-		ready: newReplies(), compressor: newCompressor(), specs: boxo.NewHandler(config, backend),
+		responses: newResponseCache(), compressor: newCompressor(), specs: boxo.NewHandler(config, backend),
 	}
 	g.byPath = http.HandlerFunc(g.serveContent)
 	g.byHost = boxo.NewHostnameHandler(config, backend, g.byPath)
@@ -117,17 +117,17 @@ func (g *gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 	defer g.slots.Release(1)
 
-	q, plain := questionOf(r)
+	q, plain := cacheKeyOf(r)
 	if plain && g.replay(w, r, q) {
 		return
 	}
 	if a := g.route(w, r); plain && a != nil {
-		g.ready.put(q, a)
+		g.responses.put(q, a)
 	}
 }
 
-// route is the long path. It returns its answer if that can be replayed.
-func (g *gateway) route(w http.ResponseWriter, r *http.Request) *reply {
+// route is the slow path. It returns its answer if that can be replayed.
+func (g *gateway) route(w http.ResponseWriter, r *http.Request) *cachedResponse {
 	isSite, isSubdomain := siteOf(r) != nil, subdomainHost.MatchString(strings.ToLower(r.Host))
 	switch {
 	case !isSite && !isSubdomain && strings.HasPrefix(r.URL.Path, routingPrefix) && r.Method != http.MethodOptions:
@@ -160,12 +160,12 @@ func (g *gateway) route(w http.ResponseWriter, r *http.Request) *reply {
 
 // serve runs a request for content from start to end. It stays outside boxo's
 // handlers, which would swallow the panic that breaks a connection.
-func (g *gateway) serve(w http.ResponseWriter, r *http.Request, next http.Handler) *reply {
+func (g *gateway) serve(w http.ResponseWriter, r *http.Request, next http.Handler) *cachedResponse {
 	c := g.startCall(w, r)
 	defer c.end()
 	next.ServeHTTP(c.response, c.request)
 	c.response.finish()
-	return c.reply()
+	return c.cachedResponse()
 }
 
 // serveContent finds the root of a request in path form, and hands it to specs.

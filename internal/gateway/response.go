@@ -182,7 +182,7 @@ func (w *response) mendHeaders() {
 func (w *response) send(p []byte) error {
 	w.call.watchdog.Stop()
 	defer w.call.watchdog.Reset(w.call.timeout)
-	if length := w.length(); w.fileType != "" && 0 < length && length <= maxReadyBody {
+	if length := w.length(); w.fileType != "" && 0 < length && length <= maxCachedBody {
 		w.copied = append(w.copied, p...)
 	}
 	var to io.Writer = paced{w.client}

@@ -79,7 +79,7 @@ func writeWhole(w http.ResponseWriter, r *http.Request, body []byte) {
 	c.sendGathered()
 }
 
-// Serve is server.Serve, with connections on which a gateway's ready answers cost
+// Serve is server.Serve, with connections on which a gateway's cached responses cost
 // less. It sets the server's ConnContext.
 func Serve(server *http.Server, l *net.TCPListener) error {
 	server.ConnContext = func(ctx context.Context, c net.Conn) context.Context { return context.WithValue(ctx, connKey{}, c) }

@@ -11,10 +11,10 @@ import (
 type ProviderRecord struct {
 	Key      Key    `cbor:"1,keyasint"`
 	Provider Peer   `cbor:"2,keyasint"`
-	Seconds  uint32 `cbor:"3,keyasint"` // until it lapses
+	Seconds  uint32 `cbor:"3,keyasint"` // until it expires
 }
 
-// A provider sends its provider records again twice before they lapse.
+// A provider sends its records again twice before they expire.
 const (
 	RepublishAfter = 12 * time.Hour
 	ProviderTTL    = 36 * time.Hour
@@ -32,35 +32,35 @@ func NewProviderRecord(key Key, provider Peer) ProviderRecord {
 type ProviderSet []provider
 
 type provider struct {
-	peer   Peer
-	lapses Time
+	peer    Peer
+	expires Time
 }
 
 // With returns the provider set with a provider record's provider added or renewed.
 func (l ProviderSet) With(now Time, p ProviderRecord) ProviderSet {
-	lapses := now.Add(min(time.Duration(p.Seconds)*time.Second, ProviderTTL))
+	expires := now.Add(min(time.Duration(p.Seconds)*time.Second, ProviderTTL))
 	l = l.Pruned(now)
 	if old := slices.IndexFunc(l, func(k provider) bool { return k.peer == p.Provider }); old >= 0 {
-		l[old].lapses = max(lapses, l[old].lapses)
+		l[old].expires = max(expires, l[old].expires)
 		return l
 	}
-	// Half the room is for those of longest standing, so that a stream of short-lived
+	// Half the room is for the earliest, so that a stream of short-lived
 	// providers cannot push a publisher out.
 	if len(l) == MaxProviders {
 		l = slices.Delete(l, MaxProviders/2, MaxProviders/2+1)
 	}
-	return append(l, provider{p.Provider, lapses})
+	return append(l, provider{p.Provider, expires})
 }
 
-// Pruned returns the provider set without the providers that have lapsed.
+// Pruned returns the provider set without the providers that have expired.
 func (l ProviderSet) Pruned(now Time) ProviderSet {
-	return slices.DeleteFunc(l, func(k provider) bool { return k.lapses <= now })
+	return slices.DeleteFunc(l, func(k provider) bool { return k.expires <= now })
 }
 
 // Providers lists the providers but for self: what a peer keeps it knows at first hand.
 func (l ProviderSet) Providers(now Time, self Peer) (peers []Peer) {
 	for _, k := range l {
-		if k.lapses > now && k.peer != self && k.peer != Nobody {
+		if k.expires > now && k.peer != self && k.peer != Nobody {
 			peers = append(peers, k.peer)
 		}
 	}
@@ -71,7 +71,7 @@ func (l ProviderSet) Providers(now Time, self Peer) (peers []Peer) {
 func (l ProviderSet) Records(now Time, key Key) iter.Seq[ProviderRecord] {
 	return func(yield func(ProviderRecord) bool) {
 		for _, k := range l {
-			if k.lapses > now && !yield(ProviderRecord{key, k.peer, uint32(k.lapses.Sub(now) / time.Second)}) {
+			if k.expires > now && !yield(ProviderRecord{key, k.peer, uint32(k.expires.Sub(now) / time.Second)}) {
 				return
 			}
 		}

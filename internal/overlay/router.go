@@ -153,10 +153,10 @@ type Names interface {
 	// Splice says that this peer is leaving, and that its neighbours a and b, which may
 	// be Nobody, will be linked to each other.
 	Splice(a, b Peer, out *Outbox)
-	// Hold takes a record that nobody here asked for. If entrusted, this peer is
+	// Hold takes a record that nobody here asked for. If replica, this peer is
 	// where searches for the name end, and should keep it alive.
-	Hold(now Time, record *Record, entrusted bool, out *Outbox)
-	// Replicas yields the records that this peer published or was entrusted with.
+	Hold(now Time, record *Record, replica bool, out *Outbox)
+	// Replicas yields the records that this peer published or holds as replicas.
 	Replicas() iter.Seq[*Record]
 }
 

@@ -30,8 +30,8 @@ func (s *Store) Begin() *Batch {
 	s.writing.Lock()
 	defer s.writing.Unlock()
 	s.batches[b] = struct{}{}
-	if s.shields != nil {
-		s.shields = append(s.shields, b)
+	if s.protected != nil {
+		s.protected = append(s.protected, b)
 	}
 	return b
 }
@@ -42,7 +42,7 @@ func (b *Batch) Put(key block.Key, data []byte) error {
 	if err := checkSize(data); err != nil {
 		return err
 	}
-	at, err := b.shield(key)
+	at, err := b.protect(key)
 	if err != nil || b.store.holds(at, data) {
 		return err
 	}
@@ -51,12 +51,12 @@ func (b *Batch) Put(key block.Key, data []byte) error {
 
 // Retain puts a block that is kept already, without its bytes, and reports whether it is.
 func (b *Batch) Retain(key block.Key) bool {
-	at, _ := b.shield(key)
+	at, _ := b.protect(key)
 	return at != nowhere
 }
 
-// shield protects a block from Collect, and returns where it is kept.
-func (b *Batch) shield(key block.Key) (place, error) {
+// protect keeps Collect off a block, and returns where it is kept.
+func (b *Batch) protect(key block.Key) (place, error) {
 	s := b.store
 	s.writing.Lock()
 	defer s.writing.Unlock()

@@ -21,8 +21,8 @@ const packSlack = 1 << 20
 func (s *Store) Collect(mark func(keep func(block.Key)) error) error {
 	s.collecting.Lock()
 	defer s.collecting.Unlock()
-	s.raiseShields()
-	defer s.lowerShields()
+	s.beginProtecting()
+	defer s.endProtecting()
 
 	var mu sync.Mutex
 	marked := map[block.Key]struct{}{}
@@ -44,16 +44,16 @@ func (s *Store) Collect(mark func(keep func(block.Key)) error) error {
 	return cmp.Or(err, s.shrinkIndex())
 }
 
-func (s *Store) raiseShields() {
+func (s *Store) beginProtecting() {
 	s.writing.Lock()
 	defer s.writing.Unlock()
-	s.shields = slices.AppendSeq([]*Batch{}, maps.Keys(s.batches))
+	s.protected = slices.AppendSeq([]*Batch{}, maps.Keys(s.batches))
 }
 
-func (s *Store) lowerShields() {
+func (s *Store) endProtecting() {
 	s.writing.Lock()
 	defer s.writing.Unlock()
-	s.shields = nil
+	s.protected = nil
 }
 
 func (s *Store) sweep(marked map[block.Key]struct{}) error {
@@ -62,7 +62,7 @@ func (s *Store) sweep(marked map[block.Key]struct{}) error {
 	if s.closed {
 		return errClosed
 	}
-	for _, b := range s.shields {
+	for _, b := range s.protected {
 		for key := range b.keys {
 			marked[key] = struct{}{}
 		}

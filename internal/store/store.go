@@ -48,12 +48,12 @@ type Store struct {
 
 	// writing orders every change to the kept blocks, and is held across disk
 	// I/O. A read takes it only to drop a damaged block.
-	writing sync.Mutex
-	index   index
-	packs   packs
-	batches map[*Batch]struct{} // those that are open
-	shields []*Batch            // those open at any time during this Collect; nil outside one
-	closed  bool
+	writing   sync.Mutex
+	index     index
+	packs     packs
+	batches   map[*Batch]struct{} // those that are open
+	protected []*Batch            // those open at any time during this Collect; nil outside one
+	closed    bool
 
 	// A change to the fields below needs both writing and mu, so a look at them
 	// needs either. mu is only ever held for one operation on the map.

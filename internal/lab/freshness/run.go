@@ -139,7 +139,7 @@ func (t *trial) publishAll(ctx context.Context) error {
 // await lets whole cycles pass until the awaited requests have ended, which they should
 // within one search and its reissue.
 func (t *trial) await(ctx context.Context) error {
-	for limit := t.Now().Add(2 * patience); t.awaited > 0 && t.Now() <= limit && ctx.Err() == nil; {
+	for limit := t.Now().Add(2 * searchTimeout); t.awaited > 0 && t.Now() <= limit && ctx.Err() == nil; {
 		t.Run(cycle)
 	}
 	return ctx.Err()

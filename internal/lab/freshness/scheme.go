@@ -8,9 +8,9 @@ import (
 	"github.com/freshet-p2p/freshet/internal/overlay/walk"
 )
 
-// patience is how long a walk search may last in any scheme. A live node gives up far
+// searchTimeout is how long a walk search may last in any scheme. A live node gives up far
 // sooner, which in a network this large would drop the slow queries from the figures.
-var patience = walk.Thesis().SearchTimeout
+var searchTimeout = walk.Thesis().SearchTimeout
 
 // scheme is what every peer of a trial runs, and what its queries ask for.
 type scheme struct {
@@ -25,7 +25,7 @@ func (p Params) scheme(name string) scheme {
 	switch name {
 	case "freshet":
 		router := walk.Defaults(0)
-		router.SearchTimeout = patience
+		router.SearchTimeout = searchTimeout
 		return scheme{layer: p.liveLayer("walk"), walk: &router}
 	case "freshet-kad":
 		router := kad.Defaults(0)

@@ -75,12 +75,12 @@ func Dialable(addr multiaddr.Multiaddr) bool {
 	return len(dialable([]multiaddr.Multiaddr{addr}, true)) > 0
 }
 
-// firstFew cuts addrs to what fits on a card.
+// firstFew cuts addrs to what fits on a peer record.
 func firstFew(addrs []multiaddr.Multiaddr) []multiaddr.Multiaddr {
 	return slices.Clip(addrs[:min(len(addrs), wire.MaxAddrs)])
 }
 
-// advertised picks which of a node's own addresses go on its card: TCP before
+// advertised picks which of a node's own addresses go on its peer record: TCP before
 // QUIC, IPv4 before IPv6, and loopback last but never crowded out.
 func advertised(own []multiaddr.Multiaddr) []multiaddr.Multiaddr {
 	rank := func(addr multiaddr.Multiaddr) (n int) {

@@ -24,7 +24,7 @@ const (
 // given by its user, are kept apart, so that no amount of hearsay displaces them.
 type directory struct {
 	self   overlay.Peer
-	secret atomic.Pointer[Secret] // for whose tag cards are signed; it changes under mu
+	secret atomic.Pointer[Secret] // for whose tag peer records are signed; it changes under mu
 
 	mu    sync.Mutex
 	met   *simplelru.LRU[overlay.Peer, *entry]
@@ -35,10 +35,10 @@ type entry struct {
 	id peer.ID
 	// addrs are at first hand: from a hello, an invite or the home.
 	addrs []multiaddr.Multiaddr
-	// card is the newest, verified. It has no signature if none has come.
-	card wire.PeerRecord
-	// guides are the first member that passed the card on, and the latest other.
-	guides [2]overlay.Peer
+	// record is the newest, verified. It has no signature if none has come.
+	record wire.PeerRecord
+	// introducers are the first member that passed the peer record on, and the latest other.
+	introducers [2]overlay.Peer
 }
 
 func newDirectory(self peer.ID, secret Secret) *directory {
@@ -50,14 +50,14 @@ func newDirectory(self peer.ID, secret Secret) *directory {
 	return d
 }
 
-// changeSecret drops every card, since members would now take them for forgeries.
+// changeSecret drops every peer record, since members would now take them for forgeries.
 func (d *directory) changeSecret(secret Secret) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	d.secret.Store(&secret)
 	d.heard.Purge()
 	for _, e := range d.met.Values() {
-		e.card = wire.PeerRecord{}
+		e.record = wire.PeerRecord{}
 	}
 }
 
@@ -80,11 +80,11 @@ func (d *directory) get(p overlay.Peer) entry {
 }
 
 // meet records a member's hello, in place of all that was known of it.
-func (d *directory) meet(card wire.PeerRecord, addrs []multiaddr.Multiaddr) {
-	p := names.PeerOf(card.ID)
+func (d *directory) meet(record wire.PeerRecord, addrs []multiaddr.Multiaddr) {
+	p := names.PeerOf(record.ID)
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	d.met.Add(p, &entry{id: card.ID, addrs: addrs, card: card})
+	d.met.Add(p, &entry{id: record.ID, addrs: addrs, record: record})
 	d.heard.Remove(p)
 }
 
@@ -102,16 +102,16 @@ func (d *directory) remember(info peer.AddrInfo) {
 	d.heard.Remove(p)
 }
 
-// hear records a card that a member passed on. local says that the member is on this
-// machine. Only a card that is newer than the one held costs a signature check.
-func (d *directory) hear(card wire.PeerRecord, from overlay.Peer, local bool) error {
-	p := names.PeerOf(card.ID)
+// hear stores a peer record that a member passed on. local says that the member is on this
+// machine. Only a peer record that is newer than the one held costs a signature check.
+func (d *directory) hear(record wire.PeerRecord, from overlay.Peer, local bool) error {
+	p := names.PeerOf(record.ID)
 	if p == d.self {
 		return nil
 	}
-	secret, verified := d.secret.Load(), card.Issued > d.get(p).card.Issued
+	secret, verified := d.secret.Load(), record.Issued > d.get(p).record.Issued
 	if verified {
-		if err := card.Verify(secret.tag()); err != nil {
+		if err := record.Verify(secret.tag()); err != nil {
 			return err
 		}
 	}
@@ -123,30 +123,30 @@ func (d *directory) hear(card wire.PeerRecord, from overlay.Peer, local bool) er
 		if !verified {
 			return nil
 		}
-		e = &entry{id: card.ID}
+		e = &entry{id: record.ID}
 		d.heard.Add(p, e)
 	}
 	switch {
-	case e.id != card.ID:
-	case verified && card.Issued > e.card.Issued:
-		card.Afar = card.Afar || !local
-		e.card, e.guides = card, [2]overlay.Peer{from}
-	case from != e.guides[0]:
-		e.guides[1] = from
+	case e.id != record.ID:
+	case verified && record.Issued > e.record.Issued:
+		record.Afar = record.Afar || !local
+		e.record, e.introducers = record, [2]overlay.Peer{from}
+	case from != e.introducers[0]:
+		e.introducers[1] = from
 	}
 	return nil
 }
 
-// lookup returns every address worth trying. A newer card's are among them even for a
+// lookup returns every address worth trying. Those of a newer record are among them even for a
 // peer that has been met, which may have moved since.
 func (d *directory) lookup(p overlay.Peer) peer.AddrInfo {
 	e := d.get(p)
-	onCard := dialable(e.card.Info().Addrs, !e.card.Afar)
+	onCard := dialable(e.record.Info().Addrs, !e.record.Afar)
 	return peer.AddrInfo{ID: e.id, Addrs: dialable(slices.Concat(e.addrs, onCard), true)}
 }
 
-// card returns what to tell others about p.
-func (d *directory) card(p overlay.Peer) (wire.PeerRecord, bool) {
-	card := d.get(p).card
-	return card, card.Signature != nil
+// record returns what to tell others about p.
+func (d *directory) record(p overlay.Peer) (wire.PeerRecord, bool) {
+	record := d.get(p).record
+	return record, record.Signature != nil
 }

@@ -49,21 +49,21 @@ func TestTCPIsDialledFirst(t *testing.T) {
 	}
 }
 
-func signedCard(key crypto.PrivKey, secret Secret, issued uint64, texts ...string) wire.PeerRecord {
+func signedRecord(key crypto.PrivKey, secret Secret, issued uint64, texts ...string) wire.PeerRecord {
 	return wire.NewPeerRecord(peer.AddrInfo{ID: must(peer.IDFromPrivateKey(key)), Addrs: addrs(texts...)}).Sign(key, secret.tag(), issued)
 }
 
-func TestOnlyANewerCardIsTakenBesideAHello(t *testing.T) {
+func TestOnlyANewerPeerRecordIsTakenBesideAHello(t *testing.T) {
 	d, key := newDirectory(newID(), testSecret), newKey()
-	own := signedCard(key, testSecret, 5, "/ip4/192.0.2.1/tcp/1")
+	own := signedRecord(key, testSecret, 5, "/ip4/192.0.2.1/tcp/1")
 	p := names.PeerOf(own.ID)
 	d.meet(own, own.Info().Addrs)
-	for _, card := range []wire.PeerRecord{
-		signedCard(key, testSecret, 7, "/ip4/192.0.2.7/tcp/1", "/ip4/127.0.0.1/tcp/1"),
-		signedCard(key, testSecret, 6, "/ip4/192.0.2.6/tcp/1"),
+	for _, record := range []wire.PeerRecord{
+		signedRecord(key, testSecret, 7, "/ip4/192.0.2.7/tcp/1", "/ip4/127.0.0.1/tcp/1"),
+		signedRecord(key, testSecret, 6, "/ip4/192.0.2.6/tcp/1"),
 		{ID: own.ID, Issued: 7}, // not news, so not even checked
 	} {
-		if err := d.hear(card, 1, false); err != nil {
+		if err := d.hear(record, 1, false); err != nil {
 			t.Fatal(err)
 		}
 	}
@@ -75,36 +75,36 @@ func TestOnlyANewerCardIsTakenBesideAHello(t *testing.T) {
 	}
 
 	neighbour := newDirectory(newID(), testSecret)
-	passed, _ := d.card(p)
+	passed, _ := d.record(p)
 	if err := neighbour.hear(passed, 1, true); err != nil || len(neighbour.lookup(p).Addrs) != 1 {
 		t.Errorf("a loopback address from afar was passed on: %v, %v", neighbour.lookup(p), err)
 	}
 }
 
-func TestACardCannotBeForgedAlteredOrBorrowed(t *testing.T) {
+func TestAPeerRecordCannotBeForgedAlteredOrBorrowed(t *testing.T) {
 	d, key := newDirectory(newID(), testSecret), newKey()
-	good := signedCard(key, testSecret, 1, "/ip4/192.0.2.1/tcp/1")
+	good := signedRecord(key, testSecret, 1, "/ip4/192.0.2.1/tcp/1")
 	moved, renewed := good, good
-	moved.Addrs = signedCard(key, testSecret, 1, "/ip4/192.0.2.2/tcp/1").Addrs
+	moved.Addrs = signedRecord(key, testSecret, 1, "/ip4/192.0.2.2/tcp/1").Addrs
 	renewed.Issued++
-	for name, card := range map[string]wire.PeerRecord{
+	for name, record := range map[string]wire.PeerRecord{
 		"moved": moved, "renewed": renewed,
 		"unsigned":           {ID: good.ID, Addrs: good.Addrs, Issued: 1},
 		"by another":         good.Sign(newKey(), testSecret.tag(), 1),
 		"of another network": good.Sign(key, NewSecret().tag(), 1),
 	} {
-		if err := d.hear(card, 1, true); !errors.Is(err, wire.ErrForgedPeerRecord) || d.heard.Len() != 0 {
+		if err := d.hear(record, 1, true); !errors.Is(err, wire.ErrForgedPeerRecord) || d.heard.Len() != 0 {
 			t.Errorf("%s: got %v", name, err)
 		}
 	}
 	if size := len(wire.Marshal(good)); size > 128 {
-		t.Errorf("a card with one address takes %d bytes", size)
+		t.Errorf("a peer record with one address takes %d bytes", size)
 	}
 }
 
 func TestHearsayCannotRebindAPeer(t *testing.T) {
 	d := newDirectory(newID(), testSecret)
-	rival, first := signedCard(newKey(), testSecret, 1, "/ip4/192.0.2.2/tcp/1"), newID()
+	rival, first := signedRecord(newKey(), testSecret, 1, "/ip4/192.0.2.2/tcp/1"), newID()
 	p := names.PeerOf(rival.ID)
 	d.heard.Add(p, &entry{id: first}) // as if the two IDs collided
 	if err := d.hear(rival, 1, false); err != nil || !reflect.DeepEqual(d.lookup(p), peer.AddrInfo{ID: first}) {

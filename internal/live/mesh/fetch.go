@@ -24,12 +24,12 @@ var errStalled = errors.New("it stopped answering")
 // Fetch asks a peer for a block, dialling it if need be, and verifies the bytes,
 // which are the caller's to keep. A peer that lacks the block is not an error.
 // Call it many times at once to fill a link.
-func (m *Mesh) Fetch(ctx context.Context, from overlay.Peer, key overlay.Key, insist bool) (BlockReply, error) {
+func (m *Mesh) Fetch(ctx context.Context, from overlay.Peer, key overlay.Key, noRedirect bool) (BlockReply, error) {
 	for attempt := 1; ; attempt++ {
 		var reply BlockReply
 		l, err := m.reach(ctx, from)
 		if err == nil {
-			if reply, err = m.fetchOn(ctx, l, newRequest(key, insist)); err == nil {
+			if reply, err = m.fetchOn(ctx, l, newRequest(key, noRedirect)); err == nil {
 				return reply, nil
 			}
 		}

@@ -50,15 +50,15 @@ func TestAReferralCanBeFollowed(t *testing.T) {
 		connect(t, c, b)
 		data := []byte("block")
 		c.holds(data)
-		b.serves(func(_ context.Context, _ overlay.Key, insist bool) BlockReply {
-			if insist {
+		b.serves(func(_ context.Context, _ overlay.Key, noRedirect bool) BlockReply {
+			if noRedirect {
 				return BlockReply{}
 			}
 			return BlockReply{Try: c.peer}
 		})
 		key := overlay.Key(sha256.Sum256(data))
 		if reply := must(a.Fetch(t.Context(), b.peer, key, true)); reply.Found || reply.Try != overlay.Nobody {
-			t.Errorf("insisting gave %+v", reply)
+			t.Errorf("no-redirect gave %+v", reply)
 		}
 		try := must(a.Fetch(t.Context(), b.peer, key, false)).Try
 		if reply := must(a.Fetch(t.Context(), try, key, false)); !bytes.Equal(reply.Data, data) {

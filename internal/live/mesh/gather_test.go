@@ -30,7 +30,7 @@ func TestCloseBreaksOffAGatheredWrite(t *testing.T) {
 		_, err := conn.Write(make([]byte, writePiece))
 		failed <- err
 	}()
-	_ = far.SetReadDeadline(time.Now().Add(patience))
+	_ = far.SetReadDeadline(time.Now().Add(testTimeout))
 	must(far.Read(make([]byte, 1))) // and no more
 	conn.Close()
 	if err := <-failed; !errors.Is(err, io.ErrClosedPipe) {

@@ -21,7 +21,7 @@ const (
 	proofTimeout = 5 * time.Second
 	// refusalTime is how long a stranger is given to read its refusal.
 	refusalTime = time.Second
-	// maxNote bounds a hello, a referral or a call, which is a card and little more.
+	// maxNote bounds a hello, a referral or a call, which is a peer record and little more.
 	maxNote = 4096
 
 	proofLabel = "freshet membership 1"
@@ -160,7 +160,7 @@ func (m *Mesh) readProof(l *link, s *stream) error {
 }
 
 func (m *Mesh) appendHello(dst []byte) []byte {
-	return wire.AppendFrame(dst, wire.Marshal(hello{Run: m.run, PeerRecord: m.ownCard()}))
+	return wire.AppendFrame(dst, wire.Marshal(hello{Run: m.run, PeerRecord: m.ownRecord()}))
 }
 
 func (m *Mesh) readHello(l *link, s *stream) (said hello, err error) {
@@ -181,5 +181,5 @@ func (l *link) note(said hello) {
 		// Behind a forwarded port, a peer does not know the address that works.
 		addrs = append([]multiaddr.Multiaddr{at}, addrs...)
 	}
-	l.run, l.card, l.addrs = said.Run, said.PeerRecord, firstFew(dialable(addrs, l.local))
+	l.run, l.record, l.addrs = said.Run, said.PeerRecord, firstFew(dialable(addrs, l.local))
 }

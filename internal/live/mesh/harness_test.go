@@ -22,8 +22,8 @@ import (
 const (
 	overTCP  = "/ip4/127.0.0.1/tcp/0"
 	overQUIC = "/ip4/127.0.0.1/udp/0/quic-v1"
-	// patience is only ever used up by a test that fails.
-	patience = 20 * time.Second
+	// testTimeout is only ever used up by a test that fails.
+	testTimeout = 20 * time.Second
 )
 
 var testSecret = Secret{1, 2, 3}
@@ -38,7 +38,7 @@ type note struct {
 
 func (*note) Weight() int { return 0 }
 
-type serveFunc func(ctx context.Context, key overlay.Key, insist bool) BlockReply
+type serveFunc func(ctx context.Context, key overlay.Key, noRedirect bool) BlockReply
 
 // node is a mesh with a Handler that records what it is told.
 type node struct {
@@ -63,11 +63,11 @@ func (n *node) Down(p overlay.Peer) { n.record(p, "down") }
 
 func (n *node) Receive(_ overlay.Peer, msg overlay.Message) { n.notes <- msg.(*note) }
 
-func (n *node) ServeBlock(ctx context.Context, _ overlay.Peer, key overlay.Key, insist bool) BlockReply {
+func (n *node) ServeBlock(ctx context.Context, _ overlay.Peer, key overlay.Key, noRedirect bool) BlockReply {
 	n.mu.Lock()
 	serve := n.serve
 	n.mu.Unlock()
-	return serve(ctx, key, insist)
+	return serve(ctx, key, noRedirect)
 }
 
 func (n *node) serves(serve serveFunc) {
@@ -150,7 +150,7 @@ func onEachTransport(t *testing.T, test func(t *testing.T, listen string)) {
 
 func eventually(t testing.TB, what string, holds func() bool) {
 	t.Helper()
-	for deadline := time.Now().Add(patience); !holds(); time.Sleep(2 * time.Millisecond) {
+	for deadline := time.Now().Add(testTimeout); !holds(); time.Sleep(2 * time.Millisecond) {
 		if time.Now().After(deadline) {
 			t.Fatalf("gave up waiting for %s", what)
 		}
@@ -174,7 +174,7 @@ func (n *node) wantNote(t *testing.T, want int) *note {
 			t.Fatalf("got note %d, want %d", got.N, want)
 		}
 		return got
-	case <-time.After(patience):
+	case <-time.After(testTimeout):
 		t.Fatalf("note %d did not arrive", want)
 		return nil
 	}

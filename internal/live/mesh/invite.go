@@ -83,8 +83,8 @@ func ParseInvite(s string) (Invite, error) {
 		return Invite{}, errInviteDamaged
 	}
 	invite := Invite{Secret: body.Secret, Former: body.Former, Router: body.Router}
-	for _, card := range body.Peers {
-		invite.Peers = append(invite.Peers, card.Info())
+	for _, record := range body.Peers {
+		invite.Peers = append(invite.Peers, record.Info())
 	}
 	return invite, nil
 }

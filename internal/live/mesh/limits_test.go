@@ -25,7 +25,7 @@ func (n *node) say(t *testing.T, to *node, protocol string, payload []byte) *str
 
 func wantReset(t *testing.T, s *stream) {
 	t.Helper()
-	_ = s.raw.SetReadDeadline(time.Now().Add(patience))
+	_ = s.raw.SetReadDeadline(time.Now().Add(testTimeout))
 	if got, err := io.ReadAll(s); len(got) > 0 || err == nil || os.IsTimeout(err) {
 		t.Errorf("got %q, %v; want a reset", got, err)
 	}
@@ -78,15 +78,15 @@ func TestRequestsOverAMembersShareAreRefusedAndOthersServed(t *testing.T) {
 	})
 }
 
-func TestAForgedCardIsNeverDialled(t *testing.T) {
+func TestAForgedPeerRecordIsNeverDialled(t *testing.T) {
 	t.Parallel()
 	forger, b := pair(t, overTCP)
 	port, addr := silentPort(t)
 	forged := wire.NewPeerRecord(peer.AddrInfo{ID: newID(), Addrs: []multiaddr.Multiaddr{addr}}).Sign(forger.identity, testSecret.tag(), 1)
 	victim := names.PeerOf(forged.ID)
 
-	cardOf := func(overlay.Peer) (wire.PeerRecord, bool) { return forged, true }
-	forger.say(t, b, messagesProtocol, must(forger.codec.Append(nil, &note{About: victim}, cardOf)))
+	recordOf := func(overlay.Peer) (wire.PeerRecord, bool) { return forged, true }
+	forger.say(t, b, messagesProtocol, must(forger.codec.Append(nil, &note{About: victim}, recordOf)))
 	forger.pass(forger.current(b.peer), call{Target: b.peer, Caller: forged})
 	eventually(t, "both to be rejected", func() bool { return b.Stats().Rejected == 2 })
 

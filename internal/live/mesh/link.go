@@ -43,16 +43,16 @@ type link struct {
 	ctx    context.Context // ends with the link, and says why
 	cancel context.CancelCauseFunc
 
-	greeting chan *stream  // hands an inbound hello stream to the handshake
-	hello    *stream       // open for as long as the link lasts
-	knocks   atomic.Int32  // the streams that the peer has opened while unproven
-	proven   atomic.Bool   // the peer's proof was good
-	ready    chan struct{} // the handshake is over and Up has been called
+	greeting        chan *stream  // hands an inbound hello stream to the handshake
+	hello           *stream       // open for as long as the link lasts
+	unprovenStreams atomic.Int32  // the streams that the peer has opened while unproven
+	proven          atomic.Bool   // the peer's proof was good
+	ready           chan struct{} // the handshake is over and Up has been called
 
 	// What the peer said in the handshake.
-	run   uint64
-	card  wire.PeerRecord
-	addrs []multiaddr.Multiaddr
+	run    uint64
+	record wire.PeerRecord
+	addrs  []multiaddr.Multiaddr
 
 	messages *stream // used only by the goroutine that drains the peer's queue
 	blocks   pool
@@ -133,8 +133,8 @@ func (m *Mesh) tend(l *link) {
 
 // admit makes a proven link one of its peer's, in place of any that are stale.
 func (m *Mesh) admit(l *link) error {
-	m.roll.Lock()
-	defer m.roll.Unlock()
+	m.membership.Lock()
+	defer m.membership.Unlock()
 
 	if l.ctx.Err() != nil {
 		return context.Cause(l.ctx)
@@ -161,7 +161,7 @@ func (m *Mesh) admit(l *link) error {
 	m.members[l.peer] = append(links, l)
 	m.mu.Unlock()
 
-	m.dir.meet(l.card, l.addrs)
+	m.dir.meet(l.record, l.addrs)
 	if restarted {
 		m.handler.Down(l.peer)
 	}
@@ -173,8 +173,8 @@ func (m *Mesh) admit(l *link) error {
 
 // dismiss takes an ended link from its peer, unless admit has done so already.
 func (m *Mesh) dismiss(l *link) {
-	m.roll.Lock()
-	defer m.roll.Unlock()
+	m.membership.Lock()
+	defer m.membership.Unlock()
 
 	m.mu.Lock()
 	links := m.members[l.peer]
@@ -194,8 +194,8 @@ func (m *Mesh) dismiss(l *link) {
 
 // unreachable reports a failed dial, unless the peer has connected meanwhile.
 func (m *Mesh) unreachable(p overlay.Peer) {
-	m.roll.Lock()
-	defer m.roll.Unlock()
+	m.membership.Lock()
+	defer m.membership.Unlock()
 	if m.current(p) == nil && m.ctx.Err() == nil {
 		m.handler.Down(p)
 	}

@@ -71,7 +71,7 @@ type Handler interface {
 	Receive(from overlay.Peer, msg overlay.Message)
 	// ServeBlock answers a [Mesh.Fetch], and may take seconds. ctx ends if the
 	// asker gives up. The mesh only reads the reply's Data.
-	ServeBlock(ctx context.Context, from overlay.Peer, key overlay.Key, insist bool) BlockReply
+	ServeBlock(ctx context.Context, from overlay.Peer, key overlay.Key, noRedirect bool) BlockReply
 }
 
 // Stats counts the traffic on the mesh's streams, without the transports' overhead.
@@ -118,12 +118,12 @@ type Mesh struct {
 	work     sync.WaitGroup
 	shutdown func() error
 
-	// roll keeps calls of Up and Down in the order of the changes that they
+	// membership keeps calls of Up and Down in the order of the changes that they
 	// report. It is taken before mu, which is never held while calling out.
-	roll sync.Mutex
+	membership sync.Mutex
 
 	mu      sync.Mutex
-	card    wire.PeerRecord // this node's own, as last signed
+	record  wire.PeerRecord // this node's own, as last signed
 	links   map[network.Conn]*link
 	members map[overlay.Peer][]*link // proven links, oldest first
 	queues  map[overlay.Peer][]overlay.Message
@@ -235,15 +235,15 @@ func (m *Mesh) Self() peer.AddrInfo {
 	return peer.AddrInfo{ID: m.ID(), Addrs: firstFew(dialable(slices.Concat(m.announced, advertised(own)), true))}
 }
 
-// ownCard is signed anew only when this node's addresses have changed.
-func (m *Mesh) ownCard() wire.PeerRecord {
-	card := wire.NewPeerRecord(m.Self())
+// ownRecord is signed anew only when this node's addresses have changed.
+func (m *Mesh) ownRecord() wire.PeerRecord {
+	record := wire.NewPeerRecord(m.Self())
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if m.card.Signature == nil || !slices.EqualFunc(card.Addrs, m.card.Addrs, bytes.Equal) {
-		m.card = card.Sign(m.identity, m.Secret().tag(), max(uint64(time.Now().UnixMilli()), m.card.Issued+1))
+	if m.record.Signature == nil || !slices.EqualFunc(record.Addrs, m.record.Addrs, bytes.Equal) {
+		m.record = record.Sign(m.identity, m.Secret().tag(), max(uint64(time.Now().UnixMilli()), m.record.Issued+1))
 	}
-	return m.card
+	return m.record
 }
 
 // Remember notes where a peer may be found, without dialling it.

@@ -72,15 +72,15 @@ func (m *Mesh) drain(to overlay.Peer) {
 
 // encode makes one batch of frames from the head of queue.
 func (m *Mesh) encode(to overlay.Peer, queue []overlay.Message) (batch []byte, size int64, rest []overlay.Message) {
-	cardOf := func(p overlay.Peer) (wire.PeerRecord, bool) {
+	recordOf := func(p overlay.Peer) (wire.PeerRecord, bool) {
 		if p == to {
 			return wire.PeerRecord{}, false
 		}
-		return m.dir.card(p)
+		return m.dir.record(p)
 	}
 	for ; len(queue) > 0 && len(batch) < batchBytes; queue = queue[1:] {
 		var err error
-		if batch, err = m.codec.Append(batch, queue[0], cardOf); err != nil {
+		if batch, err = m.codec.Append(batch, queue[0], recordOf); err != nil {
 			m.count.dropped.Add(1)
 			m.log.Error("message dropped", "peer", to, "why", err)
 			continue
@@ -135,23 +135,23 @@ func (m *Mesh) receive(l *link, s *stream) {
 func (m *Mesh) handOver(l *link, content []byte) {
 	l.share.reading.Lock()
 	defer l.share.reading.Unlock()
-	msg, cards, err := m.codec.Decode(content)
+	msg, records, err := m.codec.Decode(content)
 	if err != nil {
 		if !errors.Is(err, wire.ErrUnknownKind) {
 			m.reject(l, err)
 		}
 		return
 	}
-	if m.hear(l, cards...) {
+	if m.hear(l, records...) {
 		m.count.messagesReceived.Add(1)
 		m.handler.Receive(l.peer, msg)
 	}
 }
 
-// hear records the cards that came over l. It reports false at the first forged one.
-func (m *Mesh) hear(l *link, cards ...wire.PeerRecord) bool {
-	for _, card := range cards {
-		if err := m.dir.hear(card, l.peer, l.local); err != nil {
+// hear stores the peer records that came over l. It reports false at the first forged one.
+func (m *Mesh) hear(l *link, records ...wire.PeerRecord) bool {
+	for _, record := range records {
+		if err := m.dir.hear(record, l.peer, l.local); err != nil {
 			m.reject(l, err)
 			return false
 		}

@@ -79,7 +79,7 @@ func (p *pool) next(unanswered []*ask) (asks []*ask) {
 			continue
 		}
 		// Its answer may be held back, so nothing goes behind it.
-		if asks = append(asks, a); a.insist() {
+		if asks = append(asks, a); a.noRedirect() {
 			break
 		}
 	}

@@ -14,7 +14,7 @@ func TestWhatGoesOutTogether(t *testing.T) {
 	cancel()
 	for name, test := range map[string]struct {
 		replySize int
-		waiting   string // a plain request, one that insists, or one given up
+		waiting   string // a plain request, one with no-redirect, or one given up
 		want      []int  // the requests in each turn of a stream
 	}{
 		"before any reply":   {0, "...", []int{1, 1, 1}},

@@ -35,11 +35,11 @@ var errSecretChanged = errors.New("the network's secret has changed")
 
 // ChangeSecret ends every link. From then on, only peers with the new secret are members.
 func (m *Mesh) ChangeSecret(secret Secret) {
-	m.roll.Lock() // so that no link is admitted meanwhile
-	defer m.roll.Unlock()
+	m.membership.Lock() // so that no link is admitted meanwhile
+	defer m.membership.Unlock()
 	m.mu.Lock()
 	m.dir.changeSecret(secret)
-	m.card = wire.PeerRecord{Issued: m.card.Issued}
+	m.record = wire.PeerRecord{Issued: m.record.Issued}
 	links := slices.Collect(maps.Values(m.links))
 	m.mu.Unlock()
 	// Closing can wait for a peer, and none may be served meanwhile.

@@ -22,7 +22,7 @@ type BlockReply struct {
 	Data  []byte // may be empty though Found
 	// Sent, if set, is called when the mesh has done with Data.
 	Sent func()
-	// Try is a peer to ask instead, if not Found. Its card goes along.
+	// Try is a peer to ask instead, if not Found. Its peer record goes along.
 	Try overlay.Peer
 	// Soon says that the block is on its way to the peer, so it is worth asking again.
 	Soon bool
@@ -31,19 +31,19 @@ type BlockReply struct {
 // request is a block's key and then a byte of flags.
 type request [overlay.KeyWeight + 1]byte
 
-const flagInsist = 1
+const flagNoRedirect = 1
 
-func newRequest(key overlay.Key, insist bool) (r request) {
+func newRequest(key overlay.Key, noRedirect bool) (r request) {
 	copy(r[:], key[:])
-	if insist {
-		r[len(key)] = flagInsist
+	if noRedirect {
+		r[len(key)] = flagNoRedirect
 	}
 	return r
 }
 
 func (r request) key() overlay.Key { return overlay.Key(r[:]) }
 
-func (r request) insist() bool { return r[len(r)-1]&flagInsist != 0 }
+func (r request) noRedirect() bool { return r[len(r)-1]&flagNoRedirect != 0 }
 
 // A reply is one of these bytes and then a frame.
 const (
@@ -83,7 +83,7 @@ func (m *Mesh) serveBlocks(l *link, s *stream) {
 	for r := range requests {
 		answered := false
 		if !l.share.serving.run(func() {
-			reply := m.handler.ServeBlock(ctx, l.peer, r.key(), r.insist())
+			reply := m.handler.ServeBlock(ctx, l.peer, r.key(), r.noRedirect())
 			defer l.queueUp(ctx, len(reply.Data))()
 			if answered = ctx.Err() == nil && m.writeReply(s, reply) == nil; reply.Sent != nil {
 				reply.Sent()
@@ -120,8 +120,8 @@ func (m *Mesh) writeReply(s *stream, reply BlockReply) error {
 	}
 	if !reply.Found {
 		refer := referral{Try: reply.Try, Soon: reply.Soon}
-		if card, ok := m.dir.card(reply.Try); ok {
-			refer.PeerRecord = &card
+		if record, ok := m.dir.record(reply.Try); ok {
+			refer.PeerRecord = &record
 		}
 		_, err := s.Write(wire.AppendFrame([]byte{replyMissing}, wire.Marshal(refer)))
 		return err

@@ -25,9 +25,9 @@ const (
 	writeTimeout = 30 * time.Second
 	writePiece   = 128 << 10
 
-	// maxKnocks is how many streams a peer may open before it is proven. It needs only the
+	// maxUnprovenStreams is how many streams a peer may open before it is proven. It needs only the
 	// hello stream, but a full libp2p host tries its own protocols too.
-	maxKnocks = 8
+	maxUnprovenStreams = 8
 )
 
 var errMalformed = errors.New("malformed")
@@ -112,7 +112,7 @@ func (m *Mesh) accept(raw network.Stream) {
 	defer m.work.Done()
 	l := m.linkOf(raw.Conn(), m.host == nil && dialled(raw.Conn()))
 	s := m.newStream(l, raw, raw)
-	if !l.proven.Load() && l.knocks.Add(1) > maxKnocks {
+	if !l.proven.Load() && l.unprovenStreams.Add(1) > maxUnprovenStreams {
 		m.expel(l)
 		return
 	}

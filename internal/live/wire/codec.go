@@ -75,9 +75,9 @@ func (c *Codec) register(kind uint64, t reflect.Type) error {
 	return checkWalkable(t, make(map[reflect.Type]bool))
 }
 
-// Append appends msg's frame to dst, with the card that cardOf has for each
+// Append appends msg's frame to dst, with the peer record that recordOf has for each
 // peer that msg mentions. On an error it returns dst as it was.
-func (c *Codec) Append(dst []byte, msg overlay.Message, cardOf func(overlay.Peer) (PeerRecord, bool)) ([]byte, error) {
+func (c *Codec) Append(dst []byte, msg overlay.Message, recordOf func(overlay.Peer) (PeerRecord, bool)) ([]byte, error) {
 	kind, ok := c.kinds[reflect.TypeOf(msg)]
 	if !ok {
 		return dst, fmt.Errorf("encode %T: %w", msg, ErrUnknownKind)
@@ -88,8 +88,8 @@ func (c *Codec) Append(dst []byte, msg overlay.Message, cardOf func(overlay.Peer
 	}
 	out := envelope[overlay.Message]{Kind: kind, Body: msg}
 	for _, p := range found.peers {
-		if card, ok := cardOf(p); ok {
-			out.PeerRecords = append(out.PeerRecords, card)
+		if r, ok := recordOf(p); ok {
+			out.PeerRecords = append(out.PeerRecords, r)
 		}
 	}
 	content := Marshal(out)
@@ -100,7 +100,7 @@ func (c *Codec) Append(dst []byte, msg overlay.Message, cardOf func(overlay.Peer
 }
 
 // Decode reads the content of a frame, as [ReadFrame] returns it. Every record
-// in the message is verified and filled in, and every card is of a different
+// in the message is verified and filled in, and every peer record is of a different
 // peer that the message mentions.
 func (c *Codec) Decode(content []byte) (overlay.Message, []PeerRecord, error) {
 	var in envelope[cbor.RawMessage]
@@ -123,8 +123,8 @@ func (c *Codec) Decode(content []byte) (overlay.Message, []PeerRecord, error) {
 	if err := found.walk(v); err != nil {
 		return nil, nil, fmt.Errorf("decode %v: %w", t, err)
 	}
-	return msg, slices.DeleteFunc(in.PeerRecords, func(card PeerRecord) bool {
-		p := names.PeerOf(card.ID)
+	return msg, slices.DeleteFunc(in.PeerRecords, func(r PeerRecord) bool {
+		p := names.PeerOf(r.ID)
 		defer delete(found.seen, p)
 		return !found.seen[p]
 	}), nil

@@ -48,19 +48,19 @@ func testKey(seed byte) crypto.PrivKey {
 	return key
 }
 
-func testCard(seed byte) PeerRecord {
+func testPeerRecord(seed byte) PeerRecord {
 	return NewPeerRecord(peer.AddrInfo{
 		ID:    must(peer.IDFromPrivateKey(testKey(seed))),
 		Addrs: []multiaddr.Multiaddr{multiaddr.StringCast("/ip4/127.0.0.1/tcp/4747")},
 	})
 }
 
-func testPeer(seed byte) overlay.Peer { return names.PeerOf(testCard(seed).ID) }
+func testPeer(seed byte) overlay.Peer { return names.PeerOf(testPeerRecord(seed).ID) }
 
-func cardOf(p overlay.Peer) (PeerRecord, bool) {
+func recordOf(p overlay.Peer) (PeerRecord, bool) {
 	for seed := range byte(6) {
 		if testPeer(seed) == p {
-			return testCard(seed), true
+			return testPeerRecord(seed), true
 		}
 	}
 	return PeerRecord{}, false
@@ -69,7 +69,7 @@ func cardOf(p overlay.Peer) (PeerRecord, bool) {
 // testRecord is published by peer 3.
 func testRecord(version uint64) *overlay.Record {
 	root := cid.MustParse("bafkreihdwdcefgh4dqkjv67uzcmw7ojee6xedzdetojuzjevtenxquvyku")
-	return must(names.Sign(testKey(9), version, root, testCard(3).ID, 1, time.Now())).Record
+	return must(names.Sign(testKey(9), version, root, testPeerRecord(3).ID, 1, time.Now())).Record
 }
 
 func sample() *everything {
@@ -85,7 +85,7 @@ func sample() *everything {
 
 func encode(t testing.TB, msg overlay.Message) []byte {
 	t.Helper()
-	frame, err := NewCodec(testKinds).Append(nil, msg, cardOf)
+	frame, err := NewCodec(testKinds).Append(nil, msg, recordOf)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -93,20 +93,20 @@ func encode(t testing.TB, msg overlay.Message) []byte {
 }
 
 func TestFormatIsStable(t *testing.T) {
-	frame := must(NewCodec(testKinds).Append(nil, &ping{N: 7}, cardOf))
+	frame := must(NewCodec(testKinds).Append(nil, &ping{N: 7}, recordOf))
 	if got, want := hex.EncodeToString(frame), "00000007a2010102a10107"; got != want {
 		t.Errorf("got %s, want %s", got, want)
 	}
 }
 
-func TestRoundTripCarriesCardsButNotForLineage(t *testing.T) {
+func TestRoundTripCarriesPeerRecordsButNotForLineage(t *testing.T) {
 	sent := sample()
-	got, cards, err := NewCodec(testKinds).Decode(encode(t, sent))
+	got, records, err := NewCodec(testKinds).Decode(encode(t, sent))
 	if err != nil || !reflect.DeepEqual(got, sent) {
 		t.Fatalf("got %+v, %v; want %+v", got, err, sent)
 	}
-	if want := []PeerRecord{testCard(1), testCard(2), testCard(3)}; !reflect.DeepEqual(cards, want) {
-		t.Errorf("cards are %v, want %v", cards, want)
+	if want := []PeerRecord{testPeerRecord(1), testPeerRecord(2), testPeerRecord(3)}; !reflect.DeepEqual(records, want) {
+		t.Errorf("peer records are %v, want %v", records, want)
 	}
 }
 
@@ -158,7 +158,7 @@ func TestLaterVersionsAreTolerated(t *testing.T) {
 	if err != nil || msg.(*ping).N != 7 {
 		t.Errorf("unknown fields gave %v, %v", msg, err)
 	}
-	want := testCard(1)
+	want := testPeerRecord(1)
 	var got PeerRecord
 	raw := PeerRecord{ID: want.ID, Addrs: [][]byte{{0xff, 0x7f}, want.Addrs[0]}}.Sign(testKey(1), nil, 1)
 	if err := Unmarshal(Marshal(raw), &got); err != nil || got.Verify(nil) != nil || !reflect.DeepEqual(got.Info(), want.Info()) {
@@ -166,14 +166,14 @@ func TestLaterVersionsAreTolerated(t *testing.T) {
 	}
 }
 
-func TestUnaskedCardsAreIgnored(t *testing.T) {
-	_, cards, err := NewCodec(testKinds).Decode(Marshal(envelope[*everything]{
+func TestUnaskedPeerRecordsAreIgnored(t *testing.T) {
+	_, records, err := NewCodec(testKinds).Decode(Marshal(envelope[*everything]{
 		Kind:        2,
 		Body:        &everything{Peers: []overlay.Peer{testPeer(1)}},
-		PeerRecords: []PeerRecord{testCard(5), testCard(1), testCard(1)},
+		PeerRecords: []PeerRecord{testPeerRecord(5), testPeerRecord(1), testPeerRecord(1)},
 	}))
-	if want := []PeerRecord{testCard(1)}; err != nil || !reflect.DeepEqual(cards, want) {
-		t.Errorf("got %v, %v; want %v", cards, err, want)
+	if want := []PeerRecord{testPeerRecord(1)}; err != nil || !reflect.DeepEqual(records, want) {
+		t.Errorf("got %v, %v; want %v", records, err, want)
 	}
 }
 
@@ -187,7 +187,7 @@ func TestLimits(t *testing.T) {
 		t.Error("an array over the limit was decoded")
 	}
 	for _, msg := range []*everything{long, {Bytes: make([]byte, MaxFrame)}} {
-		if dst, err := codec.Append([]byte("kept"), msg, cardOf); !errors.Is(err, ErrTooLarge) || string(dst) != "kept" {
+		if dst, err := codec.Append([]byte("kept"), msg, recordOf); !errors.Is(err, ErrTooLarge) || string(dst) != "kept" {
 			t.Errorf("got %d bytes, %v", len(dst), err)
 		}
 	}

@@ -11,33 +11,33 @@ import (
 )
 
 const (
-	// MaxAddrs is the most addresses on a card.
+	// MaxAddrs is the most addresses on a peer record.
 	MaxAddrs = 8
 	// maxAddrBytes is well above an IPv6 QUIC address, the longest in use.
 	maxAddrBytes = 64
 	// maxIDBytes is the longest peer ID that libp2p derives from a key.
 	maxIDBytes = 44
 
-	cardLabel = "freshet card 1"
+	peerRecordLabel = "freshet card 1"
 )
 
-// ErrForgedPeerRecord means that a card's peer did not sign it for this network.
-var ErrForgedPeerRecord = errors.New("a card is not signed by its peer")
+// ErrForgedPeerRecord means that a record's peer did not sign it for this network.
+var ErrForgedPeerRecord = errors.New("a peer record is not signed by its peer")
 
 // PeerRecord says where a peer can be dialled, which may be nowhere.
 type PeerRecord struct {
 	ID peer.ID `cbor:"1,keyasint"`
 	// Addrs stay as they were signed, since a later version may add transports.
 	Addrs [][]byte `cbor:"2,keyasint,omitempty"`
-	// Issued orders one peer's cards.
+	// Issued orders one peer's records.
 	Issued    uint64 `cbor:"3,keyasint,omitempty"`
 	Signature []byte `cbor:"4,keyasint,omitempty"`
-	// Afar says that the card has come from another machine, so its loopback addresses
+	// Afar says that the peer record has come from another machine, so its loopback addresses
 	// mean nothing. It is not signed, and can only take addresses away.
 	Afar bool `cbor:"5,keyasint,omitempty"`
 }
 
-// NewPeerRecord returns an unsigned card with the first [MaxAddrs] of a peer's addresses.
+// NewPeerRecord returns an unsigned peer record with the first [MaxAddrs] of a peer's addresses.
 func NewPeerRecord(info peer.AddrInfo) PeerRecord {
 	c := PeerRecord{ID: info.ID}
 	for _, addr := range info.Addrs[:min(len(info.Addrs), MaxAddrs)] {
@@ -57,14 +57,14 @@ func (c PeerRecord) Info() peer.AddrInfo {
 	return info
 }
 
-// Sign returns the card signed by its peer's key, for the network with this tag.
+// Sign returns the peer record signed by its peer's key, for the network with this tag.
 func (c PeerRecord) Sign(key crypto.PrivKey, network []byte, issued uint64) PeerRecord {
 	c.Issued = issued
 	c.Signature = must(key.Sign(c.signed(network)))
 	return c
 }
 
-// Verify returns [ErrForgedPeerRecord] unless the card is as [PeerRecord.Sign] made it.
+// Verify returns [ErrForgedPeerRecord] unless the peer record is as [PeerRecord.Sign] made it.
 func (c PeerRecord) Verify(network []byte) error {
 	key, err := c.ID.ExtractPublicKey()
 	if err != nil {
@@ -77,10 +77,10 @@ func (c PeerRecord) Verify(network []byte) error {
 }
 
 func (c PeerRecord) signed(network []byte) []byte {
-	return slices.Concat([]byte(cardLabel), network, Marshal(PeerRecord{ID: c.ID, Addrs: c.Addrs, Issued: c.Issued}))
+	return slices.Concat([]byte(peerRecordLabel), network, Marshal(PeerRecord{ID: c.ID, Addrs: c.Addrs, Issued: c.Issued}))
 }
 
-// UnmarshalCBOR implements [cbor.Unmarshaler], and refuses a card that is over a limit.
+// UnmarshalCBOR implements [cbor.Unmarshaler], and refuses a peer record that is over a limit.
 func (c *PeerRecord) UnmarshalCBOR(data []byte) error {
 	type plain PeerRecord
 	if err := Unmarshal(data, (*plain)(c)); err != nil {
@@ -88,10 +88,10 @@ func (c *PeerRecord) UnmarshalCBOR(data []byte) error {
 	}
 	tooLong := func(addr []byte) bool { return len(addr) > maxAddrBytes }
 	if len(c.ID) > maxIDBytes || len(c.Addrs) > MaxAddrs || slices.ContainsFunc(c.Addrs, tooLong) {
-		return fmt.Errorf("a card is %w", ErrTooLarge)
+		return fmt.Errorf("a peer record is %w", ErrTooLarge)
 	}
 	if _, err := peer.IDFromBytes([]byte(c.ID)); err != nil {
-		return fmt.Errorf("a card's peer ID: %w", err)
+		return fmt.Errorf("a peer record's ID: %w", err)
 	}
 	return nil
 }

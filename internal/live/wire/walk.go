@@ -8,8 +8,8 @@ import (
 	"github.com/freshet-p2p/freshet/internal/overlay"
 )
 
-// maxCards is the most peers of one message that get a card.
-const maxCards = 256
+// maxPeerRecords is the most peers of one message that get a peer record.
+const maxPeerRecords = 256
 
 var (
 	peerType   = reflect.TypeFor[overlay.Peer]()
@@ -34,7 +34,7 @@ func (s *survey) walk(v reflect.Value) error {
 	case recordType:
 		return s.record(v)
 	case copyType:
-		// A lineage is only compared, never dialled, so it needs no cards.
+		// A lineage is only compared, never dialled, so it needs no peer records.
 		return s.record(v.FieldByName("Record"))
 	}
 	switch v.Kind() {
@@ -90,7 +90,7 @@ func (s *survey) record(v reflect.Value) error {
 }
 
 func (s *survey) mention(p overlay.Peer) {
-	if p == overlay.Nobody || s.seen[p] || len(s.peers) == maxCards {
+	if p == overlay.Nobody || s.seen[p] || len(s.peers) == maxPeerRecords {
 		return
 	}
 	if s.seen == nil {

@@ -194,7 +194,7 @@ func TestUnansweredInterestExpires(t *testing.T) {
 // The collector is on no path to the producer, and nothing has ever asked it for the object.
 func TestCollectorBringsAboutOffPathHit(t *testing.T) {
 	core := forward.Defaults()
-	core.Scheme, core.Threshold, core.HashTimeout = forward.HashCollect, 1, ndntest.Patience
+	core.Scheme, core.Threshold, core.HashTimeout = forward.HashCollect, 1, ndntest.Timeout
 	origin := start(t, core)
 	content := produce(t, origin.unix, object, 100)
 	wantObject(t, ndntest.Dial(t, origin.unix), object, content)

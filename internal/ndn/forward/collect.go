@@ -91,8 +91,8 @@ func (f *Forwarder) keepCollected(hashData *packet.Data, from Face, hops uint8) 
 		}
 		return
 	}
-	bounty := 2 * int(min(hops, f.cfg.TTL))
-	if f.store.offer(&stored{data: inner.Data, face: from, staleAt: math.MinInt64, collected: true, bounty: bounty}) {
+	refund := 2 * int(min(hops, f.cfg.TTL))
+	if f.store.offer(&stored{data: inner.Data, face: from, staleAt: math.MinInt64, collected: true, refund: refund}) {
 		f.stats.Collected++
 	}
 }

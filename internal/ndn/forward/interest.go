@@ -82,7 +82,7 @@ func (f *Forwarder) hit(d downstream, s *stored, out *Outbox) {
 		f.stats.CollectedHits++
 	}
 	f.budget.earn(f.cfg.Allowance)
-	f.budget.earn(float64(s.takeBounty()))
+	f.budget.earn(float64(s.takeRefund()))
 	if !d.claimed {
 		f.store.request(s)
 	}

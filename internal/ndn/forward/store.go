@@ -24,12 +24,12 @@ type stored struct {
 	staleAt overlay.Time
 
 	collected bool
-	// bounty is the hops that a collected packet cost, until a hit wins them back.
-	bounty int
+	// refund is the hops that a collected packet cost, until a hit wins them back.
+	refund int
 }
 
-func (s *stored) takeBounty() (hops int) {
-	hops, s.bounty = s.bounty, 0
+func (s *stored) takeRefund() (hops int) {
+	hops, s.refund = s.refund, 0
 	return hops
 }
 

@@ -11,8 +11,8 @@ import (
 )
 
 const (
-	// Patience is how long a test waits for what should take a moment.
-	Patience = time.Minute
+	// Timeout is how long a test waits for what should take a moment.
+	Timeout = time.Minute
 	// segmentSize is that of the objects which [Segments] makes.
 	segmentSize = 8000
 )
@@ -29,7 +29,7 @@ func Name(uri string) packet.Name {
 // Interest returns one that outlasts a busy machine's pauses.
 func Interest(name packet.Name) *packet.Interest {
 	in := packet.NewInterest(name, rand.Uint32())
-	in.Lifetime = Patience
+	in.Lifetime = Timeout
 	return in
 }
 
@@ -51,7 +51,7 @@ func segmentName(object packet.Name, i int) packet.Name {
 // Await waits until a condition holds.
 func Await(tb testing.TB, what string, holds func() bool) {
 	tb.Helper()
-	for limit := time.Now().Add(Patience); !holds(); time.Sleep(2 * time.Millisecond) {
+	for limit := time.Now().Add(Timeout); !holds(); time.Sleep(2 * time.Millisecond) {
 		if time.Now().After(limit) {
 			tb.Fatal("gave up waiting until", what)
 		}
@@ -93,7 +93,7 @@ func (a *App) Send(packets ...packet.Packet) {
 // Next waits for a packet.
 func (a *App) Next() (p packet.Packet) {
 	for len(a.unread) == 0 {
-		limit := time.AfterFunc(Patience, func() { a.Close() })
+		limit := time.AfterFunc(Timeout, func() { a.Close() })
 		err := a.Read(&a.batch)
 		limit.Stop()
 		if a.unread = a.batch.Packets; err != nil {

@@ -1,9 +1,9 @@
 // Package copies keeps whole copies of a name's content on other peers, as a state
 // machine with no I/O. It runs beside any router, which only supplies contacts.
 //
-// One peer, the steward, asks holders to keep the newest version, calls the roll, and
-// replaces those that fail. The steward is the publisher. While that is away, one of
-// the holders takes over, so lost copies are still made again.
+// One peer, the replication leader, asks holders to keep the newest version, sends them
+// heartbeats, and replaces those that fail. The leader is the publisher. While that is away,
+// one of the holders takes over, so lost copies are still made again.
 package copies
 
 import (
@@ -18,19 +18,19 @@ import (
 const MaxCopies = 16
 
 const (
-	// tick is the pace of the one timer, and rollCall how often a steward asks again.
-	tick     = time.Second
-	rollCall = 5 * time.Second
+	// tick is the pace of the one timer, and heartbeat how often a leader asks again.
+	tick      = time.Second
+	heartbeat = 5 * time.Second
 	// A peer that has never answered is given up sooner than one that has.
 	firstAnswerWithin = 3 * time.Second
 	answerWithin      = 20 * time.Second
-	// takeOverAfter is how long a holder waits for its steward. Each later one in the
-	// roll waits a rollCall longer, so that usually just one takes over.
+	// takeOverAfter is how long a holder waits for its leader. Each later one in the
+	// list waits a heartbeat longer, so that usually just one takes over.
 	takeOverAfter = 30 * time.Second
 	// A peer that refused or failed is not asked again for a time that doubles between
 	// these two, since it may fetch much before it finds that it has no room.
-	passOverFor, passOverAtMost = time.Minute, 24 * time.Hour
-	maxPassed                   = 256
+	minBackoff, maxBackoff = time.Minute, 24 * time.Hour
+	maxBackoffs            = 256
 	// maxHeld is how many names a peer holds for others.
 	maxHeld = 1024
 )
@@ -46,7 +46,7 @@ type Task struct {
 	Copies int
 }
 
-// Machine is one peer's part, as a steward and as a holder.
+// Machine is one peer's part, as a leader and as a holder.
 type Machine struct {
 	// Tasks are effects, like an outbox's. The driver empties it after each step.
 	Tasks []Task
@@ -61,18 +61,18 @@ type Machine struct {
 type name struct {
 	record *overlay.Record // the newest asked for
 	copies int
-	// roll is the holders: those that a steward has asked, or that it last listed.
-	roll []holder
+	// holders are those that a leader has asked, or that it last listed.
+	holders []holder
 
-	published bool
-	steward   bool
-	called    overlay.Time // the steward's last roll call, made or heard
-	passed    []passed
-	waiting   []waiter
+	published     bool
+	leader        bool
+	lastHeartbeat overlay.Time // the leader's last heartbeat, sent or heard
+	backoffs      []backoff
+	waiting       []waiter
 
 	holding bool
 	held    uint64       // the version that is wholly here
-	follows overlay.Peer // the steward that last called
+	follows overlay.Peer // the leader of the last heartbeat
 }
 
 type holder struct {
@@ -82,10 +82,10 @@ type holder struct {
 	answered bool
 }
 
-type passed struct {
+type backoff struct {
 	peer  overlay.Peer
 	until overlay.Time
-	rest  time.Duration
+	delay time.Duration
 }
 
 // New returns a machine that picks holders from contacts.
@@ -105,7 +105,7 @@ func (m *Machine) find(key overlay.Key) *name {
 func (m *Machine) open(now overlay.Time, record *overlay.Record, out *overlay.Outbox) *name {
 	n := m.find(record.Name)
 	if n == nil {
-		n = &name{record: record, called: now}
+		n = &name{record: record, lastHeartbeat: now}
 		m.names = append(m.names, n)
 	}
 	if !m.ticking {
@@ -141,16 +141,16 @@ func (m *Machine) Wake(now overlay.Time, out *overlay.Outbox) {
 	}
 	for _, n := range slices.Clone(m.names) {
 		if (n.holding || n.held > 0) && !n.published {
-			m.watchSteward(now, n, out)
+			m.watchLeader(now, n, out)
 		}
-		if n.steward {
-			m.tend(now, n, now.Sub(n.called) >= rollCall, out)
+		if n.leader {
+			m.reconcile(now, n, now.Sub(n.lastHeartbeat) >= heartbeat, out)
 		}
 	}
 }
 
 // Copies is how many other peers hold a name's newest version, as far as this peer,
-// its steward, knows.
+// its leader, knows.
 func (m *Machine) Copies(key overlay.Key) int {
 	if n := m.find(key); n != nil {
 		return n.holdersOf(n.record.Version)

@@ -31,7 +31,7 @@ func (m *Machine) onKeep(now overlay.Time, from overlay.Peer, msg *Keep, out *ov
 	}
 	if newer {
 		// If this peer was the publisher, the key has moved.
-		n.record, n.published, n.roll = msg.Record, false, nil
+		n.record, n.published, n.holders = msg.Record, false, nil
 		n.report(out)
 		if n.held == n.record.Version {
 			n.held = 0 // what is here is a rival, and has lost
@@ -39,10 +39,10 @@ func (m *Machine) onKeep(now overlay.Time, from overlay.Peer, msg *Keep, out *ov
 	}
 	current := !n.record.Supersedes(msg.Record)
 	// Of two holders that have both taken over, the one with the lower ID stays.
-	if current && (!n.steward || newer || from == n.record.Publisher || from < m.self) {
-		n.steward, n.follows, n.called, n.roll = false, from, now, nil
+	if current && (!n.leader || newer || from == n.record.Publisher || from < m.self) {
+		n.leader, n.follows, n.lastHeartbeat, n.holders = false, from, now, nil
 		for _, peer := range msg.Holders[:min(len(msg.Holders), 2*MaxCopies)] {
-			n.roll = append(n.roll, holder{peer: peer})
+			n.holders = append(n.holders, holder{peer: peer})
 		}
 		n.copies = max(1, min(msg.Copies, MaxCopies))
 	}
@@ -79,19 +79,19 @@ func (m *Machine) onRelease(from overlay.Peer, msg *Release) {
 	}
 }
 
-// watchSteward is a holder's upkeep. Unless the publisher itself is calling the roll, it
+// watchLeader is a holder's upkeep. Unless the publisher itself is the leader, it
 // reports to it now and then, so that one that comes back learns who holds its name.
-func (m *Machine) watchSteward(now overlay.Time, n *name, out *overlay.Outbox) {
-	silence := now.Sub(n.called)
-	due := time.Duration(now)%(3*rollCall) < tick
-	if publisher := n.record.Publisher; due && (n.steward || n.follows != publisher || silence > 2*rollCall) {
+func (m *Machine) watchLeader(now overlay.Time, n *name, out *overlay.Outbox) {
+	silence := now.Sub(n.lastHeartbeat)
+	due := time.Duration(now)%(3*heartbeat) < tick
+	if publisher := n.record.Publisher; due && (n.leader || n.follows != publisher || silence > 2*heartbeat) {
 		out.Send(publisher, &Kept{Name: n.record.Name, Version: n.held})
 	}
 	place := 0
-	for place < len(n.roll) && n.roll[place].peer != m.self {
+	for place < len(n.holders) && n.holders[place].peer != m.self {
 		place++
 	}
-	if n.steward || n.held < n.record.Version || silence < takeOverAfter+time.Duration(place)*rollCall {
+	if n.leader || n.held < n.record.Version || silence < takeOverAfter+time.Duration(place)*heartbeat {
 		return
 	}
 	m.takeOver(now, n)

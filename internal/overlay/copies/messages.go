@@ -2,7 +2,7 @@ package copies
 
 import "github.com/freshet-p2p/freshet/internal/overlay"
 
-// Keep asks a peer to hold a version, and is the roll call once it does.
+// Keep asks a peer to hold a version, and is the heartbeat once it does.
 type Keep struct {
 	Record  *overlay.Record `cbor:"1,keyasint"`
 	Copies  int             `cbor:"2,keyasint"`

@@ -12,8 +12,8 @@ const (
 	// auditEvery is the longest that a peer goes without the publisher's own word, and so
 	// the longest that a parent can withhold a version.
 	auditEvery = time.Minute
-	// contestEvery is how often the publisher of a shared key looks for rivals.
-	contestEvery = 30 * time.Second
+	// rivalCheckEvery is how often the publisher of a shared key looks for rivals.
+	rivalCheckEvery = 30 * time.Second
 )
 
 // Share says that a published name's key may be in use on another node too. This peer
@@ -29,11 +29,11 @@ func (l *Layer) check(now overlay.Time, e *entry, out *overlay.Outbox) {
 	switch {
 	case now < e.checkAfter || e.record == nil:
 	case e.isRoot() && e.shared:
-		e.checkAfter = now.Add(l.jitter(contestEvery))
-		l.errand(now, errandKey{name: e.name, kind: searchRival}, out)
+		e.checkAfter = now.Add(l.jitter(rivalCheckEvery))
+		l.startQuery(now, queryKey{name: e.name, kind: searchRival}, out)
 	case e.parent != overlay.Nobody && e.parent != e.publisher && l.canAsk(e): // whatever the parent claims
 		e.checkAfter = now.Add(l.jitter(auditEvery - 2*l.cfg.Heartbeat))
-		l.errand(now, errandKey{e.name, askPublisher, 0, e.publisher}, out).audit = true
+		l.startQuery(now, queryKey{e.name, askPublisher, 0, e.publisher}, out).audit = true
 	}
 }
 

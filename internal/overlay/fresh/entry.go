@@ -31,24 +31,24 @@ type entry struct {
 	repair   *repair // set while the entry is looking for a parent
 
 	distance int    // a baseline's substitute for lineage
-	shelved  uint64 // the order in which it entered its cache
+	admitted uint64 // the order in which it entered its cache
 	uses     uint32
 
 	confirmed  overlay.Time  // when the publisher was last asked, if it answered
 	checkAfter overlay.Time  // see check
-	placeAfter overlay.Time  // when to republish, if published or entrusted
+	placeAfter overlay.Time  // when to republish, if published or a replica
 	placePause time.Duration // since the last placing, if that was unsure
 
 	everConfirmed bool
 	published     bool
-	entrusted     bool
+	replica       bool
 	shared        bool
 	// hint is set on an entry of the path cache that is in no tree. It only points the
 	// way to the publisher, and so costs no messages.
 	hint bool
-	// doubtful is set on a record from before a restart, until one attempt has
+	// restored is set on a record from before a restart, until one attempt has
 	// been made to catch up.
-	doubtful bool
+	restored bool
 }
 
 type child struct {
@@ -75,7 +75,7 @@ func (e *entry) child(peer overlay.Peer) *child {
 	return nil
 }
 
-func (e *entry) disown(peer overlay.Peer) {
+func (e *entry) removeChild(peer overlay.Peer) {
 	e.children = slices.DeleteFunc(e.children, func(c child) bool { return c.peer == peer })
 }
 

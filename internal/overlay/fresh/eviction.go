@@ -23,9 +23,9 @@ const (
 
 func (l *Layer) newCache(capacity int, eviction Eviction) cache.Policy[*entry] {
 	leastUsed := func(held []*entry) int {
-		return least(held, func(e *entry) uint64 { return uint64(e.uses)<<40 | e.shelved })
+		return least(held, func(e *entry) uint64 { return uint64(e.uses)<<40 | e.admitted })
 	}
-	oldest := func(held []*entry) int { return least(held, func(e *entry) uint64 { return e.shelved }) }
+	oldest := func(held []*entry) int { return least(held, func(e *entry) uint64 { return e.admitted }) }
 	var pick func([]*entry) int
 	switch eviction {
 	case FIFO:

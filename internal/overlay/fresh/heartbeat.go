@@ -7,22 +7,22 @@ import (
 	"github.com/freshet-p2p/freshet/internal/overlay"
 )
 
-// heartbeat is the tree's pulse. It carries no updates: it is how a peer notices a
+// heartbeat carries no updates: it is how a peer notices a
 // neighbour that has gone quiet, or an update that was lost.
 func (l *Layer) heartbeat(now overlay.Time, out *overlay.Outbox) {
 	if l.heartbeating = len(l.all) > 0; !l.heartbeating {
 		return
 	}
 	out.Wake(now.Add(l.cfg.Heartbeat), heartbeatToken)
-	lapsed := now.Add(-missedHeartbeats * l.cfg.Heartbeat)
+	expired := now.Add(-missedHeartbeats * l.cfg.Heartbeat)
 	ackDue := now.Add(-ackEvery * l.cfg.Heartbeat)
-	childLapsed := ackDue.Add(-missedHeartbeats * l.cfg.Heartbeat)
+	childExpired := ackDue.Add(-missedHeartbeats * l.cfg.Heartbeat)
 	heartbeats, agreed := map[overlay.Peer]*Heartbeat{}, make(map[overlay.Peer]overlay.Time, len(l.agreed))
 	for _, e := range l.all {
-		if e.parent != overlay.Nobody && e.parentHeard < lapsed {
+		if e.parent != overlay.Nobody && e.parentHeard < expired {
 			l.orphan(now, e, overlay.Nobody, out)
 		}
-		e.children = slices.DeleteFunc(e.children, func(c child) bool { return max(c.heard, l.agreed[c.peer]) < childLapsed })
+		e.children = slices.DeleteFunc(e.children, func(c child) bool { return max(c.heard, l.agreed[c.peer]) < childExpired })
 		for _, c := range e.children {
 			if heartbeats[c.peer] == nil {
 				heartbeats[c.peer], agreed[c.peer] = &Heartbeat{}, l.agreed[c.peer]
@@ -32,7 +32,7 @@ func (l *Layer) heartbeat(now overlay.Time, out *overlay.Outbox) {
 			heartbeat.Digest, heartbeat.WantAck = heartbeat.Digest^e.digestAsParent(), heartbeat.WantAck || max(c.heard, agreed[c.peer]) <= ackDue
 		}
 		l.check(now, e, out)
-		if (e.published || e.entrusted) && now >= e.placeAfter {
+		if (e.published || e.replica) && now >= e.placeAfter {
 			l.place(now, e, placing{}, out)
 		}
 	}
@@ -93,7 +93,7 @@ func (l *Layer) onHeartbeatAck(now overlay.Time, from overlay.Peer, m *Heartbeat
 	for _, e := range l.all {
 		// Not listed, and not so new that the child may have yet to hear of it.
 		if c := e.child(from); c != nil && now.Sub(c.heard) > l.cfg.Timeout {
-			e.disown(from)
+			e.removeChild(from)
 		}
 	}
 }

@@ -46,23 +46,23 @@ func (l *Layer) push(now overlay.Time, e *entry, record *overlay.Record, out *ov
 func (l *Layer) Restore(now overlay.Time, record *overlay.Record, out *overlay.Outbox) {
 	defer l.collect(now, len(out.Results), out)
 	e, isNew := l.open(now, record, out)
-	e.doubtful = e.doubtful || isNew
+	e.restored = e.restored || isNew
 	l.learn(now, e, overlay.Nobody, overlay.Copy{Record: record}, true, out)
 }
 
 // Hold implements [overlay.Names].
-func (l *Layer) Hold(now overlay.Time, record *overlay.Record, entrusted bool, out *overlay.Outbox) {
+func (l *Layer) Hold(now overlay.Time, record *overlay.Record, replica bool, out *overlay.Outbox) {
 	e, _ := l.open(now, record, out)
 	if e.record != nil && e.record.Supersedes(record) && record.Publisher != e.publisher && record.Publisher != l.self {
 		// The key has moved, and its old publisher may not have heard.
 		out.Send(record.Publisher, &Update{Name: e.name, Copy: overlay.Copy{Record: e.record}})
 	}
-	if entrusted && record.Version >= e.version {
+	if replica && record.Version >= e.version {
 		// Whoever sent this has just republished it, which spares the other holders.
 		e.placeAfter = l.nextPlacing(now)
-		if !e.entrusted && l.entrusted < maxEntrusted {
-			e.entrusted = true
-			l.entrusted++
+		if !e.replica && l.replicas < maxReplicas {
+			e.replica = true
+			l.replicas++
 		}
 	}
 	l.learn(now, e, overlay.Nobody, overlay.Copy{Record: record}, true, out)
@@ -76,7 +76,7 @@ func (l *Layer) Follow(name overlay.Key, follow bool, out *overlay.Outbox) {
 		delete(l.followed, name)
 	}
 	if e := l.find(name); e != nil && e.record != nil {
-		l.shelve(e, out)
+		l.admit(e, out)
 	}
 }
 
@@ -111,11 +111,11 @@ func (l *Layer) open(now overlay.Time, record *overlay.Record, out *overlay.Outb
 	return e, true
 }
 
-// shelve puts an entry that has a record where it belongs: anchored, or in the
+// admit puts an entry that has a record where it belongs: anchored, or in the
 // data cache, from which others may drop to the path cache.
-func (l *Layer) shelve(e *entry, out *overlay.Outbox) {
+func (l *Layer) admit(e *entry, out *overlay.Outbox) {
 	l.path.Remove(e)
-	if e.published || e.entrusted || l.followed[e.name] {
+	if e.published || e.replica || l.followed[e.name] {
 		l.data.Remove(e)
 		return
 	}
@@ -124,7 +124,7 @@ func (l *Layer) shelve(e *entry, out *overlay.Outbox) {
 		demoted = append(demoted, e)
 	}
 	for _, d := range demoted {
-		d.record, d.older, d.doubtful = nil, nil, false
+		d.record, d.older, d.restored = nil, nil, false
 		out.Changes = append(out.Changes, overlay.Change{Name: d.name})
 		l.demote(d, out)
 	}
@@ -148,8 +148,8 @@ func (l *Layer) enter(c cache.Policy[*entry], e *entry, evicted *[]*entry) bool 
 	if c.Has(e) {
 		return true
 	}
-	l.shelvings++
-	e.shelved = l.shelvings
+	l.admissions++
+	e.admitted = l.admissions
 	return c.Add(e, 1, evicted)
 }
 
@@ -199,10 +199,10 @@ func (l *Layer) placed(now overlay.Time, p placing, r overlay.Result, out *overl
 	if p.requested {
 		r.ID = p.request
 		out.Finish(r)
-	} else if e != nil && e.entrusted && r.Err == nil && !r.Has {
-		e.entrusted = false // closer peers have come, and now have it
-		l.entrusted--
-		l.shelve(e, out)
+	} else if e != nil && e.replica && r.Err == nil && !r.Has {
+		e.replica = false // closer peers have come, and now have it
+		l.replicas--
+		l.admit(e, out)
 	}
 }
 

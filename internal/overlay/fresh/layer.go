@@ -8,7 +8,7 @@
 //
 //   - A version never falls, in the path cache either: see raise.
 //   - However a peer learns of a version, it tells its children: see learn.
-//   - Each peer knows its ancestors, and takes no descendant as parent: see weigh.
+//   - Each peer knows its ancestors, and takes no descendant as parent: see considerParent.
 //   - Every request ends, found or not: see proceed.
 package fresh
 
@@ -24,7 +24,7 @@ import (
 // Config sets up a layer.
 type Config struct {
 	// DataCache is how many names a peer holds records for, besides those that it
-	// published, follows or was entrusted with.
+	// published, follows or holds as replicas.
 	DataCache int
 	// PathCache is how many more it remembers only its place in the tree for, so
 	// that evicting a record does not cut off the peers below.
@@ -55,9 +55,9 @@ type scheme interface {
 	dispatch(now overlay.Time, in overlay.Inbound, out *overlay.Outbox)
 	lose(now overlay.Time, peer overlay.Peer, out *overlay.Outbox)
 	push(now overlay.Time, e *entry, record *overlay.Record, out *overlay.Outbox)
-	judge(w *waiter, e *entry) (*overlay.Record, errandKey, error)
-	query(search errandKey) overlay.Query
-	found(now overlay.Time, job *errand, r overlay.Result, out *overlay.Outbox)
+	judge(w *waiter, e *entry) (*overlay.Record, queryKey, error)
+	query(search queryKey) overlay.Query
+	found(now overlay.Time, pq *pendingQuery, r overlay.Result, out *overlay.Outbox)
 	leaveTree(e *entry, out *overlay.Outbox)
 	depth(e *entry) int
 }
@@ -72,7 +72,7 @@ func Defaults() Config {
 
 const (
 	maxDepth         = 64   // of the update tree
-	maxEntrusted     = 4096 // names held for the router's sake; more are merely cached
+	maxReplicas      = 4096 // names held for the router's sake; more are merely cached
 	maxWaiters       = 8192 // requests that wait for the network
 	maxMarks         = 1024 // in one HeartbeatAck
 	askAttempts      = 3
@@ -106,12 +106,12 @@ type Layer struct {
 	index cache.Index[overlay.Key]
 	all   []*entry
 	// parents has each entry's parent, packed so that a heartbeat finds its links quickly.
-	parents   []overlay.Peer
-	data      cache.Policy[*entry]
-	path      cache.Policy[*entry]
-	followed  map[overlay.Key]bool
-	entrusted int
-	shelvings uint64
+	parents    []overlay.Peer
+	data       cache.Policy[*entry]
+	path       cache.Policy[*entry]
+	followed   map[overlay.Key]bool
+	replicas   int
+	admissions uint64
 
 	heartbeating bool
 	// agreed has the children that were sent the last heartbeat, and when each last agreed with one.
@@ -122,7 +122,7 @@ type Layer struct {
 	serial   uint64
 	repairs  map[uint64]*entry
 	placings map[uint64]placing
-	errands  errandSet
+	pending  querySet
 }
 
 // New returns a layer over the router that newRouter makes.
@@ -162,7 +162,7 @@ func (l *Layer) Meet(now overlay.Time, peer overlay.Peer, out *overlay.Outbox) {
 	defer l.collect(now, len(out.Results), out)
 	l.router.Meet(now, peer, out)
 	for _, e := range l.all {
-		if e.repair != nil && e.repair.stage == resting && e.publisher == peer {
+		if e.repair != nil && e.repair.stage == backingOff && e.publisher == peer {
 			l.beginRound(now, e, peer, out)
 		}
 	}
@@ -209,8 +209,8 @@ func (l *Layer) Wake(now overlay.Time, token overlay.Token, out *overlay.Outbox)
 		l.heartbeat(now, out)
 	} else if e := l.repairs[uint64(token)]; e != nil {
 		l.repairTimedOut(now, e, out)
-	} else if job := l.errands.bySerial[uint64(token)]; job != nil && now >= job.deadline {
-		l.errandTimedOut(now, job, out)
+	} else if pq := l.pending.bySerial[uint64(token)]; pq != nil && now >= pq.deadline {
+		l.queryTimedOut(now, pq, out)
 	}
 }
 
@@ -226,11 +226,11 @@ func (l *Layer) Down(now overlay.Time, peer overlay.Peer, out *overlay.Outbox) {
 
 func (l *Layer) lose(now overlay.Time, peer overlay.Peer, out *overlay.Outbox) {
 	for _, e := range l.all {
-		e.disown(peer)
+		e.removeChild(peer)
 		l.lostOrRefused(now, e, peer, overlay.Nobody, out)
 	}
-	for _, job := range l.errands.asking(peer) {
-		l.errandTimedOut(now, job, out)
+	for _, pq := range l.pending.asking(peer) {
+		l.queryTimedOut(now, pq, out)
 	}
 }
 
@@ -254,8 +254,8 @@ func (l *Layer) collect(now overlay.Time, i int, out *overlay.Outbox) {
 			l.placed(now, p, r, out)
 		} else if e := l.repairs[serial]; e != nil {
 			l.repairSearched(now, e, r, out)
-		} else if job := l.errands.bySerial[serial]; job != nil {
-			l.errandSearched(now, job, r, out)
+		} else if pq := l.pending.bySerial[serial]; pq != nil {
+			l.querySearched(now, pq, r, out)
 		}
 	}
 }

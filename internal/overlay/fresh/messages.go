@@ -42,8 +42,8 @@ type Heartbeat struct {
 	WantAck bool `cbor:"2,keyasint,omitempty"`
 }
 
-// HeartbeatAck answers a [Heartbeat] that asks for one, or that the child disagrees with. Then it
-// lists the child's side, in as many messages as it takes.
+// HeartbeatAck answers a [Heartbeat] that asks for one, or that the child disagrees with. Then
+// it lists the child's side, in as many messages as it takes.
 type HeartbeatAck struct {
 	Agreed bool   `cbor:"1,keyasint,omitempty"`
 	Marks  []Mark `cbor:"2,keyasint,omitempty"`

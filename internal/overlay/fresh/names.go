@@ -81,7 +81,7 @@ func (l *Layer) Splice(_, _ overlay.Peer, _ *overlay.Outbox) {}
 func (l *Layer) Replicas() iter.Seq[*overlay.Record] {
 	return func(yield func(*overlay.Record) bool) {
 		for _, e := range l.all {
-			if (e.published || e.entrusted) && !yield(e.record) {
+			if (e.published || e.replica) && !yield(e.record) {
 				return
 			}
 		}

@@ -44,7 +44,7 @@ func (l printed) Pass(now overlay.Time, from overlay.Peer, reply overlay.Copy, t
 	}
 	e.addChild(to)
 	l.use(e)
-	l.shelve(e, out)
+	l.admit(e, out)
 	reply.Distance++
 	return reply
 }
@@ -68,7 +68,7 @@ func (l printed) applyUpdate(e *entry, from overlay.Peer, update overlay.Copy, o
 func (l printed) push(_ overlay.Time, e *entry, record *overlay.Record, out *overlay.Outbox) {
 	l.applyUpdate(e, overlay.Nobody, overlay.Copy{Record: record}, out)
 	e.record, e.distance = record, 0
-	l.shelve(e, out)
+	l.admit(e, out)
 }
 
 func (e *entry) addChild(peer overlay.Peer) {
@@ -78,8 +78,8 @@ func (e *entry) addChild(peer overlay.Peer) {
 }
 
 // judge answers from the data cache, or with the first reply of one search.
-func (l printed) judge(w *waiter, e *entry) (*overlay.Record, errandKey, error) {
-	search := errandKey{name: w.name, kind: searchNewest}
+func (l printed) judge(w *waiter, e *entry) (*overlay.Record, queryKey, error) {
+	search := queryKey{name: w.name, kind: searchNewest}
 	switch {
 	case w.need.Version > 0:
 		search.kind, search.version = searchExact, w.need.Version
@@ -89,17 +89,17 @@ func (l printed) judge(w *waiter, e *entry) (*overlay.Record, errandKey, error) 
 		search.kind = searchAny
 	}
 	if len(w.tried) > 0 {
-		return w.outcome.Copy.Record, errandKey{}, w.outcome.Err
+		return w.outcome.Copy.Record, queryKey{}, w.outcome.Err
 	}
 	if e != nil {
 		if q := l.query(search); e.mayAnswer(q) && e.meeting(q) != nil {
-			return e.meeting(q), errandKey{}, nil
+			return e.meeting(q), queryKey{}, nil
 		}
 	}
 	return nil, search, nil
 }
 
-func (l printed) query(search errandKey) overlay.Query {
+func (l printed) query(search queryKey) overlay.Query {
 	q := l.Layer.query(search)
 	q.FromPublisher = search.kind == searchPublisher
 	return q
@@ -108,7 +108,7 @@ func (l printed) query(search errandKey) overlay.Query {
 func (e *entry) mayAnswer(q overlay.Query) bool { return !q.FromPublisher || e.isRoot() }
 
 // found has nothing to do, since Pass has seen the reply.
-func (printed) found(overlay.Time, *errand, overlay.Result, *overlay.Outbox) {}
+func (printed) found(overlay.Time, *pendingQuery, overlay.Result, *overlay.Outbox) {}
 
 // leaveTree has nothing to do: an evicted entry keeps its links, and a dropped one tells nobody.
 func (printed) leaveTree(*entry, *overlay.Outbox) {}
@@ -187,7 +187,7 @@ func (l printed) onSplice(from overlay.Peer, m *Splice) {
 
 func (l printed) lose(_ overlay.Time, gone overlay.Peer, _ *overlay.Outbox) {
 	for _, e := range l.all {
-		if e.disown(gone); e.parent == gone {
+		if e.removeChild(gone); e.parent == gone {
 			l.link(e, overlay.Nobody)
 			e.distance = unknownDistance
 		}

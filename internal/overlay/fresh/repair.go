@@ -12,17 +12,17 @@ import (
 // A round tries a suggested peer, then the publisher, following referrals down
 // the tree from each, and then the router. Rounds repeat until one succeeds.
 type repair struct {
-	serial    uint64
-	stage     repairStage
-	asking    overlay.Peer
-	deadline  overlay.Time
-	referrals int
-	knocks    int  // at the publisher, in this round
-	searched  bool // in this round
+	serial         uint64
+	stage          repairStage
+	asking         overlay.Peer
+	deadline       overlay.Time
+	referrals      int
+	publisherTries int  // in this round
+	searched       bool // in this round
 
-	rest        time.Duration // after the last round
-	searchRest  time.Duration
-	searchAfter overlay.Time
+	backoff       time.Duration // after the last round
+	searchBackoff time.Duration
+	searchAfter   overlay.Time
 }
 
 type repairStage uint8
@@ -31,18 +31,18 @@ const (
 	attaching repairStage = iota
 	aboutToSearch
 	searching
-	resting
+	backingOff
 )
 
-// Rests double from the first to the longest, in time-outs. Knocking at the
+// Back-offs double from the first to the longest, in time-outs. Asking the
 // publisher is one message, so it stays frequent. A search is many, and there may
 // be nothing to find for as long as the publisher is away.
 const (
-	longestRest       = 3
-	longestSearchRest = 60
+	maxBackoff       = 3
+	maxSearchBackoff = 60
 )
 
-const maxKnocks = 3
+const maxPublisherTries = 3
 
 // lostOrRefused handles a peer that is gone or has said no, if it was the parent
 // or was being asked to be.
@@ -72,7 +72,7 @@ func (l *Layer) endRepair(e *entry) {
 }
 
 func (l *Layer) beginRound(now overlay.Time, e *entry, try overlay.Peer, out *overlay.Outbox) {
-	e.repair.referrals, e.repair.knocks, e.repair.searched = 0, 0, false
+	e.repair.referrals, e.repair.publisherTries, e.repair.searched = 0, 0, false
 	l.tryNext(now, e, try, out)
 }
 
@@ -80,14 +80,14 @@ func (l *Layer) tryNext(now overlay.Time, e *entry, try overlay.Peer, out *overl
 	r := e.repair
 	usable := func(p overlay.Peer) bool { return p != overlay.Nobody && p != l.self && r.referrals < maxDepth }
 	// A referral that came to nothing is no reason to search: the publisher answers.
-	if !usable(try) && (r.knocks == 0 || r.asking != e.publisher && r.knocks < maxKnocks) {
+	if !usable(try) && (r.publisherTries == 0 || r.asking != e.publisher && r.publisherTries < maxPublisherTries) {
 		try = e.publisher
 	}
 	switch {
 	case usable(try):
 		r.referrals++
 		if try == e.publisher {
-			r.knocks++
+			r.publisherTries++
 		}
 		r.asking = try
 		out.Send(try, &Attach{Name: e.name, Version: e.version})
@@ -97,13 +97,13 @@ func (l *Layer) tryNext(now overlay.Time, e *entry, try overlay.Peer, out *overl
 		r.searched = true
 		r.wait(aboutToSearch, now, out)
 	default:
-		if r.rest == 0 {
+		if r.backoff == 0 {
 			l.tellChildren(e, nil, out)
 		}
-		r.rest = min(max(2*r.rest, l.cfg.Timeout/4), longestRest*l.cfg.Timeout)
-		r.wait(resting, now.Add(l.jitter(r.rest)), out)
-		if e.doubtful {
-			l.stopDoubting(now, e, out)
+		r.backoff = min(max(2*r.backoff, l.cfg.Timeout/4), maxBackoff*l.cfg.Timeout)
+		r.wait(backingOff, now.Add(l.jitter(r.backoff)), out)
+		if e.restored {
+			l.endCatchUp(now, e, out)
 		}
 	}
 }
@@ -125,7 +125,7 @@ func (l *Layer) repairTimedOut(now overlay.Time, e *entry, out *overlay.Outbox) 
 		r.stage = searching
 		q := overlay.Query{Key: e.name, Want: overlay.WantName, MinVersion: e.version, Rooted: true}
 		l.router.Find(now, overlay.RequestID(r.serial), q, out)
-	case resting:
+	case backingOff:
 		l.beginRound(now, e, overlay.Nobody, out)
 	case searching: // the router has its own time-outs
 	}
@@ -134,8 +134,8 @@ func (l *Layer) repairTimedOut(now overlay.Time, e *entry, out *overlay.Outbox) 
 func (l *Layer) repairSearched(now overlay.Time, e *entry, found overlay.Result, out *overlay.Outbox) {
 	r := e.repair
 	if found.Replies > 0 { // a search that reached nobody cost nothing and proved nothing
-		r.searchRest = min(max(2*r.searchRest, l.cfg.Timeout), longestSearchRest*l.cfg.Timeout)
-		r.searchAfter = now.Add(r.searchRest)
+		r.searchBackoff = min(max(2*r.searchBackoff, l.cfg.Timeout), maxSearchBackoff*l.cfg.Timeout)
+		r.searchAfter = now.Add(r.searchBackoff)
 	}
 	try := overlay.Nobody
 	if found.Err == nil {

@@ -20,9 +20,9 @@ type waiter struct {
 	need  overlay.Guarantee
 	began overlay.Time
 
-	// A request runs each errand at most once, which is why it always ends.
-	tried   []errandKey
-	old     *overlay.Record // an exact version that an errand has brought
+	// A request runs each query at most once, which is why it always ends.
+	tried   []queryKey
+	old     *overlay.Record // an exact version that a pending query has brought
 	outcome overlay.Result  // of the last search
 }
 
@@ -41,7 +41,7 @@ func (l *Layer) Resolve(now overlay.Time, id overlay.RequestID, name overlay.Key
 	l.proceed(now, w, out)
 }
 
-// proceed answers a request, fails it, or sends it on its next errand.
+// proceed answers a request, fails it, or sends it on its next query.
 func (l *Layer) proceed(now overlay.Time, w *waiter, out *overlay.Outbox) {
 	record, next, err := l.scheme.judge(w, l.find(w.name))
 	if record == nil && err == nil {
@@ -54,48 +54,48 @@ func (l *Layer) proceed(now overlay.Time, w *waiter, out *overlay.Outbox) {
 	out.Finish(r)
 }
 
-// judge returns the record that meets w's guarantee, or the errand that may bring
+// judge returns the record that meets w's guarantee, or the query that may bring
 // it, or why there is none. The entry may be nil.
-func (l *Layer) judge(w *waiter, e *entry) (*overlay.Record, errandKey, error) {
+func (l *Layer) judge(w *waiter, e *entry) (*overlay.Record, queryKey, error) {
 	need := w.need
 	floor := max(need.MinVersion, need.Version)
 	switch {
 	case e == nil || e.record == nil:
 		// A request for an old version also starts with the newest: that names the
 		// publisher, and keeps the old one from passing for current.
-		if search := (errandKey{name: w.name, kind: searchNewest, version: need.MinVersion}); w.may(search) {
+		if search := (queryKey{name: w.name, kind: searchNewest, version: need.MinVersion}); w.may(search) {
 			return nil, search, nil
 		}
 		if e == nil {
-			return nil, errandKey{}, w.searchError(floor)
+			return nil, queryKey{}, w.searchError(floor)
 		}
 		return l.seek(w, e, max(floor, e.version), false)
 	case need.Version > 0 && need.Version <= e.version:
 		if record := e.recordOf(need.Version); record != nil {
-			return record, errandKey{}, nil
+			return record, queryKey{}, nil
 		}
 		if w.old != nil {
-			return w.old, errandKey{}, nil
+			return w.old, queryKey{}, nil
 		}
 		return l.seek(w, e, need.Version, true)
 	case e.version < floor:
 		return l.seek(w, e, floor, false)
 	case need.NeedsPublisher() && !w.confirmedBy(e):
-		if ask := (errandKey{w.name, askPublisher, 0, e.publisher}); l.canAsk(e) && w.may(ask) {
+		if ask := (queryKey{w.name, askPublisher, 0, e.publisher}); l.canAsk(e) && w.may(ask) {
 			return nil, ask, nil
 		}
-		return nil, errandKey{}, fmt.Errorf("%w (this peer has version %d)", ErrUnconfirmed, e.version)
-	case e.doubtful && !need.Any && w.may(errandKey{name: w.name, kind: catchUp}):
-		return nil, errandKey{name: w.name, kind: catchUp}, nil
+		return nil, queryKey{}, fmt.Errorf("%w (this peer has version %d)", ErrUnconfirmed, e.version)
+	case e.restored && !need.Any && w.may(queryKey{name: w.name, kind: catchUp}):
+		return nil, queryKey{name: w.name, kind: catchUp}, nil
 	}
-	return e.record, errandKey{}, nil
+	return e.record, queryKey{}, nil
 }
 
 // seek goes after a version that this peer lacks: first to the publisher, whose
 // word is final, and then to the other peers.
-func (l *Layer) seek(w *waiter, e *entry, version uint64, exact bool) (*overlay.Record, errandKey, error) {
-	ask := errandKey{w.name, askPublisher, 0, e.publisher}
-	search := errandKey{name: w.name, kind: searchNewest, version: version}
+func (l *Layer) seek(w *waiter, e *entry, version uint64, exact bool) (*overlay.Record, queryKey, error) {
+	ask := queryKey{w.name, askPublisher, 0, e.publisher}
+	search := queryKey{name: w.name, kind: searchNewest, version: version}
 	if exact {
 		ask.version, search.kind = version, searchExact
 	}
@@ -104,13 +104,13 @@ func (l *Layer) seek(w *waiter, e *entry, version uint64, exact bool) (*overlay.
 		return nil, ask, nil
 	case e.isRoot() || e.everConfirmed && e.confirmed >= w.began:
 		if exact {
-			return nil, errandKey{}, fmt.Errorf("%w: the publisher no longer keeps version %d", ErrNoSuchVersion, version)
+			return nil, queryKey{}, fmt.Errorf("%w: the publisher no longer keeps version %d", ErrNoSuchVersion, version)
 		}
-		return nil, errandKey{}, fmt.Errorf("%w: the publisher's newest is %d, not %d", ErrNoSuchVersion, e.version, version)
+		return nil, queryKey{}, fmt.Errorf("%w: the publisher's newest is %d, not %d", ErrNoSuchVersion, e.version, version)
 	case w.may(search):
 		return nil, search, nil
 	}
-	return nil, errandKey{}, w.searchError(version)
+	return nil, queryKey{}, w.searchError(version)
 }
 
 func (l *Layer) canAsk(e *entry) bool { return e.publisher != overlay.Nobody && e.publisher != l.self }

@@ -24,7 +24,7 @@ func (l *Layer) learn(now overlay.Time, e *entry, from overlay.Peer, news overla
 		return
 	}
 
-	l.weigh(now, e, from, news.Lineage, isNew, out)
+	l.considerParent(now, e, from, news.Lineage, isNew, out)
 
 	if moved := !slices.Equal(before, e.lineage); raised {
 		l.tellChildren(e, record, out)
@@ -40,19 +40,19 @@ func (l *Layer) learn(now overlay.Time, e *entry, from overlay.Peer, news overla
 		}
 	}
 
-	if e.doubtful && e.repair == nil {
-		l.stopDoubting(now, e, out)
-	} else if (raised || filled) && e.record != nil && !e.doubtful {
+	if e.restored && e.repair == nil {
+		l.endCatchUp(now, e, out)
+	} else if (raised || filled) && e.record != nil && !e.restored {
 		out.Changes = append(out.Changes, overlay.Change{Name: e.name, Record: e.record})
 	}
 	if wanted && e.record != nil {
-		l.shelve(e, out)
+		l.admit(e, out)
 	}
 }
 
-// weigh considers a peer's offer to be the parent, which is its lineage, and leaves
+// considerParent weighs a peer's offer to be the parent, which is its lineage, and leaves
 // the entry as the root, with a parent, or looking for one.
-func (l *Layer) weigh(now overlay.Time, e *entry, from overlay.Peer, offer []overlay.Peer, isNew bool, out *overlay.Outbox) {
+func (l *Layer) considerParent(now overlay.Time, e *entry, from overlay.Peer, offer []overlay.Peer, isNew bool, out *overlay.Outbox) {
 	if e.isRoot() {
 		l.setParent(now, e, overlay.Nobody, nil, out)
 	}
@@ -86,7 +86,7 @@ func (l *Layer) setParent(now overlay.Time, e *entry, parent overlay.Peer, linea
 	}
 	l.link(e, parent)
 	e.parentHeard = now
-	e.disown(parent)
+	e.removeChild(parent)
 	l.endRepair(e)
 }
 
@@ -136,7 +136,7 @@ func (l *Layer) onAttach(now overlay.Time, from overlay.Peer, name overlay.Key, 
 	switch {
 	case e == nil || e.hint:
 	case e.record == nil && version < e.version:
-		e.disown(from) // the path cache has no record to bring it up to date with
+		e.removeChild(from) // the path cache has no record to bring it up to date with
 		try = e.parent
 	case l.adopt(now, e, from):
 		out.Send(from, &Update{Name: name, Copy: overlay.Copy{Record: e.record, Lineage: e.lineage}})
@@ -159,7 +159,7 @@ func (l *Layer) onLeave(now overlay.Time, from overlay.Peer, m *Leave, out *over
 	case m.Done && e.parent == from:
 		l.orphan(now, e, from, out)
 	case !m.Done && e.child(from) != nil:
-		e.disown(from)
+		e.removeChild(from)
 		out.Send(from, &Leave{Name: m.Name, Done: true})
 	}
 }

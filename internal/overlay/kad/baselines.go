@@ -33,8 +33,8 @@ func (m *Relay) Weight() int { return overlay.HeaderWeight + overlay.KeyWeight }
 // Weight implements [overlay.Message].
 func (m *Relayed) Weight() int { return overlay.HeaderWeight + overlay.ContactWeight }
 
-// relayPatience is how many time-outs a relay may take, there and back.
-const relayPatience = 4
+// relayTimeouts is how many time-outs a relay may take, there and back.
+const relayTimeouts = 4
 
 // relay passes a lookup on, and reports whether it did. It prefers a peer of the
 // key's colour among those that are nearer to the key.
@@ -51,7 +51,7 @@ func (n *Node) relay(now overlay.Time, l *lookup, out *overlay.Outbox) bool {
 	if next == overlay.Nobody {
 		return false
 	}
-	l.ask(l.consider(next), now, now.Add(relayPatience*n.cfg.Timeout), 1)
+	l.ask(l.consider(next), now, now.Add(relayTimeouts*n.cfg.Timeout), 1)
 	out.Send(next, &Relay{Lookup: l.id, Query: l.query})
 	return true
 }

@@ -61,8 +61,8 @@ func (r *roundTrip) observe(took time.Duration) {
 	r.mean += (took - r.mean) / 8
 }
 
-// patience is how long a frugal lookup waits for one peer before it asks more.
-func (r *roundTrip) patience(timeout time.Duration) time.Duration {
+// hedgeDelay is how long a frugal lookup waits for one peer before it asks more.
+func (r *roundTrip) hedgeDelay(timeout time.Duration) time.Duration {
 	const least = 10 * time.Millisecond // below this, scheduling noise decides
 	if r.mean == 0 {
 		return timeout / 4

@@ -42,7 +42,7 @@ func (d *directory) providers(now overlay.Time, key overlay.Key, self overlay.Pe
 	return nil
 }
 
-// sweep looks over the next few provider sets, and drops those that have lapsed.
+// sweep looks over the next few provider sets, and drops those that have expired.
 func (d *directory) sweep(now overlay.Time) {
 	for range min(len(d.sets), storeBatch) {
 		d.swept = (d.swept + 1) % len(d.sets)

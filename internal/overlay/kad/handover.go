@@ -31,14 +31,14 @@ func (n *Node) noteChange(now overlay.Time, list *[]overlay.Peer, peer overlay.P
 
 func (n *Node) handOver(now overlay.Time, out *overlay.Outbox) {
 	h := &n.handover
-	var parcels parcels
+	var batches storeBatches
 	if h.current.none() {
 		h.current, h.next, h.cursor = h.next, changes{}, 0
 		// Records are few and precious, so every holder passes them on.
 		for record := range n.names.Replicas() {
-			heirs, _ := n.heirs(record.Name.Point())
-			for _, heir := range heirs {
-				store := parcels.to(heir, out)
+			newHolders, _ := n.newHolders(record.Name.Point())
+			for _, holder := range newHolders {
+				store := batches.to(holder, out)
 				store.Records = append(store.Records, record)
 			}
 		}
@@ -46,9 +46,9 @@ func (n *Node) handOver(now overlay.Time, out *overlay.Outbox) {
 	sets := n.directory.sets
 	for end := h.cursor + handoverBatch; h.cursor < min(end, len(sets)); h.cursor++ {
 		// Provider records are many, so only the two closest holders do.
-		if heirs, rank := n.heirs(sets[h.cursor].key.Point()); rank < 2 {
-			for _, heir := range heirs {
-				store, l := parcels.to(heir, out), sets[h.cursor]
+		if newHolders, rank := n.newHolders(sets[h.cursor].key.Point()); rank < 2 {
+			for _, holder := range newHolders {
+				store, l := batches.to(holder, out), sets[h.cursor]
 				store.Providers = slices.AppendSeq(store.Providers, l.providers.Records(now, l.key))
 			}
 		}
@@ -62,9 +62,9 @@ func (n *Node) handOver(now overlay.Time, out *overlay.Outbox) {
 	n.announceNext(now, out)
 }
 
-// heirs returns the peers that the current changes have brought among the K
+// newHolders returns the peers that the current changes have brought among the K
 // closest to point, and how many earlier holders are closer to it than this peer.
-func (n *Node) heirs(point uint64) (heirs []overlay.Peer, rank int) {
+func (n *Node) newHolders(point uint64) (newHolders []overlay.Peer, rank int) {
 	c := n.handover.current
 	near := n.closest(point).with(n.self, point)
 	vacancies := 0
@@ -77,24 +77,24 @@ func (n *Node) heirs(point uint64) (heirs []overlay.Peer, rank int) {
 		switch {
 		case peer == n.self:
 		case i >= len(near)-vacancies || slices.Contains(c.arrived, peer):
-			heirs = append(heirs, peer)
+			newHolders = append(newHolders, peer)
 		case isCloser(peer, n.self, point):
 			rank++
 		}
 	}
-	return heirs, rank
+	return newHolders, rank
 }
 
-// parcels is the Store messages that one step is filling, by receiver.
-type parcels map[overlay.Peer]*Store
+// storeBatches is the Store messages that one step is filling, by receiver.
+type storeBatches map[overlay.Peer]*Store
 
 // to returns a message for peer that has room. It is already in the outbox, which
 // the driver reads only after the step.
-func (p *parcels) to(peer overlay.Peer, out *overlay.Outbox) *Store {
+func (p *storeBatches) to(peer overlay.Peer, out *overlay.Outbox) *Store {
 	store := (*p)[peer]
 	if store == nil || len(store.Providers)+len(store.Records) >= storeBatch {
 		if *p == nil {
-			*p = parcels{}
+			*p = storeBatches{}
 		}
 		store = &Store{}
 		(*p)[peer] = store

@@ -25,8 +25,8 @@ type Node struct {
 	names overlay.Names
 
 	table     table
-	palette   roster
-	grid      roster
+	palette   classTable
+	grid      classTable
 	cache     blockCache
 	directory directory
 
@@ -95,7 +95,7 @@ func (n *Node) Wake(now overlay.Time, token overlay.Token, out *overlay.Outbox) 
 	case probeTimer:
 		n.expireProbes(now, out)
 	case upkeepTimer:
-		n.keepUp(now, out)
+		n.maintain(now, out)
 	case handoverTimer:
 		n.handOver(now, out)
 	}

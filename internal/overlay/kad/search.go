@@ -83,7 +83,7 @@ func (n *Node) advance(now overlay.Time, l *lookup, hops uint8, out *overlay.Out
 		c := n.nextSideStep(l)
 		if c == nil && l.routing() < l.width {
 			c, _ = l.frontier(n.cfg.K)
-			l.widenAt = now.Add(n.roundTrip.patience(n.cfg.Timeout))
+			l.widenAt = now.Add(n.roundTrip.hedgeDelay(n.cfg.Timeout))
 		}
 		if c == nil {
 			break

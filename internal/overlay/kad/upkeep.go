@@ -74,8 +74,8 @@ func (u *upkeep) noteFailed(peer overlay.Peer) {
 	}
 }
 
-// keepUp does a little of each slow job, so that none comes as a burst.
-func (n *Node) keepUp(now overlay.Time, out *overlay.Outbox) {
+// maintain does a little of each slow job, so that none comes as a burst.
+func (n *Node) maintain(now overlay.Time, out *overlay.Outbox) {
 	u := &n.upkeep
 	out.Wake(now.Add(n.cfg.Upkeep), upkeepTimer.token(0))
 	u.turn++

@@ -73,19 +73,19 @@ func (n *Node) Announce(now overlay.Time, keys []overlay.Key, out *overlay.Outbo
 // Place implements [overlay.Router].
 func (n *Node) Place(now overlay.Time, id overlay.RequestID, record *overlay.Record, out *overlay.Outbox) {
 	holders := n.nearestOf(n.members(), record.Name.Point(), replicas)
-	var post postbag
-	n.route(now, &Claim{Records: []*overlay.Record{record}}, false, &post, out)
+	var batches claimBatches
+	n.route(now, &Claim{Records: []*overlay.Record{record}}, false, &batches, out)
 	out.Finish(overlay.Result{ID: id, Key: record.Name, Has: slices.Contains(holders, n.self)})
 }
 
 func (n *Node) onClaim(now overlay.Time, m *Claim, out *overlay.Outbox) {
-	var post postbag
-	n.route(now, m, true, &post, out)
+	var batches claimBatches
+	n.route(now, m, true, &batches, out)
 }
 
 // route sends each part of a claim toward its key, or stores it here and on the peers
 // beside if there is no nearer link. hold is false for this peer's own records.
-func (n *Node) route(now overlay.Time, m *Claim, hold bool, post *postbag, out *overlay.Outbox) {
+func (n *Node) route(now overlay.Time, m *Claim, hold bool, batches *claimBatches, out *overlay.Outbox) {
 	members := n.members()
 	// place returns where a part goes next, and whether it stays here too.
 	place := func(point uint64) (to []overlay.Peer, stays bool) {
@@ -104,7 +104,7 @@ func (n *Node) route(now overlay.Time, m *Claim, hold bool, post *postbag, out *
 			n.file(now, route)
 		}
 		for _, peer := range to {
-			claim := post.to(peer, stays, out)
+			claim := batches.to(peer, stays, out)
 			claim.Routes = append(claim.Routes, route)
 		}
 	}
@@ -114,26 +114,26 @@ func (n *Node) route(now overlay.Time, m *Claim, hold bool, post *postbag, out *
 			n.names.Hold(now, record, true, out)
 		}
 		for _, peer := range to {
-			claim := post.to(peer, stays, out)
+			claim := batches.to(peer, stays, out)
 			claim.Records = append(claim.Records, record)
 		}
 	}
 }
 
-// postbag is the claims that one step is filling. They are already in the outbox, which
+// claimBatches is the claims that one step is filling. They are already in the outbox, which
 // the driver reads only after the step.
-type postbag map[address]*Claim
+type claimBatches map[address]*Claim
 
 type address struct {
 	peer  overlay.Peer
 	final bool
 }
 
-func (p *postbag) to(peer overlay.Peer, final bool, out *overlay.Outbox) *Claim {
+func (p *claimBatches) to(peer overlay.Peer, final bool, out *overlay.Outbox) *Claim {
 	claim := (*p)[address{peer, final}]
 	if claim == nil || len(claim.Routes)+len(claim.Records) >= claimBatch {
 		if *p == nil {
-			*p = postbag{}
+			*p = claimBatches{}
 		}
 		claim = &Claim{Final: final}
 		(*p)[address{peer, final}] = claim
@@ -181,14 +181,14 @@ func (n *Node) arm(now overlay.Time, out *overlay.Outbox) {
 func (n *Node) settle(now overlay.Time, out *overlay.Outbox) {
 	d := &n.directory
 	d.armed = false
-	var post postbag
+	var batches claimBatches
 	// handOver adds a part to the claim for each new holder of point. The nearest passes
 	// it on if it knows of one nearer still.
 	handOver := func(point uint64, add func(*Claim)) {
 		held := n.nearestOf(d.before, point, replicas)
 		for i, peer := range n.nearestOf(d.after, point, replicas) {
 			if peer != n.self && !slices.Contains(held, peer) {
-				add(post.to(peer, i > 0, out))
+				add(batches.to(peer, i > 0, out))
 			}
 		}
 	}

@@ -65,7 +65,7 @@ const (
 func (n *Node) Wake(now overlay.Time, token overlay.Token, out *overlay.Outbox) {
 	switch token {
 	case upkeepToken:
-		n.keepUp(now, out)
+		n.maintain(now, out)
 	case settleToken:
 		n.settle(now, out)
 	default:

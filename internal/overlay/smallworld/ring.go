@@ -186,8 +186,8 @@ func (n *Node) onHello(from overlay.Peer, m *Hello, out *overlay.Outbox) {
 	}
 }
 
-// keepUp greets the near links and one far one, and drops those that have stopped answering.
-func (n *Node) keepUp(now overlay.Time, out *overlay.Outbox) {
+// maintain greets the near links and one far one, and drops those that have stopped answering.
+func (n *Node) maintain(now overlay.Time, out *overlay.Outbox) {
 	g := &n.ring
 	out.Wake(now.Add(n.cfg.Upkeep), upkeepToken)
 	g.turn++

@@ -34,8 +34,8 @@ type Config struct {
 	// many hops of the path. A long path would flush every other name's hints, and the
 	// other walks would go on for as long as the answer took to come back.
 	Trail int
-	// Trustees is how many peers near its publisher hold each name unasked.
-	Trustees int
+	// Replicas is how many peers near its publisher hold each name unasked.
+	Replicas int
 }
 
 // Thesis is the set-up of Forsyth's thesis.
@@ -51,7 +51,7 @@ func Defaults(cacheBytes int64) Config {
 	return Config{
 		Degree: 32, Walks: 16, FirstWalks: 2, CheckEvery: 8, MaxHops: 2000,
 		Timeout: 500 * time.Millisecond, SearchTimeout: 4 * time.Second, Upkeep: 5 * time.Second,
-		CacheCapacity: cacheBytes, Wary: true, FarHints: true, Trail: 48, Trustees: 3,
+		CacheCapacity: cacheBytes, Wary: true, FarHints: true, Trail: 48, Replicas: 3,
 	}
 }
 
@@ -69,6 +69,6 @@ const (
 	seekHops = 10
 	// missedHellos is how many upkeeps a neighbour may be silent for.
 	missedHellos = 3
-	// longestSeekRest is in upkeeps. A small network never has neighbours enough.
-	longestSeekRest = 64
+	// maxSeekBackoff is in upkeeps. A small network never has neighbours enough.
+	maxSeekBackoff = 64
 )

@@ -161,8 +161,8 @@ func (n *Node) noteLost(peer overlay.Peer) {
 
 var hello = &Hello{}
 
-// keepUp drops silent neighbours, greets the rest, and looks for more if some are missing.
-func (n *Node) keepUp(now overlay.Time, out *overlay.Outbox) {
+// maintain drops silent neighbours, greets the rest, and looks for more if some are missing.
+func (n *Node) maintain(now overlay.Time, out *overlay.Outbox) {
 	g := &n.graph
 	out.Wake(now.Add(n.cfg.Upkeep), upkeepToken)
 	g.turn++
@@ -180,7 +180,7 @@ func (n *Node) keepUp(now overlay.Time, out *overlay.Outbox) {
 	}
 	n.handOver(out)
 	if n.room() > 0 && len(g.peers) > 0 && g.turn >= g.seekAt {
-		g.seekRest = min(2*g.seekRest+1, longestSeekRest)
+		g.seekRest = min(2*g.seekRest+1, maxSeekBackoff)
 		g.seekAt = g.turn + g.seekRest
 		n.seek(n.anyNeighbor(), out)
 	}

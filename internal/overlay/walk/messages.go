@@ -50,7 +50,7 @@ type Sighting struct {
 	Via overlay.Peer `cbor:"3,keyasint,omitempty"`
 }
 
-// Offer entrusts a record to a neighbour, or says that the sender has a block which the
+// Offer replicates a record on a neighbour, or says that the sender has a block which the
 // receiver lacked.
 type Offer struct {
 	Key    overlay.Key     `cbor:"1,keyasint"`

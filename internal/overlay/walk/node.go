@@ -49,7 +49,7 @@ const upkeepToken overlay.Token = 1 << 32
 // Wake implements [overlay.Machine].
 func (n *Node) Wake(now overlay.Time, token overlay.Token, out *overlay.Outbox) {
 	if token == upkeepToken {
-		n.keepUp(now, out)
+		n.maintain(now, out)
 	} else if s := n.searches[uint32(token)]; s != nil {
 		n.searchTimedOut(now, s, out)
 	}

@@ -26,7 +26,7 @@ func silentPort(t *testing.T) (*net.TCPListener, multiaddr.Multiaddr) {
 	return port, must(manet.FromNetAddr(port.Addr()))
 }
 
-func TestACallFollowsTheCardBackToItsPeer(t *testing.T) {
+func TestACallFollowsThePeerRecordBackToItsPeer(t *testing.T) {
 	onEachTransport(t, func(t *testing.T, listen string) {
 		hidden := dialOnly(t)
 		last := hidden

@@ -94,7 +94,7 @@ func TestShortPathEqualsLongPath(t *testing.T) {
 }
 
 func TestWhatIsReplayed(t *testing.T) {
-	n := newNode(t, map[string]string{"index.html": "home", "most": noise(maxReadyBody), "more": noise(maxReadyBody + 1), "d/a": ""})
+	n := newNode(t, map[string]string{"index.html": "home", "most": noise(maxCachedBody), "more": noise(maxCachedBody + 1), "d/a": ""})
 	for want, requests := range map[bool][][]string{
 		true: {
 			{"GET /ipns/NAME/most"}, {"HEAD /ipns/NAME/more"}, {"GET /ipfs/ROOT/d/a"}, {"GET ROOT.ipfs.localhost/?v=2"},
@@ -158,17 +158,17 @@ func TestOuterHeadersAreNotReplayed(t *testing.T) {
 	}
 }
 
-func TestReadyAnswersAreBounded(t *testing.T) {
-	ready, body := newReplies(), make([]byte, maxReadyBody)
+func TestCachedResponsesAreBounded(t *testing.T) {
+	responses, body := newResponseCache(), make([]byte, maxCachedBody)
 	for i := range 1000 {
 		for range 2 {
-			ready.put(question{query: strconv.Itoa(i)}, &reply{body: body})
+			responses.put(cacheKey{query: strconv.Itoa(i)}, &cachedResponse{body: body})
 		}
-		if _, ok := ready.get(question{query: "0"}); !ok {
+		if _, ok := responses.get(cacheKey{query: "0"}); !ok {
 			t.Fatalf("the answer in use was dropped after %d others", i)
 		}
 	}
-	if got, want := ready.byUse.Len(), maxReadyBytes/(maxReadyBody+readyOverhead+3); got != want {
+	if got, want := responses.byUse.Len(), maxResponseCache/(maxCachedBody+responseOverhead+3); got != want {
 		t.Errorf("%d answers are kept, want %d", got, want)
 	}
 }

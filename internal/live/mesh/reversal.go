@@ -17,15 +17,15 @@ import (
 const (
 	// callDelay is how long a dial goes unanswered before its peer is asked to call back.
 	callDelay = 500 * time.Millisecond
-	// A call goes to maxMessengers members at once, and from each through maxCallHops more.
-	maxMessengers = 4
-	maxCallHops   = 4
-	// A member has takeUpTimeout to take a call up, and then callTimeout to see it through.
-	takeUpTimeout = time.Second
-	callTimeout   = 2 * time.Second
+	// A call goes to maxIntermediaries members at once, and from each through maxCallHops more.
+	maxIntermediaries = 4
+	maxCallHops       = 4
+	// A member has ackTimeout to acknowledge a call, and then callTimeout to see it through.
+	ackTimeout  = time.Second
+	callTimeout = 2 * time.Second
 )
 
-// call asks a peer that cannot be dialled to dial the caller.
+// call asks for a connection reversal: that a peer which cannot be dialled dial the caller.
 type call struct {
 	Target overlay.Peer    `cbor:"1,keyasint"`
 	Caller wire.PeerRecord `cbor:"2,keyasint"`
@@ -38,7 +38,7 @@ func (m *Mesh) dialOrCall(ctx context.Context, p overlay.Peer) (*link, error) {
 	defer stop()
 	callBack := sync.OnceValue(func() *link {
 		select {
-		case <-m.calls.DoChan(p.String(), func() (any, error) { m.summon(p); return nil, nil }):
+		case <-m.calls.DoChan(p.String(), func() (any, error) { m.requestReversal(p); return nil, nil }):
 		case <-dialling.Done():
 		}
 		return m.arriving(p)
@@ -60,43 +60,43 @@ func (m *Mesh) dialOrCall(ctx context.Context, p overlay.Peer) (*link, error) {
 	return nil, err
 }
 
-// summon returns once p has called, or no member can make it. For a peer that nobody
+// requestReversal returns once p has called, or no member can make it. For a peer that nobody
 // is connected to, that takes a round trip.
-func (m *Mesh) summon(p overlay.Peer) {
+func (m *Mesh) requestReversal(p overlay.Peer) {
 	if !m.enter() {
 		return
 	}
 	defer m.work.Done()
-	c := call{Target: p, Caller: m.ownCard(), Hops: maxCallHops}
+	c := call{Target: p, Caller: m.ownRecord(), Hops: maxCallHops}
 	if len(c.Caller.Addrs) == 0 {
 		return
 	}
-	messengers := m.messengers(p)
-	done := make(chan struct{}, len(messengers))
-	for _, l := range messengers {
+	intermediaries := m.intermediaries(p)
+	done := make(chan struct{}, len(intermediaries))
+	for _, l := range intermediaries {
 		m.work.Go(func() {
 			m.pass(l, c)
 			done <- struct{}{}
 		})
 	}
-	for range messengers {
+	for range intermediaries {
 		if <-done; m.arriving(p) != nil {
 			return
 		}
 	}
 }
 
-// messengers are the members likeliest to be connected to p: those that passed on its
-// card, and then its neighbours in the key space.
-func (m *Mesh) messengers(p overlay.Peer) (links []*link) {
+// intermediaries are the members likeliest to be connected to p: those that passed on its
+// record, and then its neighbours in the key space.
+func (m *Mesh) intermediaries(p overlay.Peer) (links []*link) {
 	m.mu.Lock()
 	members := slices.Collect(maps.Keys(m.members))
 	m.mu.Unlock()
 	slices.SortFunc(members, func(a, b overlay.Peer) int { return cmp.Compare(a^p, b^p) })
-	guides := m.dir.get(p).guides
-	for _, member := range append(guides[:], members...) {
+	introducers := m.dir.get(p).introducers
+	for _, member := range append(introducers[:], members...) {
 		if l := m.current(member); l != nil && !slices.Contains(links, l) {
-			if links = append(links, l); len(links) == maxMessengers {
+			if links = append(links, l); len(links) == maxIntermediaries {
 				break
 			}
 		}
@@ -118,27 +118,27 @@ func (m *Mesh) arriving(p overlay.Peer) *link {
 
 // pass hands a call to a member, and returns when nothing more will come of it.
 func (m *Mesh) pass(l *link, c call) {
-	ctx, cancel := context.WithTimeout(l.ctx, takeUpTimeout)
+	ctx, cancel := context.WithTimeout(l.ctx, ackTimeout)
 	defer cancel()
 	s, err := m.open(ctx, l, callProtocol)
 	if err != nil {
 		return
 	}
 	defer s.abandon()
-	impatience := time.AfterFunc(takeUpTimeout, s.abandon)
-	defer impatience.Stop()
+	timeout := time.AfterFunc(ackTimeout, s.abandon)
+	defer timeout.Stop()
 	if _, err := s.Write(wire.AppendFrame(nil, wire.Marshal(c))); err != nil {
 		return
 	}
-	var takenUp [1]byte
-	if _, err := io.ReadFull(s, takenUp[:]); err == nil {
-		impatience.Reset(callTimeout)
-		_, _ = s.Read(takenUp[:]) // until the member ends the stream
+	var acked [1]byte
+	if _, err := io.ReadFull(s, acked[:]); err == nil {
+		timeout.Reset(callTimeout)
+		_, _ = s.Read(acked[:]) // until the member ends the stream
 	}
 }
 
 // serveCall dials the caller if the call is for this node, and otherwise passes it on:
-// to its target, or back along the way that the target's card came.
+// to its target, or back along the way that the target's peer record came.
 func (m *Mesh) serveCall(l *link, s *stream) {
 	_ = s.raw.SetReadDeadline(time.Now().Add(callTimeout))
 	content, err := m.readFrame(l, s, maxNote)
@@ -150,19 +150,19 @@ func (m *Mesh) serveCall(l *link, s *stream) {
 		_ = m.malformed(l, "call")
 		return
 	}
-	takeUp := func() bool {
+	ack := func() bool {
 		_, err := s.Write([]byte{1})
 		return err == nil
 	}
 	if c.Target == m.dir.self {
-		if m.hear(l, c.Caller) && takeUp() {
+		if m.hear(l, c.Caller) && ack() {
 			ctx, cancel := context.WithTimeout(m.ctx, dialTimeout)
 			defer cancel()
 			_, _ = m.reachBy(ctx, names.PeerOf(c.Caller.ID), m.dial) // the caller sees for itself
 		}
 		return
 	}
-	if next := m.nextHop(c, l.peer); next != nil && takeUp() {
+	if next := m.nextHop(c, l.peer); next != nil && ack() {
 		c.Hops = min(c.Hops, maxCallHops) - 1
 		c.Caller.Afar = c.Caller.Afar || !l.local
 		m.pass(next, c)
@@ -170,8 +170,8 @@ func (m *Mesh) serveCall(l *link, s *stream) {
 }
 
 func (m *Mesh) nextHop(c call, from overlay.Peer) *link {
-	guides := m.dir.get(c.Target).guides
-	for _, p := range []overlay.Peer{c.Target, guides[0], guides[1]} {
+	introducers := m.dir.get(c.Target).introducers
+	for _, p := range []overlay.Peer{c.Target, introducers[0], introducers[1]} {
 		if l := m.current(p); l != nil && p != from && c.Hops > 0 {
 			return l
 		}

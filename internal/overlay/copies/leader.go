@@ -19,9 +19,9 @@ type waiter struct {
 	version uint64
 }
 
-// Publish makes this peer the steward of a version. The [overlay.Result] comes once
+// Publish makes this peer the leader of a version. The [overlay.Result] comes once
 // that many other peers hold it, or with a [ShortError] once no more can be had; the
-// steward goes on looking either way. With no copies, the holders are released.
+// leader goes on looking either way. With no copies, the holders are released.
 func (m *Machine) Publish(now overlay.Time, id overlay.RequestID, record *overlay.Record, copies int, out *overlay.Outbox) {
 	n := m.open(now, record, out)
 	if record.Supersedes(n.record) {
@@ -32,20 +32,20 @@ func (m *Machine) Publish(now overlay.Time, id overlay.RequestID, record *overla
 		m.Tasks = append(m.Tasks, Task{Name: record.Name})
 	}
 	m.takeOver(now, n)
-	n.published, n.copies, n.passed = true, min(copies, MaxCopies), nil
+	n.published, n.copies, n.backoffs = true, min(copies, MaxCopies), nil
 	n.waiting = append(n.waiting, waiter{id, record.Version})
-	m.tend(now, n, true, out)
+	m.reconcile(now, n, true, out)
 }
 
-// takeOver makes this peer the steward of the roll that it last heard called.
+// takeOver makes this peer the leader of the holders that it last heard listed.
 func (m *Machine) takeOver(now overlay.Time, n *name) {
-	if n.steward {
+	if n.leader {
 		return
 	}
-	n.steward, n.follows = true, overlay.Nobody
-	n.strike(m.self)
-	for i := range n.roll {
-		n.roll[i].heard = now
+	n.leader, n.follows = true, overlay.Nobody
+	n.remove(m.self)
+	for i := range n.holders {
+		n.holders[i].heard = now
 	}
 }
 
@@ -53,24 +53,24 @@ func (m *Machine) takeOver(now overlay.Time, n *name) {
 func (m *Machine) Down(now overlay.Time, peer overlay.Peer, out *overlay.Outbox) {
 	for _, n := range slices.Clone(m.names) {
 		// One that holds a copy gets its time to come back: it may just be restarting.
-		if h := n.holder(peer); n.steward && h != nil && h.version == 0 {
-			n.passOver(now, peer)
-			m.tend(now, n, false, out)
+		if h := n.holder(peer); n.leader && h != nil && h.version == 0 {
+			n.backOff(now, peer)
+			m.reconcile(now, n, false, out)
 		}
 	}
 }
 
 func (n *name) holder(peer overlay.Peer) *holder {
-	for i := range n.roll {
-		if n.roll[i].peer == peer {
-			return &n.roll[i]
+	for i := range n.holders {
+		if n.holders[i].peer == peer {
+			return &n.holders[i]
 		}
 	}
 	return nil
 }
 
 func (n *name) holdersOf(version uint64) (count int) {
-	for _, h := range n.roll {
+	for _, h := range n.holders {
 		if h.version >= version {
 			count++
 		}
@@ -78,26 +78,26 @@ func (n *name) holdersOf(version uint64) (count int) {
 	return count
 }
 
-func (n *name) strike(peer overlay.Peer) {
-	n.roll = slices.DeleteFunc(n.roll, func(h holder) bool { return h.peer == peer })
+func (n *name) remove(peer overlay.Peer) {
+	n.holders = slices.DeleteFunc(n.holders, func(h holder) bool { return h.peer == peer })
 }
 
-func (n *name) passOver(now overlay.Time, peer overlay.Peer) {
-	n.strike(peer)
-	rest := passOverFor
-	if i := slices.IndexFunc(n.passed, func(p passed) bool { return p.peer == peer }); i >= 0 {
-		rest = min(2*n.passed[i].rest, passOverAtMost)
-		n.passed = slices.Delete(n.passed, i, i+1)
+func (n *name) backOff(now overlay.Time, peer overlay.Peer) {
+	n.remove(peer)
+	delay := minBackoff
+	if i := slices.IndexFunc(n.backoffs, func(p backoff) bool { return p.peer == peer }); i >= 0 {
+		delay = min(2*n.backoffs[i].delay, maxBackoff)
+		n.backoffs = slices.Delete(n.backoffs, i, i+1)
 	}
-	n.passed = append(n.passed[max(0, len(n.passed)+1-maxPassed):], passed{peer, now.Add(rest), rest})
+	n.backoffs = append(n.backoffs[max(0, len(n.backoffs)+1-maxBackoffs):], backoff{peer, now.Add(delay), delay})
 }
 
-// tend drops the holders that have gone silent, finds others, and reports to those
-// who wait. If callAll, it calls the whole roll and not just the newcomers.
-func (m *Machine) tend(now overlay.Time, n *name, callAll bool, out *overlay.Outbox) {
-	for _, h := range slices.Clone(n.roll) {
+// reconcile drops the holders that have gone silent, finds others, and reports to those
+// who wait. If toAll, it sends to all the holders and not just the newcomers.
+func (m *Machine) reconcile(now overlay.Time, n *name, toAll bool, out *overlay.Outbox) {
+	for _, h := range slices.Clone(n.holders) {
 		if silence := now.Sub(h.heard); silence > answerWithin || !h.answered && silence > firstAnswerWithin {
-			n.passOver(now, h.peer)
+			n.backOff(now, h.peer)
 		}
 	}
 
@@ -105,25 +105,25 @@ func (m *Machine) tend(now overlay.Time, n *name, callAll bool, out *overlay.Out
 	if !n.published {
 		want-- // this peer is one of them
 	}
-	known := len(n.roll)
-	for len(n.roll) < want {
+	known := len(n.holders)
+	for len(n.holders) < want {
 		peer := m.bestCandidate(now, n)
 		if peer == overlay.Nobody {
 			break
 		}
-		n.roll = append(n.roll, holder{peer: peer, heard: now})
+		n.holders = append(n.holders, holder{peer: peer, heard: now})
 	}
 	if n.published && n.holdersOf(n.record.Version) >= want {
 		n.releaseSurplus(want, out)
 	}
-	if callAll {
-		n.called, known = now, 0
+	if toAll {
+		n.lastHeartbeat, known = now, 0
 	}
 	keep := &Keep{Record: n.record, Copies: n.copies}
-	for _, h := range n.roll {
+	for _, h := range n.holders {
 		keep.Holders = append(keep.Holders, h.peer)
 	}
-	for i, h := range n.roll {
+	for i, h := range n.holders {
 		if i >= known || !h.answered {
 			out.Send(h.peer, keep)
 		}
@@ -131,15 +131,15 @@ func (m *Machine) tend(now overlay.Time, n *name, callAll bool, out *overlay.Out
 	n.report(out)
 }
 
-// bestCandidate ranks contacts by rendezvous hashing, so that a steward that restarts,
+// bestCandidate ranks contacts by rendezvous hashing, so that a leader that restarts,
 // or another that takes over, tends to pick the peers that hold the name already.
 func (m *Machine) bestCandidate(now overlay.Time, n *name) (best overlay.Peer) {
 	var highest uint64
 	for peer := range m.contacts {
 		weight := overlay.Mix(uint64(peer) ^ n.record.Name.Point())
 		// While a request waits, each peer gets one turn, so that the wait ends.
-		resting := func(p passed) bool { return p.peer == peer && (now < p.until || len(n.waiting) > 0) }
-		if weight >= highest && peer != n.record.Publisher && n.holder(peer) == nil && !slices.ContainsFunc(n.passed, resting) {
+		backingOff := func(p backoff) bool { return p.peer == peer && (now < p.until || len(n.waiting) > 0) }
+		if weight >= highest && peer != n.record.Publisher && n.holder(peer) == nil && !slices.ContainsFunc(n.backoffs, backingOff) {
 			best, highest = peer, weight
 		}
 	}
@@ -148,7 +148,7 @@ func (m *Machine) bestCandidate(now overlay.Time, n *name) (best overlay.Peer) {
 
 func (n *name) releaseSurplus(want int, out *overlay.Outbox) {
 	kept := 0
-	n.roll = slices.DeleteFunc(n.roll, func(h holder) bool {
+	n.holders = slices.DeleteFunc(n.holders, func(h holder) bool {
 		if kept < want && h.version >= n.record.Version {
 			kept++
 			return false
@@ -162,7 +162,7 @@ func (n *name) report(out *overlay.Outbox) {
 	n.waiting = slices.DeleteFunc(n.waiting, func(w waiter) bool {
 		r := overlay.Result{ID: w.id, Key: n.record.Name}
 		if have := n.holdersOf(w.version); have < n.copies {
-			if have < len(n.roll) {
+			if have < len(n.holders) {
 				return false // some are still fetching
 			}
 			r.Err = ShortError{have, n.copies}
@@ -174,21 +174,21 @@ func (n *name) report(out *overlay.Outbox) {
 
 func (m *Machine) onKept(now overlay.Time, from overlay.Peer, msg *Kept, out *overlay.Outbox) {
 	n := m.find(msg.Name)
-	if n == nil || !n.steward {
+	if n == nil || !n.leader {
 		return
 	}
 	h := n.holder(from)
 	switch {
 	case msg.Refused:
-		n.passOver(now, from)
+		n.backOff(now, from)
 		// An old copy is better than none, until there are enough of the new.
 		if n.published && n.holdersOf(n.record.Version) >= n.copies {
 			out.Send(from, &Release{Name: msg.Name})
 		}
 	case h != nil:
 		h.version, h.heard, h.answered = msg.Version, now, true
-	case len(n.roll) < 2*MaxCopies: // one that an earlier steward found
-		n.roll = append(n.roll, holder{from, msg.Version, now, true})
+	case len(n.holders) < 2*MaxCopies: // one that an earlier leader found
+		n.holders = append(n.holders, holder{from, msg.Version, now, true})
 	}
-	m.tend(now, n, false, out)
+	m.reconcile(now, n, false, out)
 }

@@ -7,10 +7,10 @@ import (
 	"github.com/freshet-p2p/freshet/internal/overlay"
 )
 
-// roster files peers by class, and fills its empty classes by gossip: a request
+// classTable files peers by class, and fills its empty classes by gossip: a request
 // carries a bitmap of them, and the reply a peer for some (Shades, §4.2.2). The
-// palette and the grid are rosters.
-type roster struct {
+// palette and the grid are class tables.
+type classTable struct {
 	classes, width int
 	// scattered says that a class is a colour, spread over the key space, and not a
 	// range of it.
@@ -24,13 +24,13 @@ type roster struct {
 // peersPerColor is the room in a palette for each colour.
 const peersPerColor = 4
 
-func newPalette(colors int) roster { return newRoster(colors, peersPerColor, true) }
+func newPalette(colors int) classTable { return newClassTable(colors, peersPerColor, true) }
 
 // newGrid divides the key space into equal cells, with one peer for each.
-func newGrid(cells int) roster { return newRoster(cells, 1, false) }
+func newGrid(cells int) classTable { return newClassTable(cells, 1, false) }
 
-func newRoster(classes, width int, scattered bool) roster {
-	r := roster{classes: classes, width: width, scattered: scattered, slots: make([]overlay.Peer, classes*width)}
+func newClassTable(classes, width int, scattered bool) classTable {
+	r := classTable{classes: classes, width: width, scattered: scattered, slots: make([]overlay.Peer, classes*width)}
 	if classes > 0 {
 		r.lacking = make([]uint64, (classes+63)/64)
 	}
@@ -41,7 +41,7 @@ func newRoster(classes, width int, scattered bool) roster {
 }
 
 // classOf is the class of a peer or of a key's point.
-func (r *roster) classOf(point uint64) int {
+func (r *classTable) classOf(point uint64) int {
 	if r.scattered {
 		return color(point, r.classes)
 	}
@@ -55,7 +55,7 @@ func cell(point uint64, cells int) int {
 	return int(i)
 }
 
-func (r *roster) of(class int) []overlay.Peer {
+func (r *classTable) of(class int) []overlay.Peer {
 	if class >= r.classes {
 		return nil
 	}
@@ -69,12 +69,12 @@ func (r *roster) of(class int) []overlay.Peer {
 }
 
 // like is the peers of the point's class.
-func (r *roster) like(point uint64) []overlay.Peer { return r.of(r.classOf(point)) }
+func (r *classTable) like(point uint64) []overlay.Peer { return r.of(r.classOf(point)) }
 
-func (r *roster) has(peer overlay.Peer) bool { return slices.Contains(r.like(uint64(peer)), peer) }
+func (r *classTable) has(peer overlay.Peer) bool { return slices.Contains(r.like(uint64(peer)), peer) }
 
 // add puts peer in, unless its class has limit peers already, and reports whether it did.
-func (r *roster) add(peer overlay.Peer, limit int) bool {
+func (r *classTable) add(peer overlay.Peer, limit int) bool {
 	class := r.classOf(uint64(peer))
 	row := r.of(class)
 	if len(row) >= min(limit, cap(row)) || slices.Contains(row, peer) {
@@ -87,7 +87,7 @@ func (r *roster) add(peer overlay.Peer, limit int) bool {
 	return true
 }
 
-func (r *roster) remove(peer overlay.Peer) {
+func (r *classTable) remove(peer overlay.Peer) {
 	class := r.classOf(uint64(peer))
 	row := r.of(class)
 	if i := slices.Index(row, peer); i >= 0 && len(slices.Delete(row, i, i+1)) == 0 {
@@ -95,7 +95,7 @@ func (r *roster) remove(peer overlay.Peer) {
 	}
 }
 
-func (r *roster) setLacking(class int, lacks bool) {
+func (r *classTable) setLacking(class int, lacks bool) {
 	next := make([]uint64, (r.classes+63)/64)
 	copy(next, r.lacking)
 	next[class/64] &^= 1 << (class % 64)
@@ -108,7 +108,7 @@ func (r *roster) setLacking(class int, lacks bool) {
 }
 
 // closest is the peer of the point's class that is closest to it, or Nobody.
-func (r *roster) closest(point uint64) overlay.Peer {
+func (r *classTable) closest(point uint64) overlay.Peer {
 	best := overlay.Nobody
 	for _, peer := range r.like(point) {
 		if isCloser(peer, best, point) {
@@ -118,9 +118,9 @@ func (r *roster) closest(point uint64) overlay.Peer {
 	return best
 }
 
-// supply appends up to limit peers, each of a class in another roster's bitmap.
+// supply appends up to limit peers, each of a class in another class table's bitmap.
 // Different values of turn begin at different classes, and pick different peers.
-func (r *roster) supply(peers []overlay.Peer, limit int, lacking []uint64, turn int) []overlay.Peer {
+func (r *classTable) supply(peers []overlay.Peer, limit int, lacking []uint64, turn int) []overlay.Peer {
 	words := min(len(lacking), (r.classes+63)/64)
 	for i := 0; i < words && limit > 0; i++ {
 		w := (i + turn) % words

@@ -17,19 +17,19 @@ import (
 )
 
 const (
-	// maxReadyBytes is how much memory the ready answers may take together.
-	maxReadyBytes = 16 << 20
-	// maxReadyBody is the largest file that gets a ready answer.
-	maxReadyBody = 128 << 10
-	// readyOverhead is about what a ready answer takes besides its text and keys.
-	readyOverhead = 1536
+	// maxResponseCache is how much memory the cached responses may take together.
+	maxResponseCache = 16 << 20
+	// maxCachedBody is the largest file that gets a cached response.
+	maxCachedBody = 128 << 10
+	// responseOverhead is about what a cached response takes besides its text and keys.
+	responseOverhead = 1536
 	// touchEvery is how many replays of a popular answer count as one read of its blocks.
 	touchEvery = 16
 )
 
-// reply is a whole answer of the long path, ready to be sent again. The short path
+// cachedResponse is a whole answer of the slow path, ready to be sent again. The fast path
 // decides nothing itself, so it has no way to disagree.
-type reply struct {
+type cachedResponse struct {
 	status int
 	header []field
 	body   []byte
@@ -42,10 +42,10 @@ type reply struct {
 	replays atomic.Uint64
 }
 
-// replay answers q as the long path last did, if the name has not moved on since.
+// replay answers q as the slow path last did, if the name has not moved on since.
 // It waits for no peer, and reports whether it answered.
-func (g *gateway) replay(w http.ResponseWriter, r *http.Request, q question) bool {
-	a, ok := g.ready.get(q)
+func (g *gateway) replay(w http.ResponseWriter, r *http.Request, q cacheKey) bool {
+	a, ok := g.responses.get(q)
 	if !ok {
 		return false
 	}
@@ -71,9 +71,9 @@ func (g *gateway) replay(w http.ResponseWriter, r *http.Request, q question) boo
 	return true
 }
 
-// reply returns the answer that a finished call gave, or nil unless it was a small
-// file, or a 304, which the same question would get again from the same version.
-func (c *call) reply() *reply {
+// cachedResponse returns the answer that a finished call gave, or nil unless it was a small
+// file, or a 304, which the same request would get again from the same version.
+func (c *call) cachedResponse() *cachedResponse {
 	w := c.response
 	isFile := w.status == http.StatusOK && w.fileType != ""
 	whole := int64(len(w.copied)) == w.written
@@ -82,38 +82,38 @@ func (c *call) reply() *reply {
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.forgetful {
+	if c.overflowed {
 		return nil // the caches could not be told of all its blocks
 	}
-	return &reply{
+	return &cachedResponse{
 		status: w.status, header: w.fields, body: w.copied,
 		name: c.name, record: c.version.Record, blocks: slices.Collect(maps.Keys(c.remembered)),
 	}
 }
 
-// replies is the ready answers. A question has one at most, so that of a new version
+// responseCache is the cached responses. A key has one at most, so that of a new version
 // takes the place of the old. The least recently used make room.
-type replies struct {
+type responseCache struct {
 	mu    sync.Mutex
-	byUse *simplelru.LRU[question, *reply]
+	byUse *simplelru.LRU[cacheKey, *cachedResponse]
 	size  int
 }
 
-func newReplies() *replies {
-	r := new(replies)
+func newResponseCache() *responseCache {
+	r := new(responseCache)
 	// It fails only for a count below one.
-	r.byUse, _ = simplelru.NewLRU(math.MaxInt, func(_ question, a *reply) { r.size -= a.size })
+	r.byUse, _ = simplelru.NewLRU(math.MaxInt, func(_ cacheKey, a *cachedResponse) { r.size -= a.size })
 	return r
 }
 
-func (r *replies) get(q question) (*reply, bool) {
+func (r *responseCache) get(q cacheKey) (*cachedResponse, bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	return r.byUse.Get(q)
 }
 
-func (r *replies) put(q question, a *reply) {
-	a.size = readyOverhead + q.size() + cap(a.body) + cap(a.blocks)*len(block.Key{})
+func (r *responseCache) put(q cacheKey, a *cachedResponse) {
+	a.size = responseOverhead + q.size() + cap(a.body) + cap(a.blocks)*len(block.Key{})
 	if a.record != nil {
 		a.size += len(a.record.Signed)
 	}
@@ -127,7 +127,7 @@ func (r *replies) put(q question, a *reply) {
 	defer r.mu.Unlock()
 	r.byUse.Remove(q)
 	r.byUse.Add(q, a)
-	for r.size += a.size; r.size > maxReadyBytes; {
+	for r.size += a.size; r.size > maxResponseCache; {
 		r.byUse.RemoveOldest()
 	}
 }
