@@ -4,7 +4,7 @@
 // The specifications are boxo's work. Around it, this package resolves the name
 // under the reader's guarantee, bounds every wait, and holds the answer back until
 // it is known to be a true one. That is the slow path. The fast path sends again,
-// from memory, what the long one answered to the same request for a small file.
+// from memory, what the slow one answered to the same request for a small file.
 package gateway
 
 import (
