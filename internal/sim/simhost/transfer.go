@@ -33,7 +33,7 @@ type transfer struct {
 	ended   bool
 }
 
-// pipe is the blocks on their way over one connection, which go one after another.
+// pipe is the replies on their way over one connection, which go one after another.
 type pipe struct {
 	from, to *Host
 	open     []*transfer // all that await a reply
@@ -87,30 +87,30 @@ func (h *Host) answer(a overlay.Answer) {
 	if t.outcome.BlockReply = a.BlockReply; h.Tamper != nil && !h.Tamper(t.BlockRequest, &t.outcome) {
 		return
 	}
-	p, bytes := t.pipe, replyBytes
-	if t.outcome.Found {
-		p.queue = append(p.queue, t)
-		p.sendNext()
-		return
-	}
-	if t.outcome.Try != overlay.Nobody {
-		bytes += cardBytes
-	}
-	p.heard = h.net.Now()
-	h.net.After(h.net.Transit(h.Node, p.to.Node, bytes), t.end)
+	t.pipe.queue = append(t.pipe.queue, t)
+	t.pipe.sendNext()
 }
 
+// sendNext sends replies in order, so one without a block waits for the blocks before it.
 func (p *pipe) sendNext() {
-	if p.flow != nil || len(p.queue) == 0 || !p.from.Up() || !p.to.Up() {
-		return
+	n := p.from.net
+	for p.flow == nil && len(p.queue) > 0 && p.from.Up() && p.to.Up() {
+		t, bytes := p.queue[0], replyBytes
+		if t.outcome.Found {
+			t.outcome.Size = n.cfg.SizeOf(t.Key)
+			p.flow = n.Flow(p.from.Node, p.to.Node, t.outcome.Size, func() {
+				p.stopFlow()
+				n.After(n.Latency(p.from.Node, p.to.Node), t.end)
+				p.sendNext()
+			})
+			return
+		}
+		if t.outcome.Try != overlay.Nobody {
+			bytes += cardBytes
+		}
+		p.queue, p.heard = slices.Delete(p.queue, 0, 1), n.Now()
+		n.After(n.Transit(p.from.Node, p.to.Node, bytes), t.end)
 	}
-	n, t := p.from.net, p.queue[0]
-	t.outcome.Size = n.cfg.SizeOf(t.Key)
-	p.flow = n.Flow(p.from.Node, p.to.Node, t.outcome.Size, func() {
-		p.stopFlow()
-		n.After(n.Latency(p.from.Node, p.to.Node), t.end)
-		p.sendNext()
-	})
 }
 
 func (p *pipe) stopFlow() {
