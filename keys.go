@@ -1,13 +1,11 @@
 package freshet
 
 import (
-	"cmp"
 	"context"
-	"fmt"
-	"slices"
+	"io"
 
 	"github.com/freshet-p2p/freshet/internal/home"
-	"github.com/freshet-p2p/freshet/internal/names"
+	"github.com/freshet-p2p/freshet/internal/overlay"
 )
 
 // Key is a name that this node can publish under.
@@ -36,82 +34,38 @@ func describeKey(p home.Publication) Key {
 // Keys lists this node's keys, in order of label.
 func (n *Node) Keys() []Key {
 	keys := []Key{}
-	for _, p := range n.publications.all() {
+	for _, p := range n.engine.Publications() {
 		keys = append(keys, describeKey(p))
 	}
-	slices.SortFunc(keys, func(a, b Key) int { return cmp.Compare(a.Label, b.Label) })
 	return keys
 }
 
 // ExportKey returns a name's private key as PKCS #8 in PEM. Whoever has it can publish
 // under the name.
 func (n *Node) ExportKey(ctx context.Context, label string) ([]byte, error) {
-	_, end, err := n.begin(ctx)
-	if err != nil {
-		return nil, err
-	}
-	defer end()
-	n.publications.signing.Lock()
-	defer n.publications.signing.Unlock()
-	p, err := n.publication(label)
-	if err != nil {
-		return nil, err
-	}
-	p.Shared = true
-	if err := n.savePublication(p); err != nil {
-		return nil, err
-	}
-	n.driver.Share(p.Name.Key())
-	return names.EncodeKey(p.Key)
+	return n.engine.ExportKey(ctx, label)
 }
 
 // ImportKey lets this node publish under a name, with a key from [Node.ExportKey] or
 // from `ipfs key export`. It never replaces another key.
 func (n *Node) ImportKey(ctx context.Context, label string, key []byte, opts ImportKeyOptions) (Key, error) {
-	_, end, err := n.begin(ctx)
+	p, err := n.engine.ImportKey(ctx, label, key, opts.Unused)
 	if err != nil {
 		return Key{}, err
 	}
-	defer end()
-	p := home.Publication{Label: label, Terms: home.Terms{Shared: true, Unused: opts.Unused}}
-	if err := names.CheckLabel(label); err != nil {
-		return Key{}, invalid(err)
-	}
-	if p.Key, err = names.DecodeKey(key); err != nil {
-		return Key{}, invalid(err)
-	}
-	if p.Name, err = names.NameOf(p.Key); err != nil {
-		return Key{}, invalid(err)
-	}
-
-	n.publications.signing.Lock()
-	defer n.publications.signing.Unlock()
-	for _, other := range n.publications.all() {
-		switch {
-		case other.Label == label && other.Name == p.Name:
-			other.Shared, other.Unused = true, opts.Unused
-			p = other
-		case other.Label == label:
-			return Key{}, fmt.Errorf("the label %q has another key already; choose a new label", label)
-		case other.Name == p.Name:
-			return Key{}, fmt.Errorf("this key is here already, as %q; use that label", other.Label)
-		}
-	}
-	return describeKey(p), n.savePublication(p)
+	return describeKey(p), nil
 }
 
-func (n *Node) publication(label string) (home.Publication, error) {
-	p, ok := n.publications.get(label)
-	if !ok {
-		return p, fmt.Errorf("this node has no key labelled %q; see the labels with `freshet key list`", label)
-	}
-	return p, nil
+// ImportRecord verifies a signed IPNS record of a name, keeps it, and makes it findable by
+// other peers, also after a restart. It refuses one that has expired or been superseded.
+// The content is not fetched, so the result's CID is the record's root even if it points
+// below that.
+func (n *Node) ImportRecord(ctx context.Context, name string, record []byte) (Version, error) {
+	return asVersion(n.engine.ImportRecord(ctx, name, record))
 }
 
-func (n *Node) savePublication(p home.Publication) error {
-	if err := n.home.SavePublication(p); err != nil {
-		return err
-	}
-	n.publications.set(p)
-	return nil
+// ExportRecord writes the signed IPNS record of a name to w. One that was imported on this
+// node comes out as it went in. The result's CID is the record's root.
+func (n *Node) ExportRecord(ctx context.Context, name string, w io.Writer, f Freshness) (Version, error) {
+	return asVersion(n.engine.ExportRecord(ctx, name, w, overlay.Guarantee(f)))
 }

@@ -8,167 +8,99 @@
 package freshet
 
 import (
-	"cmp"
 	"context"
-	"errors"
-	"fmt"
 	"log/slog"
-	"net/http"
-	"os"
-	"path/filepath"
-	"runtime"
-	"sync"
 
-	"github.com/freshet-p2p/freshet/internal/gateway"
+	"github.com/libp2p/go-libp2p/core/host"
+
 	"github.com/freshet-p2p/freshet/internal/home"
-	"github.com/freshet-p2p/freshet/internal/live"
-	"github.com/freshet-p2p/freshet/internal/live/mesh"
-	"github.com/freshet-p2p/freshet/internal/store"
+	"github.com/freshet-p2p/freshet/internal/node"
 )
 
 // Node is a running member of a network. It is safe for concurrent use.
-type Node struct {
-	log    *slog.Logger
-	home   *home.Home
-	store  *store.Store
-	driver *live.Driver
+type Node struct{ engine *node.Node }
 
-	router     string
-	cacheBytes int64
-
-	membership    sync.Mutex // guards formerSecrets, and orders changes of the secret
-	formerSecrets []mesh.Mark
-
-	handler      http.Handler
-	gateway      gatewayServer
-	session      session
-	publications publications
-	pins         pins
-	holdings     holdings
-	untidy       chan struct{} // what is kept has changed
-
-	ctx     context.Context // ends at Close
-	stop    context.CancelCauseFunc
-	closing sync.RWMutex // held to read while work is added
-	work    sync.WaitGroup
-	closed  func() error
+// Options set up a [Node]. A field that is left unset takes the value that was
+// last given for the same home, or else its default, so a restart needs only Home.
+type Options struct {
+	// Home is the folder that holds the node's identity, keys and blocks. It is
+	// made if need be. The default is [DefaultHome].
+	Home string
+	// Listen is the multiaddrs on which to accept peers. The default is every
+	// interface, over TCP and QUIC, on port 4747 if that is free. "none" alone
+	// accepts no connections: peers then ask this node to call them.
+	Listen []string
+	// Announce is multiaddrs that lead to this node but are not the machine's own, as
+	// behind NAT or in a container. They go in its invites. "none" alone clears them.
+	Announce []string
+	// Host, if set, carries the node's traffic, in place of a libp2p stack of its own. The
+	// node takes the host's identity, which should be the same at each start, and its TCP and
+	// QUIC addresses. It leaves the host's other protocols and its connections alone, and
+	// must be closed before the host is.
+	Host host.Host
+	// Join is an invite from a member of the network to join. A new home without
+	// one founds a network of its own.
+	Join string
+	// Router is the routing protocol of a network that this node founds: "kad",
+	// the default, "smallworld" or "walk". A node that joins takes its network's.
+	Router string
+	// CacheBytes limits the disk taken by blocks that the node has neither
+	// published nor pinned. The default is 1 GiB.
+	CacheBytes int64
+	// HoldBytes limits the disk taken by the copies that other peers ask this node to
+	// keep. The default is 1 GiB.
+	HoldBytes int64
+	// UploadLimit is the most bytes a second that the node sends to its peers, from
+	// 64 KiB. It does not bind the gateway. The default is [NoUploadLimit].
+	UploadLimit int64
+	// Logger gets the node's log. Nil discards it.
+	Logger *slog.Logger
 }
+
+// NoUploadLimit is the [Options.UploadLimit] that lifts one that was given before.
+const NoUploadLimit = node.NoUploadLimit
 
 // DefaultHome is $FRESHET_HOME, or else a folder in the user's data folder.
 func DefaultHome() (string, error) {
-	if dir := os.Getenv("FRESHET_HOME"); dir != "" {
-		return dir, nil
-	}
-	data, err := dataDir()
-	if err != nil {
-		return "", fmt.Errorf("find the user's data folder: %w; name a home with --home or FRESHET_HOME", err)
-	}
-	return filepath.Join(data, "freshet"), nil
-}
-
-func dataDir() (string, error) {
-	switch runtime.GOOS {
-	case "windows":
-		return os.UserCacheDir() // %LocalAppData%: blocks should not roam
-	case "darwin":
-		return os.UserConfigDir()
-	}
-	if dir := os.Getenv("XDG_DATA_HOME"); filepath.IsAbs(dir) {
-		return dir, nil
-	}
-	dir, err := os.UserHomeDir()
-	return filepath.Join(dir, ".local", "share"), err
+	return home.Default()
 }
 
 // Open starts a node, and returns once it has joined its network. The context
 // bounds only that; the node runs until [Node.Close].
-func Open(ctx context.Context, opts Options) (_ *Node, err error) {
-	invite, err := opts.check()
+func Open(ctx context.Context, opts Options) (*Node, error) {
+	engine, err := node.Open(ctx, node.Config(opts))
 	if err != nil {
 		return nil, err
 	}
-	if opts.Home == "" {
-		if opts.Home, err = DefaultHome(); err != nil {
-			return nil, err
-		}
-	}
-	n := &Node{log: cmp.Or(opts.Logger, slog.New(slog.DiscardHandler)), untidy: make(chan struct{}, 1)}
-	n.ctx, n.stop = context.WithCancelCause(context.Background())
-	n.closed = sync.OnceValue(n.close)
-	n.handler = gateway.New(source{n}, patience)
-	defer func() {
-		if err != nil {
-			_ = n.Close() // err is the one to report
-		}
-	}()
-
-	if n.home, err = home.Open(opts.Home); err != nil {
-		return nil, err
-	}
-	if n.store, err = store.Open(n.home.BlocksDir()); err != nil {
-		return nil, err
-	}
-	if err := n.join(ctx, opts, invite); err != nil {
-		return nil, err
-	}
-	if err := errors.Join(n.resumePublications(ctx), n.resumePins(), n.resumeHoldings()); err != nil {
-		return nil, err
-	}
-	n.noteUntidy()
-	n.work.Go(n.keepTidy)
-	n.work.Go(n.keepWhole)
-	n.work.Go(n.keepWarm)
-	n.work.Go(n.holdForOthers)
-	n.work.Go(n.keepInTouch)
-	return n, nil
+	return &Node{engine}, nil
 }
 
 // Close stops the node, once the calls under way have failed, and releases its home.
-func (n *Node) Close() error { return n.closed() }
-
-func (n *Node) close() error {
-	n.closing.Lock()
-	n.stop(live.ErrClosed)
-	n.closing.Unlock()
-	n.work.Wait()
-	var errs []error
-	if n.driver != nil {
-		errs = append(errs, n.driver.Close())
-	}
-	if n.store != nil {
-		errs = append(errs, n.store.Close())
-	}
-	if n.home != nil {
-		errs = append(errs, n.home.Close())
-	}
-	return errors.Join(errs...)
+func (n *Node) Close() error {
+	return n.engine.Close()
 }
 
-// begin starts a call that Close must cut short and wait for. The caller defers end.
-func (n *Node) begin(ctx context.Context) (_ context.Context, end func(), err error) {
-	n.closing.RLock()
-	defer n.closing.RUnlock()
-	if n.ctx.Err() != nil {
-		return nil, nil, live.ErrClosed
-	}
-	n.work.Add(1)
-	ctx, cancel := context.WithCancelCause(ctx)
-	release := context.AfterFunc(n.ctx, func() { cancel(live.ErrClosed) })
-	return ctx, func() {
-		release()
-		cancel(nil)
-		n.work.Done()
-	}, nil
+// Invite lets another node join this one's network, as [Options.Join]. It holds the
+// network's secret: whoever has it can read everything published there.
+func (n *Node) Invite() string {
+	return n.engine.Invite()
 }
 
-// marked is an error that also matches a sentinel, without showing its text.
-type marked struct {
-	error
-	sentinel error
+// ChangeSecret gives the network a new secret, and returns an invite with it. The node
+// leaves its peers at once. Each is a member again, with all that it had, when it is opened
+// with that invite. The secret is never sent to a peer, since it may be the one to lose.
+func (n *Node) ChangeSecret(ctx context.Context) (invite string, err error) {
+	return n.engine.ChangeSecret(ctx)
 }
 
-func (m marked) Unwrap() []error { return []error{m.error, m.sentinel} }
-
-func invalid(err error) error { return marked{err, ErrInvalid} }
-
-func invalidf(format string, args ...any) error { return invalid(fmt.Errorf(format, args...)) }
+var (
+	// ErrInvalid is wrapped by errors that are about the caller's own input: a
+	// malformed reference, invite, label, address or option.
+	ErrInvalid = node.ErrInvalid
+	// ErrTooFewCopies is wrapped by an error of [Node.Publish] when too few peers will
+	// hold a copy. The version is published all the same, and is returned with it.
+	ErrTooFewCopies = node.ErrTooFewCopies
+	// ErrChanged is wrapped by an error of [Node.Publish] when a file changed while
+	// it was being read. Nothing was published, and another try may succeed.
+	ErrChanged = node.ErrChanged
+)

@@ -2,81 +2,104 @@ package freshet
 
 import (
 	"context"
-	"errors"
-	"fmt"
 	"io"
-	"path"
+	"io/fs"
+	"iter"
+	"time"
 
 	"github.com/ipfs/go-cid"
 
+	"github.com/freshet-p2p/freshet/internal/block"
 	"github.com/freshet-p2p/freshet/internal/content"
-	"github.com/freshet-p2p/freshet/internal/live"
+	"github.com/freshet-p2p/freshet/internal/node"
+	"github.com/freshet-p2p/freshet/internal/overlay"
 )
 
-// read finds what a reference stands for, and lets use read it.
-func (n *Node) read(ctx context.Context, ref string, f Freshness, use func(context.Context, content.Getter, cid.Cid) error) (Version, error) {
-	ctx, end, err := n.begin(ctx)
-	if err != nil {
-		return Version{}, err
-	}
-	defer end()
-	t, err := n.openTree(ctx, ref, f)
-	if err != nil {
-		return Version{}, err
-	}
-	blocks := n.reader(t, false)
-	c, err := t.locate(ctx, blocks)
-	if err == nil {
-		err = use(ctx, blocks, c)
-	}
-	if err != nil {
-		return Version{}, explainRead(err)
-	}
-	return t.describe(c), nil
+// Freshness is how fresh a name must be. Every field that is set is met, or the
+// request fails and says why. The zero value is the session guarantee: never
+// older than what this node has served, also across restarts.
+type Freshness struct {
+	// Any takes the first copy found.
+	Any bool
+	// Latest needs the publisher to confirm the version after the request began.
+	Latest bool
+	// MaxAge, if positive, needs the publisher to have confirmed it that recently.
+	MaxAge time.Duration
+	// MinVersion is the oldest version that will do.
+	MinVersion uint64
+	// Version, if positive, is the only version that will do.
+	Version uint64
 }
 
-func explainRead(err error) error {
-	if errors.Is(err, live.ErrUnavailable) {
-		return fmt.Errorf("%w; check that a node that published or pinned it is running", err)
+// Progress is told how many bytes of some long work are done, and of how many (0
+// if that is not known). Calls are never concurrent, and should be quick.
+type Progress func(done, total int64)
+
+// ReadOptions tune a read.
+type ReadOptions struct {
+	Freshness
+	Progress Progress `json:"-"`
+}
+
+// Version is what a reference stood for at some moment. For one that starts with
+// a CID, only CID is set.
+type Version struct {
+	Name string `json:"name,omitempty"`
+	// Version counts from 1, or from 0 in records that other software signed.
+	Version uint64 `json:"version"`
+	// CID is that of the file or folder at the reference's path.
+	CID string `json:"cid"`
+	// Time is when the version was signed, by its publisher's clock.
+	Time time.Time `json:"time,omitzero"`
+}
+
+func versionOf(t node.Target) (v Version) {
+	if t.CID.Defined() {
+		v.CID = t.CID.String()
 	}
-	return err
+	if record := t.Version.Record; record != nil {
+		v.Name, v.Version, v.Time = t.Ref.Name.String(), record.Version, t.Version.Time
+	}
+	return v
+}
+
+func asVersion(t node.Target, err error) (Version, error) { return versionOf(t), err }
+
+func (n *Node) read(ctx context.Context, ref string, f Freshness, use func(context.Context, block.Getter, cid.Cid) error) (Version, error) {
+	return asVersion(n.engine.Read(ctx, ref, overlay.Guarantee(f), use))
 }
 
 // Resolve returns the version and CID that a reference stands for now.
 func (n *Node) Resolve(ctx context.Context, ref string, f Freshness) (Version, error) {
-	return n.read(ctx, ref, f, func(context.Context, content.Getter, cid.Cid) error { return nil })
+	return n.read(ctx, ref, f, func(context.Context, block.Getter, cid.Cid) error { return nil })
+}
+
+// Entry is one item of a folder.
+type Entry struct {
+	Name string `json:"name"`
+	// Type is "file", "folder" or "link".
+	Type   string `json:"type"`
+	Size   int64  `json:"size"`
+	CID    string `json:"cid"`
+	Target string `json:"target,omitempty"` // of a link
 }
 
 // List returns a folder's entries in order of name, or a file's own.
 func (n *Node) List(ctx context.Context, ref string, f Freshness) ([]Entry, error) {
-	entries := []Entry{}
-	_, err := n.read(ctx, ref, f, func(ctx context.Context, blocks content.Getter, c cid.Cid) error {
-		found, err := content.List(ctx, blocks, c)
-		for _, e := range found {
-			entries = append(entries, Entry{Name: e.Name, Type: e.Kind.String(), Size: e.Size, CID: e.CID.String(), Target: e.Target})
-		}
-		return err
-	})
+	found, err := n.engine.List(ctx, ref, overlay.Guarantee(f))
 	if err != nil {
 		return nil, err
 	}
-	if len(entries) == 1 && entries[0].Name == "" { // a file does not know its own name
-		if parsed, err := n.parseRef(ref); err == nil && parsed.Path != "" {
-			entries[0].Name = path.Base(parsed.Path)
-		}
+	entries := []Entry{}
+	for _, e := range found {
+		entries = append(entries, Entry{Name: e.Name, Type: e.Kind.String(), Size: e.Size, CID: e.CID.String(), Target: e.Target})
 	}
 	return entries, nil
 }
 
 // Copy writes a file to w, in bounded memory. Every byte is verified first.
 func (n *Node) Copy(ctx context.Context, ref string, w io.Writer, opts ReadOptions) (Version, error) {
-	return n.read(ctx, ref, opts.Freshness, func(ctx context.Context, blocks content.Getter, c cid.Cid) error {
-		err := content.Copy(ctx, blocks, c, w, opts.Progress)
-		if errors.Is(err, content.ErrFolder) {
-			return invalidf("%q is a folder; save it with -o DIR, or list it with `freshet ls`", ref)
-		}
-		return err
-	})
+	return asVersion(n.engine.Copy(ctx, ref, w, overlay.Guarantee(opts.Freshness), opts.Progress))
 }
 
 // Export writes a file or folder to the path target. It writes nothing outside
@@ -84,7 +107,7 @@ func (n *Node) Copy(ctx context.Context, ref string, w io.Writer, opts ReadOptio
 // replaces files of the same name and deletes nothing else of the user's. It resumes
 // where an earlier call was cut short, and refuses what cannot fit on the disk.
 func (n *Node) Export(ctx context.Context, ref, target string, opts ReadOptions) (Version, error) {
-	return n.read(ctx, ref, opts.Freshness, func(ctx context.Context, blocks content.Getter, c cid.Cid) error {
+	return n.read(ctx, ref, opts.Freshness, func(ctx context.Context, blocks block.Getter, c cid.Cid) error {
 		return content.Export(ctx, blocks, c, target, opts.Progress)
 	})
 }
@@ -95,7 +118,43 @@ func (n *Node) Export(ctx context.Context, ref, target string, opts ReadOptions)
 // changed. Target is not fit to read until Mirror returns, so write beside what is in
 // use, and then switch.
 func (n *Node) Mirror(ctx context.Context, ref, target, base string, opts ReadOptions) (Version, error) {
-	return n.read(ctx, ref, opts.Freshness, func(ctx context.Context, blocks content.Getter, c cid.Cid) error {
+	return n.read(ctx, ref, opts.Freshness, func(ctx context.Context, blocks block.Getter, c cid.Cid) error {
 		return content.Mirror(ctx, blocks, c, target, base, opts.Progress)
 	})
+}
+
+// FS returns one version of a folder as a file system, which later versions do not
+// change. It fetches and verifies blocks as they are read, until ctx ends or the node
+// closes. It is safe for concurrent use.
+//
+// It implements [fs.ReadDirFS], [fs.StatFS] and [fs.ReadLinkFS], and follows the links
+// that stay inside the folder. Its files implement [io.Seeker] and [io.ReaderAt], have
+// no modification time, and read ahead until they are closed. An error is
+// [fs.ErrNotExist] only for a path that is absent, and never for content out of reach.
+func (n *Node) FS(ctx context.Context, ref string, f Freshness) (fs.FS, error) {
+	return n.engine.FS(ctx, ref, overlay.Guarantee(f))
+}
+
+// Watch yields a name's current version, and then each new one in order, until ctx
+// ends or an error is yielded. It skips only versions that are no longer kept. The
+// CID is empty in a version that lacks the reference's path.
+func (n *Node) Watch(ctx context.Context, ref string) iter.Seq2[Version, error] {
+	return func(yield func(Version, error) bool) {
+		err := n.engine.Watch(ctx, ref, func(t node.Target) bool { return yield(versionOf(t), nil) })
+		if err != nil && ctx.Err() == nil {
+			yield(Version{}, err)
+		}
+	}
+}
+
+// History returns the versions of a name that its publisher keeps, newest first.
+// While the publisher is away, it goes back as far as other peers remember. The CID
+// is empty in a version that lacks the reference's path.
+func (n *Node) History(ctx context.Context, ref string) ([]Version, error) {
+	targets, err := n.engine.History(ctx, ref)
+	var versions []Version
+	for _, t := range targets {
+		versions = append(versions, versionOf(t))
+	}
+	return versions, err
 }

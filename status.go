@@ -1,19 +1,15 @@
 package freshet
 
 import (
-	"cmp"
 	"context"
 	"runtime"
 	"runtime/metrics"
-	"slices"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
-	"github.com/freshet-p2p/freshet/internal/home"
 	"github.com/freshet-p2p/freshet/internal/live"
 	"github.com/freshet-p2p/freshet/internal/names"
-	"github.com/freshet-p2p/freshet/internal/overlay"
 	"github.com/freshet-p2p/freshet/internal/overlay/kad"
 )
 
@@ -112,66 +108,35 @@ type NameStatus struct {
 
 // Status describes the node as it is now.
 func (n *Node) Status(ctx context.Context) (Status, error) {
-	tables, standings, err := n.driver.Stats(ctx)
+	e, err := n.engine.Status(ctx)
 	if err != nil {
 		return Status{}, err
 	}
-	pins, err := n.home.Pins()
-	if err != nil {
-		return Status{}, err
-	}
-	mesh := n.driver.Mesh
-	traffic := mesh.Stats()
+	tables, traffic := e.Tables, e.Traffic
 	s := Status{
-		Peer: mesh.ID().String(), Router: n.router, Listen: addrTexts(mesh.ListenAddrs()), Gateway: n.gateway.address(),
-		Started: n.driver.Started, Color: colorOf(mesh.ID(), tables.Colors), Colors: tables.Colors,
+		Peer: e.Self.String(), Router: e.Router, Listen: e.Listen, Gateway: e.Gateway,
+		Started: e.Started, Color: colorOf(e.Self, tables.Colors), Colors: tables.Colors,
 		Peers: traffic.Peers, Contacts: tables.Contacts, Connected: []PeerStatus{}, Reads: n.reads(),
-		CacheBlocks: tables.CachedBlocks, CacheBytes: tables.CacheUsed, CacheLimit: n.cacheBytes, KeptBytes: n.store.KeptBytes(),
+		CacheBlocks: tables.CachedBlocks, CacheBytes: tables.CacheUsed, CacheLimit: e.CacheLimit,
+		KeptBytes: e.Retained.Bytes, HeldBytes: e.Retained.ReplicaBytes, HoldLimit: e.Retained.ReplicaLimit,
 		BytesSent: traffic.BytesSent, BytesReceived: traffic.BytesReceived,
 		BlocksSent: traffic.BlocksSent, BlocksReceived: traffic.BlocksReceived,
 		MessagesSent: traffic.MessagesSent, MessagesReceived: traffic.MessagesReceived,
 		Rejected: traffic.Rejected, Goroutines: runtime.NumGoroutine(), HeapBytes: liveHeap(),
-		Names: []NameStatus{}, Pins: []string{},
+		Names: []NameStatus{}, Pins: e.Retained.Pins,
 	}
-	s.HeldBytes, _ = n.holdings.usage(names.Name{})
-	s.HoldLimit = n.holdings.limit
-	ids := map[overlay.Peer]string{}
-	for _, member := range mesh.Members() {
-		id := member.ID.String()
-		if ids[names.PeerOf(member.ID)] = id; len(s.Connected) < maxListedPeers {
-			s.Connected = append(s.Connected, PeerStatus{id, colorOf(member.ID, tables.Colors)})
-		}
+	for _, member := range e.Members[:min(len(e.Members), maxListedPeers)] {
+		s.Connected = append(s.Connected, PeerStatus{member.ID.String(), colorOf(member.ID, tables.Colors)})
 	}
-	ours := map[names.Name]home.Publication{}
-	for _, p := range n.publications.all() {
-		ours[p.Name] = p
-	}
-	for _, standing := range standings {
-		if standing.Record == nil {
-			continue
-		}
-		name := NameStatus{
-			Name: names.Name(standing.Name).String(), Version: standing.Version,
-			Parent: ids[standing.Parent], Depth: standing.Depth, Children: standing.Children, Attached: standing.Rooted,
-		}
-		if p, ok := ours[names.Name(standing.Name)]; ok {
-			name.Label, name.Superseded = p.Label, n.superseded(p)
-			if name.Copies, err = n.driver.Copies(ctx, standing.Name); err != nil {
-				return Status{}, err
-			}
-		}
-		s.Names = append(s.Names, name)
-	}
-	slices.SortFunc(s.Names, func(a, b NameStatus) int { return cmp.Compare(a.Name, b.Name) })
-	for _, pin := range pins {
-		s.Pins = append(s.Pins, pin.Ref)
+	for _, name := range e.Names {
+		s.Names = append(s.Names, NameStatus(name))
 	}
 	return s, nil
 }
 
 func (n *Node) reads() Reads {
 	from := func(origin live.Origin) (t Tally) {
-		t.Blocks, t.Bytes = n.driver.Reads(origin)
+		t.Blocks, t.Bytes = n.engine.Reads(origin)
 		return t
 	}
 	return Reads{from(live.Local), from(live.SideStep), from(live.Crowd), from(live.Holder)}

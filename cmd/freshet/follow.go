@@ -39,6 +39,6 @@ func (a *app) follow(ctx context.Context, node source, ref names.Ref, opts getOp
 	return follow.Run(ctx, node, ref, opts.target, follow.Options{
 		Freshness: opts.read.Freshness,
 		Placed:    func(v freshet.Version) error { return a.printSaved(opts.target, v) },
-		Failed:    func(err error) { fmt.Fprintf(os.Stderr, "freshet: %s (still following)\n", term.Escape(err.Error())) },
+		Failed:    func(err error) { fmt.Fprintf(os.Stderr, "freshet: %s (still following)\n", term.Escape(advise(err))) },
 	})
 }

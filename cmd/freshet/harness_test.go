@@ -73,7 +73,7 @@ func (p *peer) serve(args ...string) {
 	must(p.tb, err)
 	must(p.tb, cmd.Start())
 	p.cmd = cmd
-	defer time.AfterFunc(patience, func() { _ = cmd.Process.Kill() }).Stop()
+	defer time.AfterFunc(testTimeout, func() { _ = cmd.Process.Kill() }).Stop()
 	line, err := bufio.NewReader(stdout).ReadBytes('\n')
 	must(p.tb, err)
 	must(p.tb, json.Unmarshal(line, &p.ready))
@@ -97,7 +97,7 @@ func (p *peer) publish(path string, flags ...string) (published freshet.Publishe
 // get asks the peer's gateway for a path under a name.
 func (p *peer) get(name, path string) (status int, body string) {
 	p.tb.Helper()
-	client := http.Client{Timeout: patience}
+	client := http.Client{Timeout: testTimeout}
 	resp, err := client.Get(pathURL(p.Gateway, name) + path)
 	must(p.tb, err)
 	defer resp.Body.Close()

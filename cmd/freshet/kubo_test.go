@@ -139,7 +139,7 @@ func output(tb testing.TB, cmd *exec.Cmd, stdin []byte) []byte {
 	var stdout, stderr bytes.Buffer
 	cmd.Stdin, cmd.Stdout, cmd.Stderr = bytes.NewReader(stdin), &stdout, &stderr
 	must(tb, cmd.Start())
-	defer time.AfterFunc(patience, func() { _ = cmd.Process.Kill() }).Stop()
+	defer time.AfterFunc(testTimeout, func() { _ = cmd.Process.Kill() }).Stop()
 	if err := cmd.Wait(); err != nil {
 		tb.Fatalf("%v: %v: %s", cmd.Args, err, &stderr)
 	}
@@ -199,7 +199,7 @@ func (k kubo) serve() {
 		_ = daemon.Process.Kill()
 		_ = daemon.Wait()
 	})
-	defer time.AfterFunc(patience, func() { _ = daemon.Process.Kill() }).Stop()
+	defer time.AfterFunc(testTimeout, func() { _ = daemon.Process.Kill() }).Stop()
 	var log strings.Builder
 	for lines := bufio.NewScanner(out); lines.Scan(); fmt.Fprintln(&log, lines.Text()) {
 		if lines.Text() == "Daemon is ready" {

@@ -32,7 +32,7 @@ func isJSON(format string) (bool, error) {
 }
 
 func (o logOptions) logger() *slog.Logger {
-	from := &slog.HandlerOptions{Level: o.level}
+	from := &slog.HandlerOptions{Level: o.level, ReplaceAttr: adviseInLog}
 	if o.json {
 		return slog.New(slog.NewJSONHandler(os.Stderr, from))
 	}

@@ -27,7 +27,7 @@ func main() {
 	context.AfterFunc(ctx, stop) // so that a second signal ends the process at once
 
 	if err := new(app).rootCommand().ExecuteContext(ctx); err != nil {
-		fmt.Fprintln(os.Stderr, "freshet:", term.Escape(err.Error()))
+		fmt.Fprintln(os.Stderr, "freshet:", term.Escape(advise(err)))
 		if errors.Is(err, freshet.ErrInvalid) {
 			os.Exit(exitMisuse)
 		}

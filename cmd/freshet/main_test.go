@@ -13,8 +13,8 @@ import (
 	"github.com/rogpeppe/go-internal/testscript"
 )
 
-// patience is how long a test waits for what should take a moment.
-const patience = time.Minute
+// testTimeout is how long a test waits for what should take a moment.
+const testTimeout = time.Minute
 
 // TestMain puts this binary on the PATH as freshet, so tests run real processes
 // with no build step, under the race detector if it is on.
@@ -80,7 +80,7 @@ func scriptTouch(ts *testscript.TestScript, _ bool, args []string) {
 }
 
 func eventually(holds func() bool) bool {
-	for limit := time.Now().Add(patience); !holds(); time.Sleep(2 * time.Millisecond) {
+	for limit := time.Now().Add(testTimeout); !holds(); time.Sleep(2 * time.Millisecond) {
 		if time.Now().After(limit) {
 			return false
 		}

@@ -44,7 +44,7 @@ func startForwarder(tb testing.TB, args ...string) *forwarder {
 			tb.Errorf("the log of the forwarder on %s:\n%s", f.listen, log)
 		}
 	})
-	defer time.AfterFunc(patience, func() { _ = f.cmd.Process.Kill() }).Stop()
+	defer time.AfterFunc(testTimeout, func() { _ = f.cmd.Process.Kill() }).Stop()
 	line, err := bufio.NewReader(stdout).ReadBytes('\n')
 	must(tb, err)
 	var r ndnReady
@@ -172,7 +172,7 @@ func TestNDNts(t *testing.T) {
 	// A script on stdin finds its packages in the working folder.
 	script, err := os.ReadFile(filepath.Join("testdata", "ndnts", "chain.mjs"))
 	must(t, err)
-	ctx, cancel := context.WithTimeout(t.Context(), patience)
+	ctx, cancel := context.WithTimeout(t.Context(), testTimeout)
 	defer cancel()
 	client := exec.CommandContext(ctx, "node", "--input-type=module")
 	client.Dir, client.Stdin = folder, bytes.NewReader(script)

@@ -125,7 +125,7 @@ func (s surface) addJSON(t *testing.T, command string, text []byte) {
 }
 
 func (s surface) addMetrics(t *testing.T, url string) {
-	resp, err := (&http.Client{Timeout: patience}).Get(url)
+	resp, err := (&http.Client{Timeout: testTimeout}).Get(url)
 	must(t, err)
 	defer resp.Body.Close()
 	page, err := io.ReadAll(resp.Body)

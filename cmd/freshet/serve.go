@@ -171,7 +171,7 @@ func (a *app) servePath(ctx context.Context, node *freshet.Node, opts serveOptio
 	publish := func(with freshet.PublishOptions) (freshet.Published, error) {
 		p, err := node.Publish(ctx, opts.path, with)
 		if errors.Is(err, freshet.ErrTooFewCopies) {
-			log.Warn(err.Error())
+			log.Warn(advise(err))
 			p.Copies, err = 0, nil
 		}
 		return p, err

@@ -20,6 +20,8 @@ or as a gateway URL; or one of this node's labels, as in site/index.html.`
 // misuse is an error in how a command was typed.
 type misuse struct{ error }
 
+func (m misuse) Unwrap() error { return m.error }
+
 func (misuse) Is(target error) bool { return target == freshet.ErrInvalid }
 
 func misusef(format string, args ...any) error { return misuse{fmt.Errorf(format, args...)} }

@@ -24,7 +24,7 @@ func guard(ownHost string, next http.Handler) http.HandlerFunc {
 		h.Set("Cache-Control", "no-store")
 		switch {
 		case !isOwn(r.Host, ownHost):
-			http.Error(w, "this host name is not the status page's; use its IP address, localhost, or the name given to --status", http.StatusMisdirectedRequest)
+			http.Error(w, "this host name is not the status page's; use its IP address, localhost, or the name that it was told to listen on", http.StatusMisdirectedRequest)
 		case isFromAnotherSite(r) && r.URL.Path != "/":
 			http.Error(w, "another site may link only to the status page itself; type this address yourself", http.StatusForbidden)
 		default:

@@ -15,6 +15,7 @@ import (
 	car "github.com/ipld/go-car/v2"
 
 	"github.com/freshet-p2p/freshet/internal/block"
+	"github.com/freshet-p2p/freshet/internal/mend"
 )
 
 const (
@@ -77,7 +78,7 @@ func openCAR(r io.Reader) (*car.BlockReader, error) {
 	magic, err := in.Peek(2)
 	switch {
 	case errors.Is(err, io.EOF) && len(magic) == 0:
-		return nil, errors.New("it is empty; give a CAR file, such as `freshet export` or `ipfs dag export` writes")
+		return nil, fmt.Errorf("it is empty; %w", mend.GiveCAR)
 	case bytes.Equal(magic, []byte{0x1f, 0x8b}):
 		unzipped, err := gzip.NewReader(in)
 		if err != nil {
@@ -88,7 +89,7 @@ func openCAR(r io.Reader) (*car.BlockReader, error) {
 	// Filecoin pads its CARs with zeros.
 	blocks, err := car.NewBlockReader(in, car.MaxAllowedHeaderSize(maxCARHeader), car.ZeroLengthSectionAsEOF(true))
 	if err != nil {
-		return nil, errors.New("it does not start as a CAR file does; give one that is plain or gzipped, or use `freshet publish` for other files")
+		return nil, fmt.Errorf("it does not start as a CAR file does; give one that is plain or gzipped, or %w", mend.PublishInstead)
 	}
 	return blocks, nil
 }

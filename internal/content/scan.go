@@ -14,6 +14,7 @@ import (
 	ipld "github.com/ipfs/go-ipld-format"
 
 	"github.com/freshet-p2p/freshet/internal/disk"
+	"github.com/freshet-p2p/freshet/internal/mend"
 )
 
 // source is a file, folder or link on disk that is to be imported.
@@ -78,7 +79,7 @@ func (s *scanner) add(ctx context.Context, src *source, parents []fs.FileInfo) (
 
 func (s *scanner) addChildren(ctx context.Context, folder *source, parents []fs.FileInfo) error {
 	if slices.ContainsFunc(parents, func(parent fs.FileInfo) bool { return os.SameFile(parent, folder.info) }) {
-		return fmt.Errorf("%q leads back to a folder that holds it; remove that link, or leave out --follow-symlinks", folder.path)
+		return fmt.Errorf("%q leads back to a folder that holds it; remove that link, or %w", folder.path, mend.KeepSymlinks)
 	}
 	if len(parents) > maxDepth {
 		return fmt.Errorf("%q: %w", folder.path, errTooDeep)
@@ -124,7 +125,7 @@ func (s *scanner) inspect(src *source) (wanted bool, err error) {
 		if _, err := os.Lstat(src.path); err != nil {
 			return false, readError(src.path, err)
 		}
-		return false, fmt.Errorf("%w; mend that link, or leave out --follow-symlinks", disk.Error("follow", src.path, err))
+		return false, fmt.Errorf("%w; mend that link, or %w", disk.Error("follow", src.path, err), mend.KeepSymlinks)
 	}
 	inside, err := s.leadsIntoExcluded(src.path)
 	return !inside, err

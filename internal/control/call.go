@@ -12,12 +12,13 @@ import (
 	"os"
 
 	"github.com/freshet-p2p/freshet"
+	"github.com/freshet-p2p/freshet/internal/mend"
 )
 
 // readBuffer is the most that the client takes from the socket at once.
 const readBuffer = 256 << 10
 
-var errStopped = errors.New("the node stopped before the command was done; start it again with `freshet serve`")
+var errStopped = fmt.Errorf("the node stopped before the command was done; %w", mend.StartAgain)
 
 // sinks take what a call streams ahead of its result, and give what it asks for.
 type sinks struct {
@@ -117,9 +118,9 @@ func (c Client) unreachable(err error) error {
 	var call *os.SyscallError
 	switch {
 	case errors.Is(err, fs.ErrPermission):
-		return fmt.Errorf("the node in %q belongs to another user; run this as that user, or choose another --home", c.Home)
+		return fmt.Errorf("the node in %q belongs to another user; run this as that user, or %w", c.Home, mend.OtherHome)
 	case errors.As(err, &call) && call.Syscall != "socket": // no socket, or a stale one
-		return fmt.Errorf("no node is running in %q; start one with `freshet serve`, or choose another --home", c.Home)
+		return fmt.Errorf("no node is running in %q; %w, or %w", c.Home, mend.StartNode, mend.OtherHome)
 	}
 	return fmt.Errorf("reach the node in %q: %w", c.Home, err)
 }

@@ -13,6 +13,7 @@ import (
 	"iter"
 
 	"github.com/freshet-p2p/freshet"
+	"github.com/freshet-p2p/freshet/internal/mend"
 )
 
 // version changes whenever an older client or server would misread a call.
@@ -71,8 +72,16 @@ type frame struct {
 type failure struct {
 	Text    string
 	Invalid bool
+	Mends   []mend.Mend // those in Text
 }
 
 func (f failure) Error() string { return f.Text }
+
+func (f failure) Unwrap() (mends []error) {
+	for _, m := range f.Mends {
+		mends = append(mends, m)
+	}
+	return mends
+}
 
 func (f failure) Is(target error) bool { return f.Invalid && target == freshet.ErrInvalid }

@@ -11,6 +11,8 @@ import (
 	"os"
 	"sync"
 	"time"
+
+	"github.com/freshet-p2p/freshet/internal/mend"
 )
 
 const (
@@ -41,7 +43,7 @@ type Server struct {
 func Serve(home string, node Node) (*Server, error) {
 	listener, err := listen(home)
 	if err != nil {
-		return nil, fmt.Errorf("open the control socket: %w; try another --home, on a local disk", err)
+		return nil, fmt.Errorf("open the control socket: %w; %w", err, mend.LocalHome)
 	}
 	ctx, cancel := context.WithCancel(context.Background())
 	s := &Server{node: node, path: socketPath(home), listener: listener, cancel: cancel, calls: make(chan struct{}, maxCalls)}
@@ -109,7 +111,7 @@ func readRequest(conn net.Conn) (work, error) {
 	}
 	handle, known := handlers[req.Method]
 	if req.Version != version || !known {
-		return nil, errors.New("the running node is another release of freshet than this command; restart `freshet serve` with this one")
+		return nil, fmt.Errorf("the running node is another release of freshet than this command; %w", mend.RestartNode)
 	}
 	run, err := handle(dec)
 	if err != nil {

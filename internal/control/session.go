@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/freshet-p2p/freshet"
+	"github.com/freshet-p2p/freshet/internal/mend"
 )
 
 // session is the server's end of one call.
@@ -39,7 +40,7 @@ func (s *session) fail(err error) {
 	if s.ctx.Err() != nil {
 		err = errStopped // which says more than "context canceled"
 	}
-	f := failure{Text: err.Error(), Invalid: errors.Is(err, freshet.ErrInvalid)}
+	f := failure{Text: err.Error(), Invalid: errors.Is(err, freshet.ErrInvalid), Mends: mend.In(err)}
 	_ = s.send(frame{Kind: failureFrame, Failure: f}, nil) // if this fails, the client has gone
 }
 

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/freshet-p2p/freshet"
+	"github.com/freshet-p2p/freshet/internal/work"
 )
 
 // maxSamples, taken a second apart, span a minute.
@@ -17,7 +18,7 @@ type Sample struct {
 }
 
 func (n *Network) record(ctx context.Context) error {
-	for began, running := time.Now(), true; running; running = pause(ctx, time.Second) {
+	for began, running := time.Now(), true; running; running = work.Sleep(ctx, time.Second) {
 		var all freshet.Reads
 		for _, node := range n.nodes[1:] {
 			status, err := node.Status(ctx)

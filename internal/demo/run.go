@@ -10,6 +10,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/freshet-p2p/freshet"
+	"github.com/freshet-p2p/freshet/internal/work"
 )
 
 const (
@@ -66,7 +67,7 @@ func (n *Network) Run(ctx context.Context, report func(Update) error) error {
 func (n *Network) read(ctx context.Context, node *freshet.Node) error {
 	popular := rand.NewZipf(rand.New(rand.NewPCG(rand.Uint64(), 0)), zipfExponent, zipfOffset, uint64(n.cfg.Files-1))
 	// The pauses vary, or the readers would all ask at the same instant.
-	for pause(ctx, readEvery/2+rand.N(readEvery)) {
+	for work.Sleep(ctx, readEvery/2+rand.N(readEvery)) {
 		ref := "/ipns/" + n.Name + "/" + filePath(int(popular.Uint64()))
 		if _, err := node.Copy(ctx, ref, io.Discard, freshet.ReadOptions{}); err == nil {
 			n.reads.Add(1)
@@ -98,7 +99,7 @@ func (n *Network) update(ctx context.Context, report func(Update) error) error {
 	var sent int64
 	n.await(ctx, 1)
 	// The first comes soon, so that there is something to see.
-	for version, wait := uint64(2), n.cfg.Every/4; pause(ctx, wait); version, wait = version+1, n.cfg.Every {
+	for version, wait := uint64(2), n.cfg.Every/4; work.Sleep(ctx, wait); version, wait = version+1, n.cfg.Every {
 		published, err := n.publish(ctx, version)
 		if err != nil {
 			return err
@@ -154,14 +155,4 @@ func spreadOf(v freshet.Version, arrivals []arrival) Update {
 		}
 	}
 	return u
-}
-
-// pause waits for d, and reports whether ctx outlasted it.
-func pause(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-		return true
-	case <-ctx.Done():
-		return false
-	}
 }

@@ -49,12 +49,12 @@ func Run(ctx context.Context, node Node, ref names.Ref, path string, opts Option
 	if err != nil {
 		return err
 	}
-	shelf, err := openShelf(path, ref.Name.String())
+	releases, err := openReleaseDir(path, ref.Name.String())
 	if err != nil {
 		return err
 	}
-	defer shelf.Close()
-	f := &follower{node: node, shelf: shelf, ref: ref, start: freshet.Freshness(start), opts: opts, news: make(chan struct{}, 1)}
+	defer releases.Close()
+	f := &follower{node: node, releases: releases, ref: ref, start: freshet.Freshness(start), opts: opts, news: make(chan struct{}, 1)}
 
 	var watching sync.WaitGroup
 	defer watching.Wait()
@@ -66,11 +66,11 @@ func Run(ctx context.Context, node Node, ref names.Ref, path string, opts Option
 
 // follower keeps a path equal to the newest version of a reference.
 type follower struct {
-	node  Node
-	shelf *shelf
-	ref   names.Ref         // starts with a name
-	start freshet.Freshness // what the first version must meet
-	opts  Options
+	node     Node
+	releases *releaseDir
+	ref      names.Ref         // starts with a name
+	start    freshet.Freshness // what the first version must meet
+	opts     Options
 
 	placed uint64        // the version that this run last put in place
 	heard  atomic.Uint64 // the newest version that the node has told of
@@ -109,7 +109,7 @@ func (f *follower) run(ctx context.Context) error {
 	for delay := firstRetry; ctx.Err() == nil; {
 		var retry <-chan time.Time
 		if f.placed == 0 || f.heard.Load() > f.placed {
-			if v, tidy, err := f.advance(ctx); err != nil {
+			if v, prune, err := f.advance(ctx); err != nil {
 				f.complain(ctx, err)
 				retry, delay = time.After(delay), min(2*delay, lastRetry)
 			} else {
@@ -117,7 +117,7 @@ func (f *follower) run(ctx context.Context) error {
 				if err := f.opts.Placed(v); err != nil {
 					return err
 				}
-				f.complain(ctx, tidy())
+				f.complain(ctx, prune())
 			}
 		}
 		select {
@@ -130,14 +130,14 @@ func (f *follower) run(ctx context.Context) error {
 }
 
 // advance puts the newest version that the node knows in place.
-func (f *follower) advance(ctx context.Context) (v freshet.Version, tidy func() error, err error) {
+func (f *follower) advance(ctx context.Context) (v freshet.Version, prune func() error, err error) {
 	need := f.start
-	need.MinVersion = max(need.MinVersion, f.heard.Load(), f.shelf.newest())
+	need.MinVersion = max(need.MinVersion, f.heard.Load(), f.releases.newest())
 	newest, err := f.node.Resolve(ctx, f.root(), need)
 	if err != nil {
 		return v, nil, err
 	}
-	target, base, err := f.shelf.draft()
+	target, base, err := f.releases.draft()
 	if err == nil {
 		bar := term.NewBar("Fetching")
 		opts := freshet.ReadOptions{Freshness: freshet.Freshness{MinVersion: newest.Version}, Progress: bar.Update}
@@ -145,12 +145,12 @@ func (f *follower) advance(ctx context.Context) (v freshet.Version, tidy func() 
 		bar.Clear()
 	}
 	if err == nil {
-		tidy, err = f.shelf.switchTo(v.Version)
+		prune, err = f.releases.switchTo(v.Version)
 	}
 	if err != nil {
 		return v, nil, fmt.Errorf("version %d is not in place: %w", newest.Version, err)
 	}
-	return v, tidy, nil
+	return v, prune, nil
 }
 
 // complain reports a failure that the follower outlives, once. nil says that all is well.

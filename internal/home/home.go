@@ -16,6 +16,8 @@ import (
 
 	"go.etcd.io/bbolt"
 	bolterrors "go.etcd.io/bbolt/errors"
+
+	"github.com/freshet-p2p/freshet/internal/mend"
 )
 
 // Format is the version of the home's layout, as docs/formats.md describes it.
@@ -70,7 +72,7 @@ func Open(dir string) (*Home, error) {
 	_, absent := os.Lstat(state)
 	db, err := bbolt.Open(state, 0o600, &bbolt.Options{Timeout: 500 * time.Millisecond})
 	if errors.Is(err, bolterrors.ErrTimeout) {
-		return nil, fmt.Errorf("another node is running in the home %q; stop it, or give this one its own with --home", dir)
+		return nil, fmt.Errorf("another node is running in the home %q; stop it, or %w", dir, mend.OwnHome)
 	} else if err != nil {
 		if errors.Is(absent, fs.ErrNotExist) && isFull(err) {
 			_ = os.Remove(state) // half made, it would never open
@@ -134,7 +136,7 @@ func unusable(dir string, err error) error {
 	if isFull(err) {
 		return fmt.Errorf("cannot use %q as a home: %w; %s", dir, err, fullMend)
 	}
-	return fmt.Errorf("cannot use %q as a home: %w; choose a folder that you can write to with --home", dir, err)
+	return fmt.Errorf("cannot use %q as a home: %w; %w", dir, err, mend.WritableHome)
 }
 
 // checkFormat refuses a layout that this version does not know, before anything
@@ -150,7 +152,7 @@ func checkFormat(dir string) error {
 	number, ours := strings.CutPrefix(strings.TrimSpace(string(text)), "freshet home ")
 	switch format, err := strconv.Atoi(number); {
 	case !ours || err != nil:
-		return fmt.Errorf("%q is not a freshet home, and its file %q is in the way; choose another folder with --home", dir, formatFile)
+		return fmt.Errorf("%q is not a freshet home, and its file %q is in the way; %w", dir, formatFile, mend.OtherFolder)
 	case format != Format:
 		return fmt.Errorf("the home %q has format %d, and this freshet knows only format %d; upgrade freshet", dir, format, Format)
 	}
@@ -160,7 +162,7 @@ func checkFormat(dir string) error {
 func mark(dir string) error {
 	for _, name := range []string{stateFile, blocksDir} {
 		if _, err := os.Lstat(filepath.Join(dir, name)); err == nil {
-			return fmt.Errorf("%q is not a freshet home, and its %q is in the way; choose another folder with --home", dir, name)
+			return fmt.Errorf("%q is not a freshet home, and its %q is in the way; %w", dir, name, mend.OtherFolder)
 		}
 	}
 	f, err := os.OpenFile(filepath.Join(dir, formatFile), os.O_WRONLY|os.O_CREATE, 0o600)

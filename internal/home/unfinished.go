@@ -7,14 +7,11 @@ import (
 
 	"go.etcd.io/bbolt"
 
-	"github.com/freshet-p2p/freshet/internal/overlay"
+	"github.com/freshet-p2p/freshet/internal/block"
 )
 
-// unfinishedLife is how long the blocks of a pin that was cut short wait for it to resume.
-const unfinishedLife = 7 * 24 * time.Hour
-
 // SaveUnfinished notes more blocks that have been fetched for a pin.
-func (h *Home) SaveUnfinished(ref string, keys []overlay.Key, now time.Time) error {
+func (h *Home) SaveUnfinished(ref string, keys []block.Key, now time.Time) error {
 	var packed []byte
 	for _, key := range keys {
 		packed = append(packed, key[:]...)
@@ -37,19 +34,19 @@ func deleteUnfinished(tx *bbolt.Tx, ref string) (existed bool, err error) {
 }
 
 // Unfinished calls keep with the blocks of the pins that were cut short, and forgets the
-// pins that have waited too long.
-func (h *Home) Unfinished(now time.Time, keep func(overlay.Key)) error {
+// pins that have made no progress since cutoff.
+func (h *Home) Unfinished(cutoff time.Time, keep func(block.Key)) error {
 	var lapsed []string
 	err := h.db.View(func(tx *bbolt.Tx) error {
 		return tx.Bucket(unfinishedBucket).ForEachBucket(func(ref []byte) error {
 			b := tx.Bucket(unfinishedBucket).Bucket(ref)
-			if last, _ := b.Cursor().Last(); now.Sub(time.Unix(0, int64(binary.BigEndian.Uint64(last)))) > unfinishedLife {
+			if last, _ := b.Cursor().Last(); time.Unix(0, int64(binary.BigEndian.Uint64(last))).Before(cutoff) {
 				lapsed = append(lapsed, string(ref))
 				return nil
 			}
 			return b.ForEach(func(_, packed []byte) error {
-				for key := range slices.Chunk(packed, len(overlay.Key{})) {
-					keep(overlay.Key(key))
+				for key := range slices.Chunk(packed, len(block.Key{})) {
+					keep(block.Key(key))
 				}
 				return nil
 			})

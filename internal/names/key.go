@@ -5,12 +5,14 @@ import (
 	"crypto/ed25519"
 	"crypto/x509"
 	"encoding/pem"
-	"errors"
+	"fmt"
 
 	"github.com/libp2p/go-libp2p/core/crypto"
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
+
+	"github.com/freshet-p2p/freshet/internal/mend"
 )
 
 // MaxKeyFile is far more than any key takes.
@@ -39,12 +41,12 @@ func DecodeKey(file []byte) (crypto.PrivKey, error) {
 	}
 	block, _ := pem.Decode(bytes.Join(lines, []byte("\n")))
 	if block == nil {
-		return nil, errors.New("the file is not a key, or not all of one; make one with `freshet key export LABEL -o FILE`")
+		return nil, fmt.Errorf("the file is not a key, or not all of one; %w", mend.ExportKey)
 	}
 	key, err := x509.ParsePKCS8PrivateKey(block.Bytes)
 	private, ok := key.(ed25519.PrivateKey)
 	if err != nil || !ok {
-		return nil, errors.New("the file is not an unencrypted Ed25519 private key; make one with `freshet key export LABEL -o FILE`")
+		return nil, fmt.Errorf("the file is not an unencrypted Ed25519 private key; %w", mend.ExportKey)
 	}
 	return crypto.UnmarshalEd25519PrivateKey(private)
 }

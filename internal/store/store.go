@@ -20,6 +20,7 @@ import (
 
 	"github.com/freshet-p2p/freshet/internal/block"
 	"github.com/freshet-p2p/freshet/internal/disk"
+	"github.com/freshet-p2p/freshet/internal/mend"
 )
 
 const (
@@ -237,16 +238,15 @@ func checkSize(data []byte) error {
 
 // explain adds to a disk's error what was being done, where, and any mend.
 func (s *Store) explain(doing string, err error) error {
-	mend := ""
 	switch {
 	case err == nil:
 		return nil
 	case errors.Is(err, syscall.ENOSPC), errors.Is(err, syscall.EDQUOT):
-		mend = "; free some space on that disk and try again"
+		err = fmt.Errorf("%w; free some space on that disk and try again", err)
 	case errors.Is(err, syscall.EROFS), errors.Is(err, fs.ErrPermission):
-		mend = "; make that folder writable, or choose another --home"
+		err = fmt.Errorf("%w; make that folder writable, or %w", err, mend.OtherHome)
 	}
-	return fmt.Errorf("%s in %q: %w%s", doing, s.dir, err, mend)
+	return fmt.Errorf("%s in %q: %w", doing, s.dir, err)
 }
 
 // KeptLength is the length of a block, if it is kept. Like [Store.Keeps], it does

@@ -25,8 +25,8 @@ import (
 	"github.com/chromedp/chromedp"
 )
 
-// patience bounds a whole test.
-const patience = 2 * time.Minute
+// testTimeout bounds a whole test.
+const testTimeout = 2 * time.Minute
 
 // tab is a page in a browser of its own.
 type tab struct {
@@ -56,7 +56,7 @@ func open(t *testing.T, url string) *tab {
 		chromedp.ExecPath(findChromium(t)), chromedp.DisableGPU, chromedp.Flag("no-sandbox", os.Geteuid() == 0),
 		chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true), chromedp.Flag("no-proxy-server", true),
 		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"))
-	ctx, cancel := context.WithTimeout(context.Background(), patience)
+	ctx, cancel := context.WithTimeout(context.Background(), testTimeout)
 	t.Cleanup(cancel)
 	ctx, cancel = chromedp.NewExecAllocator(ctx, opts...)
 	t.Cleanup(cancel)
@@ -109,7 +109,7 @@ func eval[T any](b *tab, expression string) T {
 func (b *tab) await(selector, want string) {
 	b.Helper()
 	text := fmt.Sprintf(`document.querySelector(%q)?.innerText.replace(/\s+/g, " ") ?? ""`, selector)
-	for deadline := time.Now().Add(patience / 4); !strings.Contains(eval[string](b, text), want); time.Sleep(50 * time.Millisecond) {
+	for deadline := time.Now().Add(testTimeout / 4); !strings.Contains(eval[string](b, text), want); time.Sleep(50 * time.Millisecond) {
 		if time.Now().After(deadline) {
 			b.wantNoFaults()
 			b.Fatalf("%s says %q, want %q in it", selector, eval[string](b, text), want)

@@ -6,14 +6,14 @@ import { showNode } from "./node.js";
 import { span } from "./parts.js";
 
 const pace = 1000;
-// patience is a little more than the server gives the node.
-const patience = 6000;
+// requestTimeout is a little more than the server gives the node.
+const requestTimeout = 6000;
 
 let samples = [];
 let lastHeard;
 
 async function ask() {
-  const response = await fetch("status.json", { signal: AbortSignal.timeout(patience) });
+  const response = await fetch("status.json", { signal: AbortSignal.timeout(requestTimeout) });
   if (!response.ok) throw new Error(`status ${response.status}`);
   return { ...(await response.json()), at: performance.now() };
 }
@@ -21,7 +21,7 @@ async function ask() {
 function showSample(sample) {
   // After a restart or a gap, the samples before it would give false rates.
   const last = samples.at(-1);
-  if (last?.node.started !== sample.node.started || sample.at - last.at > patience) samples = [];
+  if (last?.node.started !== sample.node.started || sample.at - last.at > requestTimeout) samples = [];
   samples = [...samples.slice(-span), sample];
   lastHeard = new Date();
   document.body.className = sample.demo ? "live of-demo" : "live of-node";

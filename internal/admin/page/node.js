@@ -46,7 +46,7 @@ function showNames(node, total) {
     [nameLink(node, name), name.label && html("code.quiet", {}, " " + short(name.name))],
     [html("b", {}, number(name.version)), name.copies && html("span.quiet", {}, ` with ${count(name.copies, "copy", "copies")}`)],
     lineage(name),
-    standing(name),
+    treePosition(name),
   ])));
 }
 
@@ -68,7 +68,7 @@ function lineage(name) {
     name.children && hop(count(name.children, "child", "children")));
 }
 
-function standing(name) {
+function treePosition(name) {
   if (name.superseded) return html("span.warn", {}, "Another node published over it");
   if (!name.attached) return html("span.warn", {}, "Cut off from the publisher");
   return html("span.fine", {}, name.depth ? `Arrive in ${count(name.depth, "hop")}` : "Start here");

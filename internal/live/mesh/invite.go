@@ -4,6 +4,7 @@ import (
 	"encoding/base32"
 	"encoding/binary"
 	"errors"
+	"fmt"
 	"hash/crc32"
 	"regexp"
 	"strings"
@@ -12,6 +13,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/freshet-p2p/freshet/internal/live/wire"
+	"github.com/freshet-p2p/freshet/internal/mend"
 )
 
 // Invite is all that a node needs to join a network.
@@ -36,10 +38,10 @@ var (
 	anyVersion     = regexp.MustCompile(`^freshet[1-9][0-9]*_`)
 
 	// None of these quotes the input, which holds the secret.
-	errNotInvite     = errors.New("that is not an invite, which starts with " + invitePrefix + "; run `freshet invite` on a member to get one")
+	errNotInvite     = fmt.Errorf("that is not an invite, which starts with %s; %w", invitePrefix, mend.GetInvite)
 	errInviteNewer   = errors.New("the invite is from a newer freshet; upgrade this one to join")
-	errInviteShort   = errors.New("the invite is cut short; copy all of it, or run `freshet invite` on a member again")
-	errInviteDamaged = errors.New("the invite is damaged; copy it exactly, or run `freshet invite` on a member again")
+	errInviteShort   = fmt.Errorf("the invite is cut short; copy all of it, or %w", mend.InviteAgain)
+	errInviteDamaged = fmt.Errorf("the invite is damaged; copy it exactly, or %w", mend.InviteAgain)
 )
 
 type inviteBody struct {

@@ -8,6 +8,8 @@ import (
 	"syscall"
 
 	"github.com/multiformats/go-multiaddr"
+
+	"github.com/freshet-p2p/freshet/internal/mend"
 )
 
 // defaultPort is for both TCP and QUIC.
@@ -102,11 +104,11 @@ func (l *listener) bind(e endpoint, ports ...uint16) (uint16, error) {
 		}
 		return e.port, nil
 	}
-	mend := "choose another address with --listen"
+	var first string
 	if errors.Is(err, syscall.EADDRINUSE) {
-		mend = "stop the program that is using it, or " + mend
+		first = "stop the program that is using it, or "
 	}
-	return 0, fmt.Errorf("cannot listen on %s: %w; %s", e.multiaddr(), rootCause(err), mend)
+	return 0, fmt.Errorf("cannot listen on %s: %w; %s%w", e.multiaddr(), rootCause(err), first, mend.OtherListenAddr)
 }
 
 // rootCause strips the layers of libp2p and net from an error.

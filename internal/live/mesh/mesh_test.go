@@ -1,6 +1,7 @@
 package mesh
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"reflect"
@@ -12,6 +13,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/p2p/transport/quicreuse"
 
+	"github.com/freshet-p2p/freshet/internal/mend"
 	"github.com/freshet-p2p/freshet/internal/overlay"
 )
 
@@ -195,7 +197,7 @@ func TestATakenPortIsNoticed(t *testing.T) {
 	onEachTransport(t, func(t *testing.T, listen string) {
 		taken := start(t, config(listen)).ListenAddrs()
 		_, err := Start(config(overTCP, taken[0].String()))
-		if err == nil || !strings.Contains(err.Error(), taken[0].String()) || !strings.HasSuffix(err.Error(), "--listen") {
+		if err == nil || !strings.Contains(err.Error(), taken[0].String()) || !errors.Is(err, mend.OtherListenAddr) {
 			t.Errorf("got %v", err)
 		}
 		cfg := config(listen)

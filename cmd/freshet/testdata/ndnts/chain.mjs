@@ -22,7 +22,7 @@ Promise.withResolvers ??= () => {
 
 const host = "127.0.0.1";
 const port = Number(process.env.CONSUMER_PORT);
-const patience = 30_000;
+const testTimeout = 30_000;
 
 // Each consumer has a logical forwarder of its own, so its Interests can only go by the chain.
 async function newConsumer() {
@@ -35,8 +35,8 @@ async function newConsumer() {
 async function askDirectly(name) {
   const face = new L3Face(await TcpTransport.connect({ host, port }));
   void face.tx((async function* () {
-    yield { l3: new Interest(name, Interest.Lifetime(patience)) };
-    await sleep(patience);
+    yield { l3: new Interest(name, Interest.Lifetime(testTimeout)) };
+    await sleep(testTimeout);
   })());
   for await (const { l3 } of face.rx) {
     return l3;
@@ -68,11 +68,11 @@ console.log("got a Nack");
 // CONTENT_NAME is a file of a freshet node, which holds CONTENT_TEXT at version 1.
 const consumer = await newConsumer();
 const file = new Name(process.env.CONTENT_NAME);
-const lifetime = { lifetime: patience };
+const lifetime = { lifetime: testTimeout };
 const versioned = await discoverVersion(file, { cOpts: { ...consumer, modifyInterest: lifetime } });
 assert.ok(versioned.equals(file.append("54=%01")));
 assert.equal(Buffer.from(await fetch(versioned, consumer)).toString(), process.env.CONTENT_TEXT);
-const rdr = new Interest(file.append("32=metadata"), Interest.CanBePrefix, Interest.MustBeFresh, Interest.Lifetime(patience));
+const rdr = new Interest(file.append("32=metadata"), Interest.CanBePrefix, Interest.MustBeFresh, Interest.Lifetime(testTimeout));
 assert.ok(new Decoder((await consume(rdr, consumer)).content).decode(Name).equals(versioned));
 console.log("fetched a node's file");
 

@@ -1,8 +1,9 @@
-package freshet
+package node
 
 import (
 	"sync"
 
+	"github.com/freshet-p2p/freshet/internal/home"
 	"github.com/freshet-p2p/freshet/internal/names"
 	"github.com/freshet-p2p/freshet/internal/overlay"
 )
@@ -12,6 +13,7 @@ const maxSessionNames = 16384
 
 // session is the newest version of each name that this node has served.
 type session struct {
+	home   *home.Home
 	mu     sync.RWMutex
 	served map[names.Name]names.Version
 	saving sync.Mutex // orders the home's reads and writes with changes to served
@@ -34,19 +36,19 @@ func (s *session) set(name names.Name, v names.Version) {
 	s.served[name] = v
 }
 
-// served raises a name's floor to record, unless that is nil or older, and returns
+// raise lifts a name's floor to record, unless that is nil or older, and returns
 // the floor. Its Record is nil if nothing was ever served. A version is on disk
 // before any reader sees it, which carries the session guarantee over a crash.
-func (n *Node) served(name names.Name, record *overlay.Record) (floor names.Version, err error) {
+func (s *session) raise(name names.Name, record *overlay.Record) (floor names.Version, err error) {
 	raises := func() bool { return record != nil && record.Supersedes(floor.Record) }
-	floor, known := n.session.get(name)
+	floor, known := s.get(name)
 	if known && !raises() {
 		return floor, nil
 	}
-	n.session.saving.Lock()
-	defer n.session.saving.Unlock()
-	if floor, known = n.session.get(name); !known {
-		if floor, err = n.home.Served(name); err != nil {
+	s.saving.Lock()
+	defer s.saving.Unlock()
+	if floor, known = s.get(name); !known {
+		if floor, err = s.home.Served(name); err != nil {
 			return floor, err
 		}
 	}
@@ -54,12 +56,12 @@ func (n *Node) served(name names.Name, record *overlay.Record) (floor names.Vers
 		if floor, err = names.Verify(name, record.Signed); err != nil {
 			return floor, err
 		}
-		if err := n.home.SaveServed(floor); err != nil {
+		if err := s.home.SaveServed(floor); err != nil {
 			return floor, err
 		}
 	}
 	if floor.Record != nil {
-		n.session.set(name, floor)
+		s.set(name, floor)
 	}
 	return floor, nil
 }

@@ -1,37 +1,36 @@
-package freshet
+package node
 
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/freshet-p2p/freshet/internal/home"
 	"github.com/freshet-p2p/freshet/internal/live/mesh"
+	"github.com/freshet-p2p/freshet/internal/mend"
 )
 
-// maxStandIns is how many members are named in the invite of a node that listens nowhere.
-const maxStandIns = 3
+// maxBootstrapPeers is how many members are named in the invite of a node that listens nowhere.
+const maxBootstrapPeers = 3
 
-// Invite lets another node join this one's network, as [Options.Join]. It holds the
-// network's secret: whoever has it can read everything published there.
+// Invite lets another node join this one's network.
 func (n *Node) Invite() string {
 	peers := []peer.AddrInfo{n.driver.Mesh.Self()}
 	if len(peers[0].Addrs) == 0 {
-		standIns := listening(n.driver.Mesh.Members())
-		peers = append(peers, standIns[:min(len(standIns), maxStandIns)]...)
+		members := listening(n.driver.Mesh.Members())
+		peers = append(peers, members[:min(len(members), maxBootstrapPeers)]...)
 	}
 	n.membership.Lock()
 	defer n.membership.Unlock()
 	return mesh.Invite{Secret: n.driver.Mesh.Secret(), Former: n.formerSecrets, Router: n.router, Peers: peers}.String()
 }
 
-// ChangeSecret gives the network a new secret, and returns an invite with it. The node
-// leaves its peers at once. Each is a member again, with all that it had, when it is opened
-// with that invite. The secret is never sent to a peer, since it may be the one to lose.
+// ChangeSecret gives the network a new secret, and returns an invite with it.
 func (n *Node) ChangeSecret(ctx context.Context) (invite string, err error) {
-	_, end, err := n.begin(ctx)
+	_, end, err := n.work.Begin(ctx)
 	if err != nil {
 		return "", err
 	}
@@ -65,7 +64,7 @@ func takeInvite(s *home.Settings, invite *mesh.Invite) error {
 	case slices.Equal(s.Secret, invite.Secret[:]), isOutdated(invite, *s):
 		return nil
 	case len(s.Peers) > 0 && !continues:
-		return errors.New("this home belongs to another network than the invite's; join with a new --home, so that it keeps its place there")
+		return fmt.Errorf("this home belongs to another network than the invite's; %w, so that it keeps its place there", mend.JoinInNewHome)
 	}
 	s.Secret, s.FormerSecrets, s.Router = invite.Secret[:], saveMarks(invite.Former), invite.Router
 	return nil

@@ -1,26 +1,43 @@
-package freshet
+package node
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
+	"log/slog"
 	"slices"
 	"strings"
 
 	"github.com/libp2p/go-libp2p/core/crypto"
+	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/multiformats/go-multiaddr"
 
 	"github.com/freshet-p2p/freshet/internal/home"
 	"github.com/freshet-p2p/freshet/internal/live"
 	"github.com/freshet-p2p/freshet/internal/live/mesh"
+	"github.com/freshet-p2p/freshet/internal/mend"
 	"github.com/freshet-p2p/freshet/internal/overlay/stack"
 )
 
 const defaultCacheBytes = 1 << 30
 
+// NoUploadLimit is the [Config.UploadLimit] that lifts one that was given before.
+const NoUploadLimit = -1
+
+// Config has the fields of the root package's Options, which converts to it.
+type Config struct {
+	Home             string
+	Listen, Announce []string
+	Host             host.Host
+	Join, Router     string
+
+	CacheBytes, HoldBytes, UploadLimit int64
+
+	Logger *slog.Logger
+}
+
 // check finds what is wrong with the options before anything is touched. It returns
 // the invite, if there is one.
-func (o Options) check() (*mesh.Invite, error) {
+func (o Config) check() (*mesh.Invite, error) {
 	if _, _, err := parseListen(o.Listen); err != nil {
 		return nil, err
 	}
@@ -57,7 +74,7 @@ func parseListen(texts []string) (addrs []multiaddr.Multiaddr, nowhere bool, err
 	case !nowhere:
 		addrs, err = parseAddrs(texts)
 	case len(texts) > 1:
-		err = invalidf("cannot listen both nowhere and somewhere; give either --listen %s or addresses", listenNowhere)
+		err = invalidf("cannot listen both nowhere and somewhere; %w", mend.ListenOneWay)
 	}
 	return addrs, nowhere, err
 }
@@ -94,8 +111,8 @@ func addrTexts(addrs []multiaddr.Multiaddr) (texts []string) {
 	return texts
 }
 
-// settle merges this run's options and invite into what the home remembers.
-func settle(s *home.Settings, opts Options, invite *mesh.Invite) error {
+// mergeSettings merges this run's options and invite into what the home remembers.
+func mergeSettings(s *home.Settings, opts Config, invite *mesh.Invite) error {
 	if s.Identity == nil {
 		key, _, err := crypto.GenerateEd25519Key(nil)
 		if err != nil {
@@ -116,11 +133,11 @@ func settle(s *home.Settings, opts Options, invite *mesh.Invite) error {
 	}
 	switch {
 	case len(s.Secret) != len(mesh.Secret{}):
-		return errors.New("the network's secret in the home is damaged; join again with a new --home")
+		return fmt.Errorf("the network's secret in the home is damaged; %w", mend.RejoinInNewHome)
 	case !slices.Contains(stack.Routers(), s.Router):
 		return fmt.Errorf("the network runs the router %q, which this freshet lacks; upgrade freshet", s.Router)
 	case opts.Router != "" && opts.Router != s.Router:
-		return invalidf("the network runs the router %q, not %q; leave out --router, or found another network in a new --home", s.Router, opts.Router)
+		return invalidf("the network runs the router %q, not %q; %w", s.Router, opts.Router, mend.InheritRouter)
 	}
 	if len(opts.Listen) > 0 {
 		s.Listen = opts.Listen

@@ -38,25 +38,25 @@ func wantFile(t *testing.T, path, want string) {
 
 func wantRefusal(t *testing.T, path, name, text string) {
 	t.Helper()
-	if _, err := openShelf(path, name); err == nil || !strings.Contains(err.Error(), text) {
+	if _, err := openReleaseDir(path, name); err == nil || !strings.Contains(err.Error(), text) {
 		t.Errorf("got error %v, want one that says %s", err, text)
 	}
 }
 
-func TestShelfKeepsTwoVersions(t *testing.T) {
+func TestReleaseDirKeepsTwoVersions(t *testing.T) {
 	link := filepath.Join(t.TempDir(), "live")
 	check(t, os.Mkdir(link, 0o777))
-	s := must(openShelf(link, "k51"))
+	d := must(openReleaseDir(link, "k51"))
 	var paths []string
 	texts := []string{"one", "two", "three"}
 	for i, text := range texts {
-		target, base, err := s.draft()
+		target, base, err := d.draft()
 		check(t, err)
 		if i > 0 {
 			wantFile(t, base+"/page", texts[i-1])
 		}
 		write(t, target+"/page", text)
-		check(t, must(s.switchTo(uint64(9+i)))())
+		check(t, must(d.switchTo(uint64(9+i)))())
 		paths = append(paths, must(filepath.EvalSymlinks(link)))
 	}
 	if _, err := os.Stat(paths[0]); err == nil {
@@ -65,18 +65,18 @@ func TestShelfKeepsTwoVersions(t *testing.T) {
 	wantFile(t, paths[1]+"/page", "two")
 	wantFile(t, paths[2]+"/page", "three")
 
-	wantRefusal(t, link, "k51", "another `freshet get --follow`")
-	check(t, s.Close())
+	wantRefusal(t, link, "k51", "another follower")
+	check(t, d.Close())
 	wantRefusal(t, link, "k52", "follows another name")
 	check(t, os.Remove(link))
-	s = must(openShelf(link, "k51"))
-	defer s.Close()
-	if got := s.newest(); got != 11 {
+	d = must(openReleaseDir(link, "k51"))
+	defer d.Close()
+	if got := d.newest(); got != 11 {
 		t.Errorf("the newest version is %d, want 11", got)
 	}
 }
 
-func TestShelfRefusesWhatIsNotItsOwn(t *testing.T) {
+func TestReleaseDirRefusesWhatIsNotItsOwn(t *testing.T) {
 	dir := t.TempDir()
 	files := []string{"folder/mine", "file", ".free.freshet/mine"}
 	for _, name := range files {

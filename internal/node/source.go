@@ -1,4 +1,4 @@
-package freshet
+package node
 
 import (
 	"context"
@@ -6,6 +6,7 @@ import (
 	"github.com/ipfs/go-cid"
 	"github.com/libp2p/go-libp2p/core/peer"
 
+	"github.com/freshet-p2p/freshet/internal/block"
 	"github.com/freshet-p2p/freshet/internal/content"
 	"github.com/freshet-p2p/freshet/internal/names"
 	"github.com/freshet-p2p/freshet/internal/overlay"
@@ -17,7 +18,7 @@ type source struct{ node *Node }
 func (s source) Peer() peer.ID { return s.node.driver.Mesh.ID() }
 
 func (s source) Named(label string) (names.Name, bool) {
-	p, ok := s.node.publications.get(label)
+	p, ok := s.node.retained.Publication(label)
 	return p.Name, ok
 }
 
@@ -28,18 +29,17 @@ func (s source) Resolve(ctx context.Context, name names.Name, need overlay.Guara
 // Current leaves to [Node.version] whatever needs a search, or raises the floor.
 func (s source) Current(name names.Name) *overlay.Record {
 	floor, known := s.node.session.get(name)
-	record := s.node.driver.Serving(name.Key())
-	if !known || record == nil || record.Version < floor.Record.Version || record.Supersedes(floor.Record) {
+	if record := s.node.localRecord(name, withFloor(overlay.Guarantee{}, floor)); !known || record == nil || record.Supersedes(floor.Record) {
 		return nil
 	}
 	return floor.Record
 }
 
-func (s source) Blocks(root cid.Cid, publisher overlay.Peer) content.Getter {
+func (s source) Blocks(root cid.Cid, publisher overlay.Peer) block.Getter {
 	key, _ := content.KeyOf(root) // only a hint; reading reports a bad one
 	return s.node.driver.Reader(key, publisher, false)
 }
 
-func (s source) Has(key overlay.Key) bool { return s.node.driver.Has(key) }
+func (s source) Has(key block.Key) bool { return s.node.driver.Has(key) }
 
-func (s source) Touch(ctx context.Context, key overlay.Key) { s.node.driver.Touch(ctx, key) }
+func (s source) Touch(ctx context.Context, key block.Key) { s.node.driver.Touch(ctx, key) }

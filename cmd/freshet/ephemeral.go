@@ -17,22 +17,22 @@ import (
 )
 
 const (
-	// noRoom is a size that no block fits in. A passing node with no cache writes a
+	// noRoom is a size that no block fits in. An ephemeral client with no cache writes a
 	// download once, and one that holds no copies takes none away with it.
 	noRoom = 1
-	// leaveWait is how long a passing node gets to stop after a signal. It takes longer
+	// leaveWait is how long an ephemeral client gets to stop after a signal. It takes longer
 	// only when it is stuck writing to a pipe that nobody reads.
 	leaveWait = 2 * time.Second
 )
 
-// source is the node that get reads through: the home's, or a passing one.
+// source is the node that get reads through: the home's, or an ephemeral client.
 type source interface {
 	follow.Node
 	Copy(ctx context.Context, ref string, w io.Writer, opts freshet.ReadOptions) (freshet.Version, error)
 	Export(ctx context.Context, ref, target string, opts freshet.ReadOptions) (freshet.Version, error)
 }
 
-// withSource calls use with a passing node if there is an invite, and else with the
+// withSource calls use with an ephemeral client if there is an invite, and else with the
 // home's node. FRESHET_JOIN counts only if none is running there.
 func (a *app) withSource(ctx context.Context, invite string, ref names.Ref, use func(context.Context, source) error) error {
 	if invite == "" {
@@ -47,11 +47,11 @@ func (a *app) withSource(ctx context.Context, invite string, ref names.Ref, use 
 	if ref.Label != "" {
 		return misusef("%q is a label, which only its publisher's node knows; with an invite, give the name (/ipns/k51…)", ref.Label)
 	}
-	return withPassingNode(ctx, invite, use)
+	return withEphemeralClient(ctx, invite, use)
 }
 
-// withPassingNode runs a node that listens nowhere and keeps nothing, while use runs.
-func withPassingNode(ctx context.Context, invite string, use func(context.Context, source) error) (err error) {
+// withEphemeralClient runs a node that listens nowhere and keeps nothing, while use runs.
+func withEphemeralClient(ctx context.Context, invite string, use func(context.Context, source) error) (err error) {
 	// Either of these would end the process with the home left behind.
 	signal.Ignore(syscall.SIGPIPE)
 	if !signal.Ignored(syscall.SIGHUP) {
@@ -72,7 +72,7 @@ func withPassingNode(ctx context.Context, invite string, use func(context.Contex
 
 	done := make(chan error, 1)
 	go func() {
-		err := use(ctx, passingNode{node})
+		err := use(ctx, ephemeralClient{node})
 		if err != nil && ctx.Err() != nil {
 			err = context.Cause(ctx)
 		}
@@ -91,10 +91,10 @@ func withPassingNode(ctx context.Context, invite string, use func(context.Contex
 	}
 }
 
-// passingNode is a node in this process, as a [source].
-type passingNode struct{ *freshet.Node }
+// ephemeralClient is a node in this process, as a [source].
+type ephemeralClient struct{ *freshet.Node }
 
-func (n passingNode) Watch(ctx context.Context, ref string, see func(freshet.Version) error) error {
+func (n ephemeralClient) Watch(ctx context.Context, ref string, see func(freshet.Version) error) error {
 	for v, err := range n.Node.Watch(ctx, ref) {
 		if err == nil {
 			err = see(v)

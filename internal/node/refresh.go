@@ -1,4 +1,4 @@
-package freshet
+package node
 
 import (
 	"context"
@@ -7,26 +7,27 @@ import (
 	"github.com/freshet-p2p/freshet/internal/content"
 	"github.com/freshet-p2p/freshet/internal/live"
 	"github.com/freshet-p2p/freshet/internal/names"
+	"github.com/freshet-p2p/freshet/internal/tree"
 )
 
-// keepWarm fetches, as each new version of a served name is pushed, the blocks that
+// refreshLoop fetches, as each new version of a served name is pushed, the blocks that
 // replace cached ones. Without that, the record alone would hide a whole cached site
 // behind a root that only the publisher has.
-func (n *Node) keepWarm() {
+func (n *Node) refreshLoop(ctx context.Context) {
 	for {
 		select {
 		case push := <-n.driver.Pushes():
-			n.noteRival(push)
-			if err := n.refresh(push); err != nil {
+			n.warnIfSuperseded(push)
+			if err := n.refresh(ctx, push); err != nil {
 				n.log.Debug("cannot refresh the cache", "name", names.Name(push.New.Name), "err", err)
 			}
-		case <-n.ctx.Done():
+		case <-ctx.Done():
 			return
 		}
 	}
 }
 
-func (n *Node) refresh(push live.Push) error {
+func (n *Node) refresh(ctx context.Context, push live.Push) error {
 	name := names.Name(push.New.Name)
 	if _, served := n.session.get(name); !served {
 		return nil
@@ -36,7 +37,7 @@ func (n *Node) refresh(push live.Push) error {
 	if err = errors.Join(prevErr, err); err != nil {
 		return err
 	}
-	ctx, cancel := context.WithTimeout(n.ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
-	return content.Refresh(ctx, n.reader(tree{version: next}, false), n.driver.Has, prev.Root, next.Root)
+	return content.Refresh(ctx, tree.Tree{Version: next}.Blocks(n.driver, false), n.driver.Has, prev.Root, next.Root)
 }

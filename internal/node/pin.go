@@ -1,0 +1,59 @@
+package node
+
+import (
+	"context"
+	"io"
+
+	"github.com/freshet-p2p/freshet/internal/content"
+	"github.com/freshet-p2p/freshet/internal/names"
+	"github.com/freshet-p2p/freshet/internal/overlay"
+	"github.com/freshet-p2p/freshet/internal/tree"
+)
+
+// Pin keeps what a reference stands for, and returns once all of it is on disk.
+func (n *Node) Pin(ctx context.Context, ref string, need overlay.Guarantee, progress func(done, total int64)) (Target, error) {
+	ctx, end, err := n.work.Begin(ctx)
+	if err != nil {
+		return Target{}, err
+	}
+	defer end()
+	t, err := n.parseAndResolve(ctx, ref, need)
+	if err != nil {
+		return Target{}, err
+	}
+	pin, err := n.retained.Pin(ctx, t, progress)
+	if err != nil {
+		return Target{}, explainRead(err)
+	}
+	return Target{t, pin.Root}, nil
+}
+
+// Unpin ends a pin.
+func (n *Node) Unpin(ctx context.Context, ref string) error {
+	ctx, end, err := n.work.Begin(ctx)
+	if err != nil {
+		return err
+	}
+	defer end()
+	parsed, err := n.parseRef(ref)
+	if err != nil {
+		return err
+	}
+	t := tree.Tree{Ref: parsed, Version: names.Version{Root: parsed.CID}}
+	if parsed.IsName() && parsed.Fresh.Version > 0 {
+		if t, err = n.resolve(ctx, parsed, parsed.Fresh); err != nil {
+			return err
+		}
+	}
+	return n.retained.Unpin(t)
+}
+
+// ImportCAR pins the roots of a CAR file.
+func (n *Node) ImportCAR(ctx context.Context, r io.Reader) (content.CAR, error) {
+	ctx, end, err := n.work.Begin(ctx)
+	if err != nil {
+		return content.CAR{}, err
+	}
+	defer end()
+	return n.retained.PinCAR(ctx, r)
+}

@@ -1,0 +1,82 @@
+package retain
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/freshet-p2p/freshet/internal/names"
+	"github.com/freshet-p2p/freshet/internal/overlay"
+)
+
+func (m *Manager) resumePins() error {
+	all, err := m.home.Pins()
+	if err != nil {
+		return err
+	}
+	m.pinning.Lock()
+	defer m.pinning.Unlock()
+	for _, pin := range all {
+		ref, err := names.ParseRef(pin.Ref)
+		if err != nil {
+			return fmt.Errorf("read a pin from the home: %w", err)
+		}
+		m.startFollowing(ref, pin.Version)
+	}
+	return nil
+}
+
+// startFollowing gives a pinned name its follower, unless it has one. The caller
+// holds m.pinning.
+func (m *Manager) startFollowing(ref names.Ref, pinned uint64) {
+	if !ref.IsName() || m.followers[ref.String()] != nil {
+		return
+	}
+	ctx, stop := context.WithCancelCause(m.work.Context())
+	m.followers[ref.String()] = stop
+	m.work.Go(func(context.Context) { m.follow(ctx, ref, pinned) })
+}
+
+// follow moves a pin on to each new version of its name.
+func (m *Manager) follow(ctx context.Context, ref names.Ref, pinned uint64) {
+	defer m.driver.Follow(ref.Name.Key())()
+	var last *overlay.Record // a rival can replace it under the same number
+	for retry := firstRetry; ctx.Err() == nil; {
+		changed := m.driver.Changed()
+		t, err := m.resolve(ctx, ref, overlay.Guarantee{})
+		if err == nil && (t.Version.Record.Version > pinned || last != nil && t.Version.Record.Supersedes(last)) {
+			if _, err = m.Pin(ctx, t, nil); err == nil {
+				pinned = t.Version.Record.Version
+			}
+		}
+		// Only a new record mends one that has expired, so there is nothing to retry.
+		if err != nil && ctx.Err() == nil && !errors.Is(err, names.ErrExpired) {
+			m.log.Warn("cannot pin the newest version; the old one stays", "ref", ref.String(), "err", err)
+			m.awaitNewer(ctx, ref.Name, t.Version.Record, retry)
+			retry = min(2*retry, longestRetry)
+			continue
+		}
+		retry, last = firstRetry, t.Version.Record
+		select {
+		case <-changed:
+		case <-ctx.Done():
+		}
+	}
+}
+
+// awaitNewer waits for a record that supersedes the given one, but no longer than limit.
+func (m *Manager) awaitNewer(ctx context.Context, name names.Name, than *overlay.Record, limit time.Duration) {
+	ctx, cancel := context.WithTimeout(ctx, limit)
+	defer cancel()
+	for ctx.Err() == nil {
+		changed := m.driver.Changed()
+		if record := m.driver.Serving(name.Key()); than != nil && record != nil && record.Supersedes(than) {
+			return
+		}
+		select {
+		case <-changed:
+		case <-ctx.Done():
+		}
+	}
+}
