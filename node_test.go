@@ -252,8 +252,8 @@ func TestCrowdCostsThePublisherAboutOneCopy(t *testing.T) {
 			})
 		}
 		crowd.Wait()
-		// A machine that stalls for seconds sends a reader back to the publisher.
-		if copies := float64(nodes[0].status().BytesSent) / (blocks << 20); copies > 3 {
+		// The margin is for a machine that stalls, which sends a reader back for a block or two.
+		if copies := float64(nodes[0].status().BytesSent) / (blocks << 20); copies > 1.5 {
 			t.Errorf("six readers cost the publisher %.1f copies", copies)
 		}
 	})

@@ -2,6 +2,7 @@ package freshet_test
 
 import (
 	"errors"
+	"io"
 	"testing"
 
 	"github.com/freshet-p2p/freshet"
@@ -9,24 +10,22 @@ import (
 
 func TestALargeReadIsSharedAmongItsHolders(t *testing.T) {
 	if testing.Short() {
-		t.Skip("it moves 48 MiB or more")
+		t.Skip("it moves 32 MiB")
 	}
-	// The limit keeps the publisher from finishing before the other holder is found.
-	publisher, dir := open(t, freshet.Options{UploadLimit: 32 << 20}), t.TempDir()
-	write(t, dir, "big", noise(1, 24<<20))
+	// The limits make the two equally fast on any machine, and leave seconds to find the second.
+	const blocks, limit = 32, 8 << 20
+	dir := t.TempDir()
+	write(t, dir, "big", noise(1, blocks<<20))
+	publisher := open(t, freshet.Options{UploadLimit: limit})
+	holder := open(t, freshet.Options{UploadLimit: limit, Join: publisher.Invite()})
+	holder.publish(dir, freshet.PublishOptions{}) // the same blocks, without the wait
 	name := publisher.publish(dir, freshet.PublishOptions{}).Name
-	pinned := func() node {
-		n := open(t, freshet.Options{Join: publisher.Invite()})
-		_, err := n.Pin(t.Context(), name, freshet.ReadOptions{})
-		check(t, err)
-		return n
+
+	_, err := open(t, freshet.Options{Join: publisher.Invite()}).Copy(t.Context(), name+"/big", io.Discard, freshet.ReadOptions{})
+	check(t, err)
+	if first, second := publisher.status().BlocksSent, holder.status().BlocksSent; min(first, second) <= 4 {
+		t.Errorf("of %d blocks, the publisher sent %d and the other holder %d", blocks, first, second)
 	}
-	holder := pinned()
-	eventually(t, "a reader to take blocks from both", func() bool {
-		first, second := publisher.status().BlocksSent, holder.status().BlocksSent
-		check(t, pinned().Close())
-		return publisher.status().BlocksSent-first > 4 && holder.status().BlocksSent-second > 4
-	})
 }
 
 func TestAnUploadLimitTooLowToWorkIsRefused(t *testing.T) {

@@ -136,7 +136,7 @@ func TestWalksAreCancelledAtTheirNextCheck(t *testing.T) {
 	}
 }
 
-func TestSmallNetworkIsSearchedAboutOnce(t *testing.T) {
+func TestSmallNetworkCostsAtMostSixStepsAPeer(t *testing.T) {
 	w := newWorld(t, Defaults(0), fresh.Defaults())
 	w.Grow(12)
 	w.Run(time.Minute)
