@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"math"
 	"os"
 	"strconv"
 	"strings"
@@ -83,6 +84,16 @@ func (ps *packs) open(root *os.Root) error {
 
 // reserve keeps id from a new pack, which old records would seem to describe.
 func (ps *packs) reserve(id uint32) { ps.lastID = max(ps.lastID, id) }
+
+// avoid keeps new blocks from a place that a record names and the disk lacks. At the next
+// start, they would pass for the block that was lost.
+func (ps *packs) avoid(at place) {
+	if p := ps.byID[at.pack]; p != nil {
+		p.retired = true
+	} else if at.pack <= math.MaxInt32 { // no store counts further, and the next number must not wrap
+		ps.reserve(at.pack)
+	}
+}
 
 // covers reports whether a place exists on disk.
 func (ps *packs) covers(at place) bool {

@@ -88,8 +88,8 @@ func (s *Store) open() (err error) {
 		return err
 	}
 	err = s.index.open(s.kept, len(s.packs.byID) == 0, func(r record) {
-		s.packs.reserve(r.pack)
 		if !s.packs.covers(r.place) {
+			s.packs.avoid(r.place)
 			r.place = nowhere
 		}
 		s.apply(r)
