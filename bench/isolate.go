@@ -18,7 +18,8 @@ import (
 
 const (
 	// folderVariable tells the copy of bench inside the namespace where to work.
-	folderVariable = "FRESHET_BENCH_FOLDER"
+	// A node would warn of an unknown variable that began with FRESHET_.
+	folderVariable = "BENCH_FOLDER"
 	// grace is how long that copy gets to clean up after an interrupt.
 	grace = 30 * time.Second
 )

@@ -31,6 +31,7 @@ type options struct {
 	timeout time.Duration
 	json    bool
 	works   []work
+	systems []string // none means all
 }
 
 func main() { os.Exit(run()) }
@@ -69,13 +70,16 @@ func parse(args []string) (options, error) {
 	flags.DurationVar(&opts.timeout, "timeout", 10*time.Minute, "the longest that one system may take for one round of a work")
 	flags.BoolVar(&opts.json, "json", false, "print JSON, with every sample, instead of Markdown")
 	flags.StringVar(&logPath, "trace", defaultLog, "replay the web log at this `path`")
+	listFlag(flags, &opts.systems, "systems", "run only the systems with these `names`, such as freshet", func(s string) (string, error) { return s, nil })
+	var fleet fleetFlags
+	fleet.define(flags)
 	flags.Usage = func() {
 		out := flags.Output()
 		fmt.Fprint(out, "usage: go -C bench run . [flags] [WORK...]\n\nWorks (all by default):\n")
 		for _, w := range works {
 			fmt.Fprintf(out, "  %-15s %s\n", w.name, w.summary)
 		}
-		fmt.Fprint(out, "\nipfs, nginx and wrk come from PATH. Data goes in TMPDIR, which should be on a disk.\n\nFlags:\n")
+		fmt.Fprint(out, "\nipfs, nginx, wrk, ip and tc come from PATH. Data goes in TMPDIR, which should be on a disk.\n\nFlags:\n")
 		flags.PrintDefaults()
 	}
 	// Flags may follow works.
@@ -90,6 +94,13 @@ func parse(args []string) (options, error) {
 	}
 	if opts.works == nil {
 		opts.works = works
+	}
+	opts.works = expand(opts.works, fleet)
+	for _, name := range opts.systems {
+		named := func(s system) bool { return s.name == name }
+		if !slices.ContainsFunc(opts.works, func(w work) bool { return slices.ContainsFunc(w.systems, named) }) {
+			return opts, fmt.Errorf("none of these works has a system called %q; try --systems %s", name, subject)
+		}
 	}
 	switch {
 	case opts.rounds < 1 || opts.rounds > maxRounds:

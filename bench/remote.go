@@ -3,6 +3,7 @@
 package main
 
 import (
+	"io"
 	"os/exec"
 	"strings"
 	"time"
@@ -41,32 +42,48 @@ func serveRemotes(t *trial, line *wan.Network, count int) ([]remote, error) {
 		return nil, err
 	}
 	nodes := make([]remote, count)
-	serve := func(i int, args ...string) (err error) {
-		host := hosts[i]
-		nodes[i].host = host
-		nodes[i].Node, err = t.ServeVia(func(cmd *exec.Cmd) error { return host.Do(cmd.Start) },
-			append(args, "--listen", "/ip4/"+host.Addr.String()+"/tcp/0")...)
+	err = joinAll(count, func(i int, args ...string) (node *rig.Node, err error) {
+		node, err = serveIn(t, &hosts[i].Namespace, io.Discard, args...)
+		nodes[i] = remote{node, hosts[i]}
+		return node, err
+	})
+	return nodes, err
+}
+
+// joinAll has serve start that many nodes. The first founds a network, and the rest join it.
+func joinAll(count int, serve func(i int, args ...string) (*rig.Node, error)) error {
+	founder, err := serve(0)
+	if err != nil {
 		return err
-	}
-	if err := serve(0); err != nil {
-		return nil, err
 	}
 	var group errgroup.Group
 	group.SetLimit(remoteJoins)
 	for i := 1; i < count; i++ {
-		group.Go(func() error { return serve(i, "--join", nodes[0].Invite) })
+		group.Go(func() error {
+			_, err := serve(i, "--join", founder.Invite)
+			return err
+		})
 	}
-	if err := group.Wait(); err != nil {
+	return group.Wait()
+}
+
+// serveIn starts a node on a host, and makes its Gateway reachable from here.
+func serveIn(t *trial, host *wan.Namespace, log io.Writer, args ...string) (*rig.Node, error) {
+	node, err := t.ServeVia(launchIn(host, log), append(args, "--listen", "/ip4/"+host.Addr.String()+"/tcp/0")...)
+	if err != nil {
 		return nil, err
 	}
-	for _, node := range nodes {
-		address, err := line.Expose(node.host, strings.TrimPrefix(node.Gateway, "http://"))
-		if err != nil {
-			return nil, err
-		}
-		node.Gateway = "http://" + address
+	address, err := host.Expose(strings.TrimPrefix(node.Gateway, "http://"))
+	node.Gateway = "http://" + address
+	return node, err
+}
+
+// launchIn starts commands on a host, and copies their stderr to log.
+func launchIn(host *wan.Namespace, log io.Writer) rig.Launcher {
+	return func(cmd *exec.Cmd) error {
+		cmd.Stderr = io.MultiWriter(cmd.Stderr, log)
+		return host.Do(cmd.Start)
 	}
-	return nodes, nil
 }
 
 func stopRemotes(nodes []remote) {

@@ -60,7 +60,7 @@ func (s *session) runRounds(ctx context.Context) {
 			for i := range w.systems {
 				sys := w.systems[(i+round)%len(w.systems)]
 				who := entrant{w.name, sys.name}
-				if s.retired[who] {
+				if s.retired[who] || s.systems != nil && !slices.Contains(s.systems, sys.name) {
 					continue
 				}
 				start := time.Now()

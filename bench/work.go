@@ -19,6 +19,8 @@ type work struct {
 	summary string
 	rows    []*row
 	systems []system // subject first
+	// cases, if set, gives the works that this one stands for, which depend on flags.
+	cases func(fleetFlags) []work
 }
 
 // A system is one contender's way to do a work.
@@ -99,4 +101,16 @@ func (t *trial) timedToDisk(r *row, do func() error) error {
 		defer syscall.Sync()
 		return do()
 	})
+}
+
+// expand replaces each work that has cases by those.
+func expand(works []work, flags fleetFlags) (all []work) {
+	for _, w := range works {
+		if w.cases == nil {
+			all = append(all, w)
+		} else {
+			all = append(all, w.cases(flags)...)
+		}
+	}
+	return all
 }

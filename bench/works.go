@@ -20,4 +20,8 @@ var works = []work{
 	replayTrace,
 	holders,
 	longLink,
+	fleetRollout,
+	fleetStream,
+	fleetSmall,
+	slowReader,
 }

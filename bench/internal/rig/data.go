@@ -56,14 +56,14 @@ func (d *Data) Tree(ctx context.Context, files int) (*Set, error) {
 
 func (d *Data) set(ctx context.Context, name string, fill func(*Set, *rand.ChaCha8) error) (*Set, error) {
 	if s, ok := d.sets[name]; ok {
-		return s, s.warm(ctx)
+		return s, s.VerifyCopy(ctx, s.Path)
 	}
 	s := &Set{Path: filepath.Join(d.folder, name), sums: map[string]sum{}}
 	if err := fill(s, seeded(name)); err != nil {
 		return nil, fmt.Errorf("make data: %w", err)
 	}
 	d.sets[name] = s
-	return s, s.warm(ctx)
+	return s, s.VerifyCopy(ctx, s.Path)
 }
 
 // Edit gives the first file of a Tree other bytes of the same length.
@@ -96,9 +96,10 @@ func (s *Set) write(ctx context.Context, name string, content io.Reader) error {
 	return file.Close()
 }
 
-func (s *Set) warm(ctx context.Context) error {
+// VerifyCopy fails unless every file of the set is at path, with the right bytes.
+func (s *Set) VerifyCopy(ctx context.Context, path string) error {
 	for name := range s.sums {
-		file, err := os.Open(filepath.Join(s.Path, name))
+		file, err := os.Open(filepath.Join(path, name))
 		if err != nil {
 			return err
 		}

@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/exec"
 	"slices"
+	"strings"
 
 	"github.com/freshet-p2p/freshet"
 	"github.com/freshet-p2p/freshet/internal/control"
@@ -47,22 +48,14 @@ func (r *Rig) ServeVia(launch Launcher, args ...string) (*Node, error) {
 	if !slices.Contains(args, "--gateway") {
 		args = append(args, "--gateway", "127.0.0.1:0")
 	}
-	ready, stdout, err := os.Pipe()
-	if err != nil {
-		return nil, err
-	}
-	defer ready.Close()
 	n := &Node{rig: r, home: home}
-	cmd := n.command(args)
-	cmd.Stdout = stdout
-	n.Process, err = r.Start(cmd, launch)
-	_ = stdout.Close()
+	feed, err := n.Begin(launch, args...)
 	if err != nil {
 		return nil, err
 	}
-	if json.NewDecoder(ready).Decode(n) != nil {
-		n.Stop()
-		return nil, n.failure()
+	n.Process = feed.Process
+	if err := feed.Next(n); err != nil {
+		return nil, err
 	}
 	return n, nil
 }
@@ -84,12 +77,17 @@ func (r *Rig) Network(size int, args ...string) ([]*Node, error) {
 
 func (n *Node) command(args []string) *exec.Cmd {
 	cmd := n.rig.Command(n.rig.freshet, slices.Concat(args, []string{"--home", n.home, "--json"})...)
-	cmd.Env = append(os.Environ(), "FRESHET_JOIN=")
+	cmd.Env = slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "FRESHET_JOIN=") })
 	return cmd
 }
 
 // Run runs a command against the node, with --json, and returns its stdout.
 func (n *Node) Run(args ...string) ([]byte, error) { return n.rig.Output(n.command(args)) }
+
+// Begin starts a command against the node that goes on printing, such as `get --follow`.
+func (n *Node) Begin(launch Launcher, args ...string) (*Feed, error) {
+	return n.rig.StartFeed(n.command(args), launch)
+}
 
 // Publish runs `publish`.
 func (n *Node) Publish(path string, flags ...string) (v Version, err error) {
@@ -105,11 +103,14 @@ func (n *Node) Publish(path string, flags ...string) (v Version, err error) {
 
 // PublishDirectly asks the node as `publish` does, without starting a process.
 func (n *Node) PublishDirectly(ctx context.Context, path string) (Version, error) {
-	p, err := control.Client{Home: n.home}.Publish(ctx, path, freshet.PublishOptions{})
+	p, err := n.Control().Publish(ctx, path, freshet.PublishOptions{})
 	return Version{p.Name, p.Version.Version, p.CID}, err
 }
 
+// Control asks things of the node as commands do, without starting a process.
+func (n *Node) Control() control.Client { return control.Client{Home: n.home} }
+
 // Status is what `status` reports. It starts no process, which would disturb a measurement.
 func (n *Node) Status() (freshet.Status, error) {
-	return control.Client{Home: n.home}.Status(context.Background())
+	return n.Control().Status(context.Background())
 }

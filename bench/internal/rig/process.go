@@ -36,6 +36,9 @@ func (p *Process) Stop() {
 	<-p.done
 }
 
+// Signal sends the process a signal.
+func (p *Process) Signal(s os.Signal) error { return p.cmd.Process.Signal(s) }
+
 // Await waits until ready says yes, or fails when the process ends.
 func (p *Process) Await(ready func() bool) error {
 	for !ready() {

@@ -13,33 +13,40 @@ import (
 
 const (
 	threadNamespace = "/proc/thread-self/ns/net"
-	device          = "wan0"
 	// tcpBuffers lets one connection fill a gigabit over 100 ms. With the default of
 	// 4 MiB for sending, the kernel would be the limit, and hide any other.
 	tcpBuffers = "4096 131072 67108864"
 )
 
-// newNamespace makes a network namespace in which tun has the address addr.
-func newNamespace(addr netip.Addr) (namespace, tun *os.File, err error) {
+// newNamespace makes a network namespace, and runs setUp in it.
+func newNamespace(setUp func() error) (namespace *os.File, err error) {
 	err = visit(func() error { return unix.Unshare(unix.CLONE_NEWNET) }, func() error {
-		for _, setting := range []string{"tcp_rmem", "tcp_wmem"} {
-			if err := os.WriteFile("/proc/sys/net/ipv4/"+setting, []byte(tcpBuffers), 0); err != nil {
-				return err
-			}
-		}
-		if tun, err = openTUN(); err != nil {
-			return err
-		}
-		if err = configure(addr); err == nil {
+		if err = setUp(); err == nil {
 			namespace, err = os.Open(threadNamespace)
 		}
-		if err != nil {
-			return errors.Join(err, tun.Close())
-		}
-		return nil
+		return err
 	})
-	return namespace, tun, err
+	return namespace, err
 }
+
+// attachTUN gives the thread's namespace a TUN device with the address addr.
+func attachTUN(addr netip.Addr) (*os.File, error) {
+	for _, setting := range []string{"tcp_rmem", "tcp_wmem"} {
+		if err := os.WriteFile("/proc/sys/net/ipv4/"+setting, []byte(tcpBuffers), 0); err != nil {
+			return nil, err
+		}
+	}
+	tun, err := openDevice(device, unix.IFF_TUN)
+	if err != nil {
+		return nil, err
+	}
+	if err := configure(addr); err != nil {
+		return nil, errors.Join(err, tun.Close())
+	}
+	return tun, nil
+}
+
+func openTAP(name string) (*os.File, error) { return openDevice(name, unix.IFF_TAP) }
 
 func inNamespace(namespace *os.File, f func() error) error {
 	return visit(func() error { return enter(namespace) }, f)
@@ -67,20 +74,20 @@ func visit(leave, f func() error) error {
 	return f()
 }
 
-func openTUN() (*os.File, error) {
+func openDevice(name string, kind uint16) (*os.File, error) {
 	const path = "/dev/net/tun"
-	request, err := unix.NewIfreq(device)
+	request, err := unix.NewIfreq(name)
 	if err != nil {
 		return nil, err
 	}
-	request.SetUint16(unix.IFF_TUN | unix.IFF_NO_PI)
+	request.SetUint16(kind | unix.IFF_NO_PI)
 	// Go can poll the file only once it has a device, so os.Open would be too early.
 	fd, err := unix.Open(path, unix.O_RDWR|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
 	if err != nil {
 		return nil, fmt.Errorf("open %s: %w", path, err)
 	}
 	if err := unix.IoctlIfreq(fd, unix.TUNSETIFF, request); err != nil {
-		return nil, errors.Join(fmt.Errorf("make a TUN device: %w", err), unix.Close(fd))
+		return nil, errors.Join(fmt.Errorf("make the device %s: %w", name, err), unix.Close(fd))
 	}
 	return os.NewFile(uintptr(fd), path), nil
 }

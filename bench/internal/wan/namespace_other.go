@@ -8,8 +8,10 @@ import (
 	"os"
 )
 
-func newNamespace(netip.Addr) (namespace, tun *os.File, err error) {
-	return nil, nil, errors.ErrUnsupported
-}
+func newNamespace(func() error) (*os.File, error) { return nil, errors.ErrUnsupported }
+
+func attachTUN(netip.Addr) (*os.File, error) { return nil, errors.ErrUnsupported }
+
+func openTAP(string) (*os.File, error) { return nil, errors.ErrUnsupported }
 
 func inNamespace(*os.File, func() error) error { return errors.ErrUnsupported }

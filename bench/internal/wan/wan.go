@@ -1,14 +1,13 @@
-// Package wan is a wide-area network on one Linux machine, for kernels without netem.
-// Each host is a network namespace whose only way out is a TUN device. This process
-// carries the packets between them, late and no faster than the sender's rate, so
-// the kernel's own TCP meets a real delay and a real queue.
+// Package wan makes networks on one Linux machine, for kernels without netem. Each host
+// is a network namespace, so the kernel's own TCP meets a real delay and a real queue.
+//
+// In a [Network], this process carries every packet, late and no faster than the sender's
+// rate. On a [Bridge] the kernel carries and shapes them, which is cheap enough for a fleet.
 package wan
 
 import (
-	"context"
 	"errors"
 	"fmt"
-	"net"
 	"net/netip"
 	"os"
 	"sync"
@@ -24,11 +23,7 @@ const (
 	maxQueueing = 100 * time.Millisecond
 	// maxInFlight bounds the packets that one host has queued or on their way.
 	maxInFlight = 1 << 14
-	// maxHosts is how many addresses there are in the subnet.
-	maxHosts = 254
 )
-
-var subnet = netip.MustParsePrefix("10.77.0.0/24")
 
 // Rate is a link's speed in bits a second.
 type Rate int64
@@ -38,20 +33,20 @@ const Mbit Rate = 1e6
 
 const unlimited Rate = 0
 
-func (r Rate) timeFor(bytes int) time.Duration {
+// TimeFor is how long that many bytes take.
+func (r Rate) TimeFor(bytes int64) time.Duration {
 	if r == unlimited {
 		return 0
 	}
-	return time.Duration(bytes) * 8 * time.Second / time.Duration(r)
+	return time.Duration(float64(bytes) * 8 * float64(time.Second) / float64(r))
 }
 
 // Network joins hosts. One goroutine adds them and closes it.
 type Network struct {
 	delay    time.Duration
-	hosts    [1 + maxHosts]atomic.Pointer[Host] // by index, the last byte of the address
+	hosts    [1 + MaxHosts]atomic.Pointer[Host] // by index, the last byte of the address
 	added    int
 	carrying sync.WaitGroup
-	doors    []net.Listener
 }
 
 // New returns a network in which every packet takes delay from one host to another.
@@ -59,14 +54,16 @@ func New(delay time.Duration) *Network { return &Network{delay: delay} }
 
 // Add makes a host, whose rate has no limit yet.
 func (n *Network) Add() (*Host, error) {
-	if n.added == maxHosts {
-		return nil, fmt.Errorf("a network has room for %d hosts; ask for fewer", maxHosts)
+	if n.added == MaxHosts {
+		return nil, errFull
 	}
-	ip := subnet.Addr().As4()
-	ip[3] = byte(n.added + 1)
-	h := &Host{Addr: netip.AddrFrom4(ip)}
+	h := &Host{Namespace: Namespace{Addr: address(n.added + 1)}}
 	var err error
-	if h.namespace, h.tun, err = newNamespace(h.Addr); err != nil {
+	h.file, err = newNamespace(func() (err error) {
+		h.tun, err = attachTUN(h.Addr)
+		return err
+	})
+	if err != nil {
 		return nil, fmt.Errorf("make a host: %w; the delay line needs Linux, /dev/net/tun and the right to make network namespaces", err)
 	}
 	n.added++
@@ -80,12 +77,9 @@ func (n *Network) Add() (*Host, error) {
 // Close cuts every host off. A namespace goes with the last process or socket in it.
 func (n *Network) Close() error {
 	var err error
-	for _, door := range n.doors {
-		err = errors.Join(err, door.Close())
-	}
 	for i := range n.added {
 		h := n.hosts[i+1].Load()
-		err = errors.Join(err, h.tun.Close(), h.namespace.Close())
+		err = errors.Join(err, h.tun.Close(), h.close())
 	}
 	n.carrying.Wait()
 	return err
@@ -114,7 +108,7 @@ func (n *Network) collect(from *Host, line chan<- packet) {
 		if idle.Before(now) {
 			idle = now
 		}
-		idle = idle.Add(Rate(from.upload.Load()).timeFor(size))
+		idle = idle.Add(Rate(from.upload.Load()).TimeFor(int64(size)))
 		line <- packet{append([]byte(nil), buf[:size]...), to, idle.Add(n.delay)}
 	}
 }
@@ -126,7 +120,7 @@ func (n *Network) addressee(data []byte) *Host {
 		return nil
 	}
 	ip := [4]byte(data[destination:])
-	if !subnet.Contains(netip.AddrFrom4(ip)) || ip[3] > maxHosts {
+	if !subnet.Contains(netip.AddrFrom4(ip)) || ip[3] > MaxHosts {
 		return nil
 	}
 	return n.hosts[ip[3]].Load()
@@ -140,13 +134,13 @@ func deliver(from *Host, line <-chan packet) {
 	}
 }
 
-// Host is a machine on a [Network], with a loopback of its own.
+// Host is a machine on a [Network].
 type Host struct {
-	Addr netip.Addr
+	Namespace
 
-	namespace, tun *os.File
-	upload         atomic.Int64               // a Rate
-	received       [1 + maxHosts]atomic.Int64 // bytes, by the sender's index
+	tun      *os.File
+	upload   atomic.Int64               // a Rate
+	received [1 + MaxHosts]atomic.Int64 // bytes, by the sender's index
 }
 
 func (h *Host) index() byte { return h.Addr.As4()[3] }
@@ -160,26 +154,4 @@ func (h *Host) ReceivedFrom(senders ...*Host) (bytes int64) {
 		bytes += h.received[sender.index()].Load()
 	}
 	return bytes
-}
-
-// Do runs f on the host: the sockets that it opens and the processes that it starts
-// stay there. That is not so for goroutines that it starts.
-func (h *Host) Do(f func() error) error { return inNamespace(h.namespace, f) }
-
-// DialContext dials an IP address and port from the host.
-func (h *Host) DialContext(ctx context.Context, network, address string) (conn net.Conn, err error) {
-	err = h.Do(func() error {
-		conn, err = new(net.Dialer).DialContext(ctx, network, address)
-		return err
-	})
-	return conn, err
-}
-
-// Listen accepts TCP connections at the host's address, on a free port.
-func (h *Host) Listen() (l net.Listener, err error) {
-	err = h.Do(func() error {
-		l, err = net.Listen("tcp4", netip.AddrPortFrom(h.Addr, 0).String())
-		return err
-	})
-	return l, err
 }

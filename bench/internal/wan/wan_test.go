@@ -39,7 +39,7 @@ func TestEchoIsWholeLateAndLimited(t *testing.T) {
 		if _, err := io.ReadFull(conn, got); err != nil || !bytes.Equal(got, sent) {
 			t.Fatalf("the echo of %d bytes differs, with the error %v", size, err)
 		}
-		took, least := time.Since(start), 2*delay+rate.timeFor(size)
+		took, least := time.Since(start), 2*delay+rate.TimeFor(int64(size))
 		t.Logf("%d bytes took %v; the least is %v", size, took, least)
 		if took < least {
 			t.Error("the echo came too soon")
