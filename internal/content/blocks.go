@@ -28,12 +28,6 @@ var (
 	ErrChanged = errors.New("changed while it was being read")
 )
 
-// Getter is [block.Getter].
-type Getter = block.Getter
-
-// Putter is [block.Putter].
-type Putter = block.Putter
-
 // KeyOf returns the SHA-256 digest in c. Any other hash is [ErrUnsupported].
 func KeyOf(c cid.Cid) (block.Key, error) {
 	var key block.Key

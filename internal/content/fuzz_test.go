@@ -71,7 +71,9 @@ func FuzzReadTree(f *testing.F) {
 	known := seedTrees(f)
 	f.Fuzz(func(t *testing.T, root, inner []byte) {
 		ctx, c := t.Context(), must(nodePrefix.Sum(root))
-		blocks := func() Getter { return &fuzzedTree{known: known, rootKey: must(KeyOf(c)), root: root, inner: inner} }
+		blocks := func() block.Getter {
+			return &fuzzedTree{known: known, rootKey: must(KeyOf(c)), root: root, inner: inner}
+		}
 
 		_ = Walk(ctx, blocks(), c, nil, func(block.Key, []byte, bool) error { return nil })
 		_ = CheckSize(ctx, blocks(), c)

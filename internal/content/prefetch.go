@@ -3,6 +3,7 @@ package content
 import (
 	"context"
 	"slices"
+	"sync/atomic"
 	"time"
 )
 
@@ -68,13 +69,26 @@ func (p *prefetcher[K, V]) stop(cause error) {
 	}
 }
 
-// each calls do with 0 to n-1, at most limit at a time, until one call fails.
+// each calls do with 0 to n-1, at most limit at a time, until one call fails. A load here is
+// a worker that makes many calls, since a goroutine for each slows a walk of local blocks.
 func each(ctx context.Context, n, limit int, do func(ctx context.Context, i int) error) (err error) {
-	p := newPrefetcher(ctx, min(n, limit), func(ctx context.Context, i int) (struct{}, error) { return struct{}{}, do(ctx, i) })
-	for next := 0; err == nil && (next < n || len(p.pending) > 0); {
-		for ; next < n && len(p.pending) < limit; next++ {
-			p.start(next)
+	var taken atomic.Int64
+	p := newPrefetcher(ctx, min(n, limit), func(ctx context.Context, _ int) (_ struct{}, err error) {
+		for err == nil {
+			i := int(taken.Add(1) - 1)
+			if i >= n {
+				break
+			}
+			if err = context.Cause(ctx); err == nil {
+				err = do(ctx, i)
+			}
 		}
+		return struct{}{}, err
+	})
+	for worker := range min(n, limit) {
+		p.start(worker)
+	}
+	for err == nil && len(p.pending) > 0 {
 		f := <-p.finished
 		f.done = true
 		err = p.take(f).err
