@@ -12,7 +12,10 @@ import (
 	"github.com/freshet-p2p/freshet/bench/internal/wan"
 )
 
-const minFleetBytes = 4 * kib
+const (
+	minFleetBytes   = 4 * kib
+	publisherCopies = "Publisher's copies"
+)
 
 var (
 	fleetRollout = fleetWork("fleet", "24 followers get a version of 32 MiB over links of 20 Mbit/s, beside libtorrent", fleetCase{
@@ -74,6 +77,13 @@ type fleetCase struct {
 // A fleetGoal has the bounds of a case, in copies or one copy's times. 0 is no bound.
 type fleetGoal struct{ last, published, received float64 }
 
+// explained says in a note what a handicap means.
+var explained = map[handicap]string{
+	slow:   fmt.Sprintf("have links %d times slower", slowdown),
+	killed: "are killed after half of one copy's time",
+	far:    fmt.Sprintf("are %v away in each direction", farDelay),
+}
+
 type fleetRows struct{ last, median, published, received, seconds, errors *row }
 
 func fleetWork(name, summary string, base fleetCase) work {
@@ -112,7 +122,7 @@ func (c fleetCase) work(name string, flags fleetFlags) work {
 	rows := fleetRows{
 		last:      bounded("Last ÷ one copy's time", goal.last),
 		median:    &row{name: "Median ÷ one copy's time"},
-		published: bounded("Publisher's copies", goal.published),
+		published: bounded(publisherCopies, goal.published),
 		received:  bounded("Mean copies received", goal.received),
 		seconds:   &row{name: "Until the last has it", unit: "s"},
 		errors:    &row{name: "Warnings and errors logged"},

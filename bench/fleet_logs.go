@@ -52,6 +52,9 @@ func (f *fleet) closeLogs() {
 func (f *fleet) recordComplaints() error {
 	var total, quoted int
 	for _, h := range f.hosts {
+		if h.handicap == killed {
+			continue
+		}
 		log, err := os.ReadFile(h.log.Name())
 		if err != nil {
 			return err

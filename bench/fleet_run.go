@@ -183,6 +183,9 @@ func (f *fleet) recordFigures() error {
 	if f.system == subject {
 		f.note("One copy's time is size ÷ rate, %s s; headers make the best possible about 1.05 times that. "+
 			"Bytes are counted on the wire, by the interfaces.", number(oneCopy))
+		if f.tenth != none {
+			f.note("%d of the followers %s, and are not judged.", f.followers-len(seconds), explained[f.tenth])
+		}
 	}
 	return err
 }

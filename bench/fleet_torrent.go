@@ -41,7 +41,7 @@ func (m torrentMode) start(f *fleet) (release func() (time.Time, error), err err
 	if err != nil {
 		return nil, skipped(fmt.Sprintf("%v; try installing python3-libtorrent", err))
 	}
-	f.note("libtorrent %s, over TCP with no encryption. Followers have the torrent and are connected to each other beforehand.", version)
+	f.note("libtorrent %s, over TCP with no encryption. All have the torrent and are connected beforehand, and the clock starts when the seed unchokes.", version)
 	folder, err := f.TempDir()
 	if err != nil {
 		return nil, err
@@ -54,7 +54,7 @@ func (m torrentMode) start(f *fleet) (release func() (time.Time, error), err err
 	// Each peer calls those that were started before it, and the seed is the last.
 	for _, h := range f.hosts[f.holders:] {
 		path := filepath.Join(folder, h.name, filepath.Base(f.set.Path))
-		peer, err := torrentJob{Role: "fetch", Torrent: torrent, Path: path, Peers: seed.Peers}.start(f, h)
+		peer, err := torrentJob{Role: "fetch", Torrent: torrent, Path: path, Peers: seed.Peers, Super: m.super}.start(f, h)
 		if err != nil {
 			return nil, err
 		}

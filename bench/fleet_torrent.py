@@ -1,16 +1,19 @@
 """libtorrent's side of the fleet benchmark. The argument is a torrentJob, as JSON.
 
-It prints "ready", and a fetcher later "complete". A seed calls its peers on SIGUSR1.
+It prints "ready", and a fetcher later "complete". A seed chokes its peers until SIGUSR1.
 """
 import json
 import os
 import signal
 import sys
+import time
 
 import libtorrent as lt
 
 PORT = 7000
 PIECE_BYTES = 64 << 10
+# A super-seed sends nothing for the first 10 s of a connection. That is kept off the clock.
+SUPER_SEED_SECONDS = 12
 # The links lead nowhere else, and the peers are given.
 ISOLATED = {f"enable_{way}": False for way in ("dht", "lsd", "upnp", "natpmp", "incoming_utp", "outgoing_utp")}
 TUNED = {
@@ -18,6 +21,13 @@ TUNED = {
     "tick_interval": 50,
     "connection_speed": 500,
     "unchoke_slots_limit": -1,
+    "unchoke_interval": 1,
+    "allowed_fast_set_size": 0,  # or pieces would leave a seed that chokes
+    "close_redundant_connections": False,
+    # With short queues a piece is chosen late, when it is known who else has it.
+    "request_queue_time": 1,
+    "send_buffer_watermark": 32 << 10,
+    "send_not_sent_low_watermark": 16 << 10,
 }
 
 
@@ -53,22 +63,34 @@ def share(job):
     session = lt.session({
         **ISOLATED,
         **TUNED,
+        "max_out_request_queue": 16 if job["super"] else 4,
         "dht_bootstrap_nodes": "",
         "listen_interfaces": f"{job['address']}:{PORT}",
         "alert_mask": lt.alert_category.status | lt.alert_category.error,
     })
+    # Peers on a private network are otherwise never choked.
+    everyone = lt.ip_filter()
+    everyone.add_rule("0.0.0.0", "255.255.255.255", 1 << lt.session.global_peer_class_id)
+    session.set_peer_class_filter(everyone)
+    if seeding:
+        session.apply_settings({"unchoke_slots_limit": 0})
     torrent = session.add_torrent({
         "ti": lt.torrent_info(job["torrent"]),
         "save_path": os.path.dirname(job["path"]),
-        "flags": lt.torrent_flags.super_seeding if job["super"] else 0,
+        "flags": lt.torrent_flags.super_seeding if seeding and job["super"] else 0,
     })
     await_alert(session, lt.torrent_finished_alert if seeding else lt.torrent_checked_alert)
+    for address in job["peers"] or []:
+        torrent.connect_peer((address, PORT))
+    if seeding and job["super"]:
+        time.sleep(SUPER_SEED_SECONDS)
     say("ready")
     if seeding:
         signal.sigwait({signal.SIGUSR1})
-    for address in job["peers"] or []:
-        torrent.connect_peer((address, PORT))
-    if not seeding:
+        if torrent.status().total_payload_upload:
+            print("ERROR the seed sent pieces before the clock started", file=sys.stderr, flush=True)
+        session.apply_settings(TUNED)
+    else:
         await_alert(session, lt.torrent_finished_alert)
         say("complete")
     await_alert(session, ())  # serves until it is killed
