@@ -2,6 +2,7 @@ package store
 
 import (
 	"bytes"
+	"crypto/sha256"
 	"errors"
 	"sync"
 
@@ -101,7 +102,33 @@ func (b *Batch) stage(key block.Key, data []byte) error {
 	}
 	b.keys[key] = true
 	b.staged = append(b.staged, record{key, at})
+	b.store.mu.Lock()
+	defer b.store.mu.Unlock()
+	b.store.staged[key] = at
 	return nil
+}
+
+// StagedLength is the length of a block that an open batch has put and not yet committed.
+// It does not touch the disk.
+func (s *Store) StagedLength(key block.Key) (length int64, ok bool) {
+	at := s.findStaged(key)
+	return int64(at.length), at != nowhere
+}
+
+// GetStaged returns such a block, verified, so that it can be passed on meanwhile.
+func (s *Store) GetStaged(key block.Key) (data []byte, ok bool) {
+	at := s.findStaged(key)
+	if at == nowhere {
+		return nil, false
+	}
+	data = make([]byte, at.length)
+	return data, readPack(s.kept, at, data) == nil && sha256.Sum256(data) == key
+}
+
+func (s *Store) findStaged(key block.Key) place {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	return s.staged[key]
 }
 
 // Commit makes the blocks put so far durable, and visible to [Store.Get] and
@@ -149,6 +176,9 @@ func (b *Batch) unstage() {
 	for _, r := range b.staged {
 		b.store.packs.unstage(r.place)
 		b.keys[r.key] = false
+		b.store.mu.Lock()
+		delete(b.store.staged, r.key)
+		b.store.mu.Unlock()
 	}
 	b.staged = nil
 }

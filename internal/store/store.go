@@ -60,13 +60,14 @@ type Store struct {
 	// needs either. mu is only ever held for one operation on the map.
 	mu        sync.RWMutex
 	places    map[block.Key]place
+	staged    map[block.Key]place // written by an open batch, and not yet committed
 	keptBytes int64
 }
 
 // Open opens the store in dir, or starts one there. The caller sees to it that
 // no other process has it open.
 func Open(dir string) (*Store, error) {
-	s := &Store{dir: dir, damage: make(chan struct{}, 1), batches: map[*Batch]struct{}{}, places: map[block.Key]place{}}
+	s := &Store{dir: dir, damage: make(chan struct{}, 1), batches: map[*Batch]struct{}{}, places: map[block.Key]place{}, staged: map[block.Key]place{}}
 	if err := s.open(); err != nil {
 		s.closeFolders()
 		return nil, s.explain("open blocks", err)

@@ -320,3 +320,17 @@ func BenchmarkOpen(b *testing.B) {
 		s = reopen(b, s)
 	}
 }
+
+func TestAStagedBlockCanBePassedOnUntilItsBatchEnds(t *testing.T) {
+	s, b := open(t, t.TempDir()), newBlock(1, 1000)
+	batch := s.Begin()
+	put(t, batch, b)
+	data, ok := s.GetStaged(b.key)
+	if length, _ := s.StagedLength(b.key); !ok || !bytes.Equal(data, b.data) || length != 1000 || s.Keeps(b.key) {
+		t.Errorf("it has %d bytes of %d, or is kept already", len(data), length)
+	}
+	batch.Close()
+	if _, ok := s.GetStaged(b.key); ok {
+		t.Error("it outlived its batch")
+	}
+}
