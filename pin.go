@@ -9,6 +9,7 @@ import (
 	"github.com/freshet-p2p/freshet/internal/block"
 	"github.com/freshet-p2p/freshet/internal/content"
 	"github.com/freshet-p2p/freshet/internal/overlay"
+	"github.com/freshet-p2p/freshet/internal/tree"
 )
 
 // Pin keeps a file or folder on this node for good, and returns once all of it is
@@ -52,6 +53,11 @@ func (n *Node) ImportCAR(ctx context.Context, r io.Reader) (Imported, error) {
 // root is the CID at the reference's path. Every block is verified first.
 func (n *Node) ExportCAR(ctx context.Context, ref string, w io.Writer, opts ReadOptions) (Version, error) {
 	return n.read(ctx, ref, opts.Freshness, func(ctx context.Context, blocks block.Getter, c cid.Cid) error {
-		return content.WriteCAR(ctx, blocks, c, w, opts.Progress)
+		size, err := content.StatedSize(ctx, blocks, c)
+		if err != nil {
+			return err
+		}
+		blocks, progress := tree.Metered(blocks, opts.Progress)
+		return content.WriteCAR(ctx, blocks, c, w, tree.WithTotal(progress, size))
 	})
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/freshet-p2p/freshet/internal/content"
 	"github.com/freshet-p2p/freshet/internal/node"
 	"github.com/freshet-p2p/freshet/internal/overlay"
+	"github.com/freshet-p2p/freshet/internal/tree"
 )
 
 // Freshness is how fresh a name must be. Every field that is set is met, or the
@@ -108,7 +109,8 @@ func (n *Node) Copy(ctx context.Context, ref string, w io.Writer, opts ReadOptio
 // where an earlier call was cut short, and refuses what cannot fit on the disk.
 func (n *Node) Export(ctx context.Context, ref, target string, opts ReadOptions) (Version, error) {
 	return n.read(ctx, ref, opts.Freshness, func(ctx context.Context, blocks block.Getter, c cid.Cid) error {
-		return content.Export(ctx, blocks, c, target, opts.Progress)
+		blocks, progress := tree.Metered(blocks, opts.Progress)
+		return content.Export(ctx, blocks, c, target, progress)
 	})
 }
 
@@ -119,7 +121,8 @@ func (n *Node) Export(ctx context.Context, ref, target string, opts ReadOptions)
 // use, and then switch.
 func (n *Node) Mirror(ctx context.Context, ref, target, base string, opts ReadOptions) (Version, error) {
 	return n.read(ctx, ref, opts.Freshness, func(ctx context.Context, blocks block.Getter, c cid.Cid) error {
-		return content.Mirror(ctx, blocks, c, target, base, opts.Progress)
+		blocks, progress := tree.Metered(blocks, opts.Progress)
+		return content.Mirror(ctx, blocks, c, target, base, progress)
 	})
 }
 

@@ -60,6 +60,8 @@ type Status struct {
 	Names []NameStatus `json:"names"`
 	// Pins are references, in the form that [Node.Unpin] takes.
 	Pins []string `json:"pins"`
+	// Rollouts are up to 64, newest first.
+	Rollouts []Rollout `json:"rollouts"`
 }
 
 // PeerStatus is a peer that a node is connected to.
@@ -123,13 +125,16 @@ func (n *Node) Status(ctx context.Context) (Status, error) {
 		BlocksSent: traffic.BlocksSent, BlocksReceived: traffic.BlocksReceived,
 		MessagesSent: traffic.MessagesSent, MessagesReceived: traffic.MessagesReceived,
 		Rejected: traffic.Rejected, Goroutines: runtime.NumGoroutine(), HeapBytes: liveHeap(),
-		Names: []NameStatus{}, Pins: e.Retained.Pins,
+		Names: []NameStatus{}, Pins: e.Retained.Pins, Rollouts: []Rollout{},
 	}
 	for _, member := range e.Members[:min(len(e.Members), maxListedPeers)] {
 		s.Connected = append(s.Connected, PeerStatus{member.ID.String(), colorOf(member.ID, tables.Colors)})
 	}
 	for _, name := range e.Names {
 		s.Names = append(s.Names, NameStatus(name))
+	}
+	for _, r := range e.Rollouts {
+		s.Rollouts = append(s.Rollouts, asRollout(r))
 	}
 	return s, nil
 }

@@ -43,6 +43,7 @@ var advice = map[mend.Mend]string{
 	mend.ListVersions: "see them with `freshet history`",
 
 	mend.AcceptUnconfirmed: "accept an unconfirmed version with --fresh session",
+	mend.AwaitSlowPeers:    "try again later, or raise any --upload-limit on those peers",
 	mend.ListFolder:        "see what is there with `freshet ls`",
 	mend.SaveFolder:        "save it with -o DIR, or list it with `freshet ls`",
 	mend.ListPins:          "see the pins with `freshet status`",

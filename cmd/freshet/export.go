@@ -41,7 +41,7 @@ ends in .ipns-record. With -o -, it goes to stdout, and the result of --json to 
 					v, err = node.ExportRecord(ctx, args[0], w, opts.Freshness)
 					return err
 				}
-				bar := term.NewBar("Exporting")
+				bar := term.NewFetchBar("Exporting")
 				defer bar.Clear()
 				opts.Progress = bar.Update
 				v, err = node.ExportCAR(ctx, args[0], w, opts)

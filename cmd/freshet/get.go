@@ -73,7 +73,7 @@ func (a *app) get(ctx context.Context, text string, opts getOptions) error {
 		if opts.toStdout() {
 			return a.getToStdout(ctx, node, text, opts.read)
 		}
-		bar := term.NewBar("Fetching")
+		bar := term.NewFetchBar("Fetching")
 		opts.read.Progress = bar.Update
 		v, err := save(ctx, node, text, opts.target, opts.read)
 		bar.Clear()
@@ -85,12 +85,13 @@ func (a *app) get(ctx context.Context, text string, opts getOptions) error {
 }
 
 func (a *app) getToStdout(ctx context.Context, node source, ref string, opts freshet.ReadOptions) error {
-	bar := term.NewBar("Fetching")
+	clearBar := func() {}
 	if !term.IsTerminal(os.Stdout) { // where the bar would draw over the file
-		opts.Progress = bar.Update
+		bar := term.NewFetchBar("Fetching")
+		opts.Progress, clearBar = bar.Update, bar.Clear
 	}
 	v, err := node.Copy(ctx, ref, os.Stdout, opts)
-	bar.Clear()
+	clearBar()
 	if err != nil || !a.json {
 		return err
 	}

@@ -25,7 +25,7 @@ it is on disk. A pinned name is followed: each new version is fetched as it come
   freshet pin /ipfs/CID/models`,
 		Args: oneRef,
 		RunE: a.withNode(func(ctx context.Context, node control.Client, args []string) error {
-			bar := term.NewBar("Pinning")
+			bar := term.NewFetchBar("Pinning")
 			opts.Progress = bar.Update
 			v, err := node.Pin(ctx, args[0], opts)
 			bar.Clear()

@@ -16,7 +16,7 @@ import (
 func (a *app) statusCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:   "status",
-		Short: "Show the node's peers, disk, traffic, names and pins",
+		Short: "Show the node's peers, disk, traffic, names, pins and rollouts",
 		Example: `  freshet status
   freshet status --home other --json`,
 		Args: noArgs,
@@ -26,7 +26,10 @@ func (a *app) statusCommand() *cobra.Command {
 				return err
 			}
 			s.Listen, s.Names, s.Pins = orEmpty(s.Listen), orEmpty(s.Names), orEmpty(s.Pins)
-			s.Connected = orEmpty(s.Connected)
+			s.Connected, s.Rollouts = orEmpty(s.Connected), orEmpty(s.Rollouts)
+			for i, r := range s.Rollouts {
+				s.Rollouts[i].Neighbours = orEmpty(r.Neighbours)
+			}
 			return a.print(s, func(w io.Writer) { describeStatus(w, s) })
 		}),
 	}
@@ -62,6 +65,37 @@ func describeStatus(w io.Writer, s freshet.Status) {
 	for _, n := range s.Names {
 		if n.Superseded {
 			fmt.Fprintf(w, "\nAnother node with the key of %s has published over this one. Publish again to follow it.\n", term.Escape(n.Label))
+		}
+	}
+	describeRollouts(w, s.Rollouts)
+}
+
+func describeRollouts(w io.Writer, rollouts []freshet.Rollout) {
+	for _, r := range rollouts {
+		fmt.Fprintf(w, "\nRollout of %s", term.Escape(cmp.Or(r.Label, r.Name, r.CID, "tree "+r.ID)))
+		if r.Version > 0 {
+			fmt.Fprintf(w, ", version %d", r.Version)
+		}
+		if r.Size > 0 {
+			fmt.Fprintf(w, ", %s", size(r.Size))
+		}
+		fmt.Fprint(w, ": ")
+		if r.Readers > 0 {
+			fmt.Fprintf(w, "%d of %s finished; ", r.Finished, count(r.Readers, "reader"))
+		}
+		fmt.Fprintf(w, "sent %s, received %s\n", size(r.Sent), size(r.Received))
+		if len(r.Neighbours) > 0 {
+			fmt.Fprint(w, "  NEIGHBOUR\tSAYS IT RECEIVED\tSHARE\tSTATE\n")
+		}
+		for _, n := range r.Neighbours {
+			share, state := "-", "idle"
+			if r.Size > 0 {
+				share = fmt.Sprintf("%d%%", 100*n.Received/r.Size)
+			}
+			if n.Fetching {
+				state = "fetching"
+			}
+			fmt.Fprintf(w, "  %s\t%s\t%s\t%s\n", n.Peer, size(n.Received), share, state)
 		}
 	}
 }

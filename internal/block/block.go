@@ -27,6 +27,20 @@ type Getter interface {
 	Get(ctx context.Context, key Key) ([]byte, error)
 }
 
+type expectedSize struct{}
+
+// Expect returns a context for getting a block that its parent says is of this size. The hint
+// lets a [Getter] ask for no more at once than its link can carry, through any wrapper.
+func Expect(ctx context.Context, size int64) context.Context {
+	return context.WithValue(ctx, expectedSize{}, size)
+}
+
+// Expected is the size that [Expect] put in ctx, or 0.
+func Expected(ctx context.Context) int64 {
+	size, _ := ctx.Value(expectedSize{}).(int64)
+	return size
+}
+
 // Putter is a place for blocks. It is safe for concurrent use.
 type Putter interface {
 	// Put stores a block, and does not retain data after it returns.

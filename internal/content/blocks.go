@@ -66,6 +66,15 @@ func Block(ctx context.Context, g block.Getter, c cid.Cid) ([]byte, error) {
 	return data, err
 }
 
+// expecting is for getting c, under which there are so many bytes. Only a leaf has them
+// all in itself.
+func expecting(ctx context.Context, c cid.Cid, bytes uint64) context.Context {
+	if c.Type() != cid.Raw {
+		bytes = 0
+	}
+	return block.Expect(ctx, int64(min(bytes, block.MaxSize)))
+}
+
 // namedBlock is [Block], with an error that says which block could not be had.
 func namedBlock(ctx context.Context, g block.Getter, c cid.Cid) ([]byte, error) {
 	data, err := Block(ctx, g, c)

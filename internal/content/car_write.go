@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/ipfs/go-cid"
+	ipld "github.com/ipfs/go-ipld-format"
 	car "github.com/ipld/go-car/v2"
 	"github.com/ipld/go-car/v2/storage"
 
@@ -39,21 +40,24 @@ func WriteCAR(ctx context.Context, g block.Getter, root cid.Cid, w io.Writer, pr
 // depthFirst visits each distinct CID under root in order, and fetches ahead.
 func depthFirst(ctx context.Context, g block.Getter, root cid.Cid, visit func(cid.Cid, []byte) error) error {
 	// The oldest load, which is the one discarded at the limit, is likely the furthest off.
-	ahead := newPrefetcher(ctx, maxFetches, func(ctx context.Context, c cid.Cid) ([]byte, error) { return namedBlock(ctx, g, c) })
+	ahead := newPrefetcher(ctx, maxFetches, func(ctx context.Context, l ipld.Link) ([]byte, error) {
+		return namedBlock(expecting(ctx, l.Cid, l.Size), g, l.Cid)
+	})
 	defer ahead.stop(nil)
 
 	seen := cid.NewSet()
-	for stack := []cid.Cid{root}; len(stack) > 0; {
-		c := stack[len(stack)-1]
+	for stack := []ipld.Link{{Cid: root}}; len(stack) > 0; {
+		top := stack[len(stack)-1]
+		c := top.Cid
 		if stack = stack[:len(stack)-1]; !seen.Visit(c) {
 			continue
 		}
-		for _, next := range slices.Backward(stack[max(len(stack)-readAhead, 0):]) {
-			if !seen.Has(next) {
+		for _, next := range slices.Backward(stack[max(len(stack)-maxFetches/2, 0):]) {
+			if !seen.Has(next.Cid) {
 				ahead.start(next)
 			}
 		}
-		f := ahead.take(ahead.start(c))
+		f := ahead.take(ahead.start(top))
 		if err := cmp.Or(context.Cause(ctx), f.err); err != nil {
 			return err
 		}
@@ -65,7 +69,7 @@ func depthFirst(ctx context.Context, g block.Getter, root cid.Cid, visit func(ci
 			return err
 		}
 		for _, link := range slices.Backward(links) {
-			stack = append(stack, link.Cid)
+			stack = append(stack, ipld.Link{Cid: link.Cid, Size: link.Size})
 		}
 		if max(seen.Len(), len(stack)) > maxBlocks {
 			return errTooManyBlocks

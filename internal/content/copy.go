@@ -21,11 +21,11 @@ func Copy(ctx context.Context, g block.Getter, c cid.Cid, w io.Writer, progress 
 	case n.kind == Link:
 		return fmt.Errorf("%s is a link to %q; ask for that instead", c, n.data)
 	}
-	return n.copyTo(ctx, g, w, 0, startMeter(n.size, progress))
+	return n.copyTo(ctx, g, w, 0, startMeter(n.size, progress).add)
 }
 
 // copyTo writes all of a file's bytes but the first skip, or fails.
-func (n *node) copyTo(ctx context.Context, g block.Getter, w io.Writer, skip int64, done *meter) error {
+func (n *node) copyTo(ctx context.Context, g block.Getter, w io.Writer, skip int64, done func(bytes int64)) error {
 	s := Stream{root: n, from: g, ahead: steadyReadAhead()}
 	for data, err := range s.Range(ctx, skip, n.size) {
 		if err == nil {
@@ -34,7 +34,7 @@ func (n *node) copyTo(ctx context.Context, g block.Getter, w io.Writer, skip int
 		if err != nil {
 			return err
 		}
-		done.add(int64(len(data)))
+		done(int64(len(data)))
 	}
 	return nil
 }

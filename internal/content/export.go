@@ -67,7 +67,7 @@ func exportFile(ctx context.Context, g block.Getter, n *node, target, base strin
 		x.base = func(string) string { return base }
 	}
 	name := filepath.Base(target)
-	if err := x.place(ctx, n.entry(name), name, func() (*node, error) { return n, nil }); err != nil {
+	if err := x.place(ctx, n.entry(name), name, func() (*node, error) { return n, nil }, x.meter.add); err != nil {
 		return err
 	}
 	x.discard(partName(name))
@@ -105,12 +105,12 @@ func exportFolder(ctx context.Context, g block.Getter, p plan, c cid.Cid, target
 
 // exporter writes under one folder, which no name or link can lead it out of.
 type exporter struct {
-	from    block.Getter
-	root    *os.Root
-	meter   *meter
-	base    func(name string) string // unless nil, where an earlier version of a file may be
-	fetches *semaphore.Weighted      // shared by the files being written
-	spare   atomic.Int64             // the disk that is left for files that are larger than their folder says
+	from        block.Getter
+	root        *os.Root
+	meter       *meter
+	base        func(name string) string // unless nil, where an earlier version of a file may be
+	ahead, open *semaphore.Weighted      // bytes on their way, and files being worked on
+	spare       atomic.Int64             // the disk that is left for files that are larger than their folder says
 }
 
 func newExporter(g block.Getter, dir string, m *meter) (*exporter, error) {
@@ -121,7 +121,7 @@ func newExporter(g block.Getter, dir string, m *meter) (*exporter, error) {
 	if err != nil {
 		return nil, disk.Error("open", dir, err)
 	}
-	return &exporter{from: g, root: root, meter: m, fetches: semaphore.NewWeighted(maxFetches * filesPerFetch)}, nil
+	return &exporter{from: g, root: root, meter: m, ahead: semaphore.NewWeighted(exportAhead), open: semaphore.NewWeighted(maxOpenFiles)}, nil
 }
 
 // fill makes the folders under dir, and starts the writing of everything else.
@@ -137,22 +137,40 @@ func (x *exporter) fill(ctx context.Context, p plan, folder cid.Cid, dir string,
 			}
 			continue
 		}
-		share := min(1+e.Size*filesPerFetch/chunkSize, readAhead*filesPerFetch)
-		if err := x.fetches.Acquire(ctx, share); err != nil {
+		share := min(max(e.Size, leastExported), readAhead*chunkSize)
+		if err := x.ahead.Acquire(ctx, share); err != nil {
 			return context.Cause(ctx)
 		}
-		files.Go(func() error {
-			defer x.fetches.Release(share)
-			return x.place(ctx, e, name, sync.OnceValues(func() (*node, error) {
-				n, err := load(ctx, x.from, e.CID)
-				if err == nil && n.size > e.Size && x.spare.Add(e.Size-n.size) < 0 {
-					err = errors.New("the tree's files are larger than it says, and do not fit on that disk; take it in parts")
-				}
-				return n, err
-			}))
-		})
+		files.Go(func() error { return x.placeInTurn(ctx, e, name, share) })
 	}
 	return nil
+}
+
+// placeInTurn gives back a file's share of the read-ahead as its end nears, so that the
+// next file's blocks are on their way by then. It holds no open file's place while it
+// awaits the first block, so that many small ones can be on their way.
+func (x *exporter) placeInTurn(ctx context.Context, e Entry, name string, share int64) error {
+	defer func() { x.ahead.Release(share) }()
+	uncancelled, left := context.WithoutCancel(ctx), e.Size
+	_ = x.open.Acquire(uncancelled, 1)
+	defer x.open.Release(1)
+	block := sync.OnceValues(func() (*node, error) {
+		x.open.Release(1)
+		defer func() { _ = x.open.Acquire(uncancelled, 1) }()
+		n, err := load(expecting(ctx, e.CID, uint64(e.Size)), x.from, e.CID)
+		if err == nil && n.size > e.Size && x.spare.Add(e.Size-n.size) < 0 {
+			err = errors.New("the tree's files are larger than it says, and do not fit on that disk; take it in parts")
+		}
+		return n, err
+	})
+	return x.place(ctx, e, name, block, func(written int64) {
+		x.meter.add(written)
+		left -= written
+		if needed := max(left, leastExported); needed < share {
+			x.ahead.Release(share - needed)
+			share = needed
+		}
+	})
 }
 
 func (x *exporter) mkdir(name string) error {
@@ -168,7 +186,7 @@ func (x *exporter) mkdir(name string) error {
 
 // place makes a file or link beside its name, and then renames it. block gets the
 // entry's own block, which a small file that is right already does not need.
-func (x *exporter) place(ctx context.Context, e Entry, name string, block func() (*node, error)) error {
+func (x *exporter) place(ctx context.Context, e Entry, name string, block func() (*node, error), done func(bytes int64)) error {
 	old, err := x.root.Lstat(name)
 	switch {
 	case err != nil || old.Mode().Type() == fs.ModeSymlink:
@@ -176,11 +194,11 @@ func (x *exporter) place(ctx context.Context, e Entry, name string, block func()
 	case !old.Mode().IsRegular():
 		return inTheWay(x.path(name), old, e.Kind)
 	case e.Kind == File && old.Size() == e.Size && x.isRight(ctx, e, name, block):
-		x.meter.add(e.Size)
+		done(e.Size)
 		return nil
 	}
 	if e.Kind == File && x.base != nil && x.borrow(ctx, e, name, block) {
-		x.meter.add(e.Size)
+		done(e.Size)
 		return nil
 	}
 	n, err := block()
@@ -190,7 +208,7 @@ func (x *exporter) place(ctx context.Context, e Entry, name string, block func()
 	if n.kind == Link {
 		return disk.Error("write", x.path(name), x.writeLink(string(n.data), name))
 	}
-	return disk.Error("write", x.path(name), x.writeFile(ctx, n, name, old))
+	return disk.Error("write", x.path(name), x.writeFile(ctx, n, name, old, done))
 }
 
 func (x *exporter) writeLink(target, name string) error {
@@ -207,7 +225,7 @@ func (x *exporter) writeLink(target, name string) error {
 
 // writeFile goes on from what is right in the name's part file. old is the file that
 // it replaces, or nil.
-func (x *exporter) writeFile(ctx context.Context, n *node, name string, old fs.FileInfo) error {
+func (x *exporter) writeFile(ctx context.Context, n *node, name string, old fs.FileInfo, done func(bytes int64)) error {
 	part, mode := partName(name), fs.FileMode(0o666)
 	if old != nil {
 		mode = old.Mode().Perm() // a private file stays private
@@ -218,7 +236,7 @@ func (x *exporter) writeFile(ctx context.Context, n *node, name string, old fs.F
 	}
 	defer f.Close() // after the rename, since it holds the lock
 
-	if err = x.complete(ctx, n, f); err == nil {
+	if err = x.complete(ctx, n, f, done); err == nil {
 		if old != nil {
 			_ = f.Chmod(mode) // not every file system has modes
 		}

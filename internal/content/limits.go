@@ -33,13 +33,17 @@ const (
 const (
 	// maxFetches is for a call that needs its blocks in no order.
 	maxFetches = 32
-	// maxSmallFetches is for blocks of up to smallBlock bytes, which take no more memory.
-	maxSmallFetches = 512
+	// maxSmallFetches is for blocks of up to smallBlock bytes, which are soon dealt with.
+	maxSmallFetches = 1024
 	smallBlock      = 64 << 10
-	// filesPerFetch is how many small files an export writes in the place of one large block.
-	filesPerFetch = 4
-	// readAhead is for each level of a file that is being copied whole.
-	readAhead = 16
+	// readAhead is for each level of a file that is being copied whole. A block takes about
+	// as many blocks' time to cross a swarm.
+	readAhead = 32
+	// An export has exportAhead bytes on their way, where a file counts as at least
+	// leastExported, and maxOpenFiles files open.
+	exportAhead   = 48 << 20
+	leastExported = 48 << 10
+	maxOpenFiles  = 128
 )
 
 // Bounds of a [NewReadAhead].
@@ -51,9 +55,26 @@ const (
 	// MaxAheadInAll is how many blocks all files together may read ahead. Past it,
 	// each goes on a block at a time.
 	MaxAheadInAll = 48
-	// BriskFetch is the longest that a block may take for the next to be read further ahead.
-	BriskFetch = time.Second
+	// BriskFetch is the longest that a block may take for the read-ahead to widen step by step.
+	BriskFetch = 100 * time.Millisecond
 )
+
+// ExportWindow is how many blocks of a size an [Export] has on their way, and whether it
+// takes them in order. It and [WalkWindow] let the lab read as a node does.
+func ExportWindow(blockSize int64) (blocks int, inOrder bool) {
+	if blockSize >= chunkSize {
+		return readAhead, true
+	}
+	return int(exportAhead / max(blockSize, leastExported)), false
+}
+
+// WalkWindow is how many blocks of a size a [Walk] has on their way, in no order.
+func WalkWindow(blockSize int64) int {
+	if blockSize <= smallBlock {
+		return maxSmallFetches
+	}
+	return maxFetches
+}
 
 // ErrTooLarge is for a tree that unfolds past one of the bounds.
 var ErrTooLarge = errors.New("the tree is too large")

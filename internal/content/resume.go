@@ -78,7 +78,7 @@ func (x *exporter) isAt(f *os.File, part string) bool {
 }
 
 // complete keeps as much of f as agrees with n, and writes the rest.
-func (x *exporter) complete(ctx context.Context, n *node, f *os.File) error {
+func (x *exporter) complete(ctx context.Context, n *node, f *os.File, done func(bytes int64)) error {
 	info, err := f.Stat()
 	if err != nil {
 		return err
@@ -91,9 +91,9 @@ func (x *exporter) complete(ctx context.Context, n *node, f *os.File) error {
 		if err := f.Truncate(right); err != nil {
 			return err
 		}
-		x.meter.add(right)
+		done(right)
 	}
-	return n.copyTo(ctx, x.from, io.NewOffsetWriter(f, right), right, x.meter)
+	return n.copyTo(ctx, x.from, io.NewOffsetWriter(f, right), right, done)
 }
 
 // isRight reports whether the file at name, which has e's size, has its bytes too.

@@ -20,8 +20,7 @@ type ReadAhead struct {
 }
 
 // NewReadAhead is for readers that may want little of a file, and be many. Each starts
-// with one block, and widens only while blocks come briskly: on a thin link, many at
-// once would all time out.
+// with one block, and widens as it goes on.
 func NewReadAhead() ReadAhead { return ReadAhead{1, MaxAhead, semaphore.NewWeighted(MaxAheadInAll)} }
 
 // steadyReadAhead is for one reader of a whole file.
@@ -29,15 +28,13 @@ func steadyReadAhead() ReadAhead {
 	return ReadAhead{readAhead, readAhead, semaphore.NewWeighted(readAhead * maxFileDepth)}
 }
 
-// after returns the width that follows a block that took so long.
+// after returns the width that follows a block that took so long. Each doubling costs a
+// block's wait, which is too much on a long link or in a swarm.
 func (a ReadAhead) after(width int, took time.Duration) int {
-	switch {
-	case took < BriskFetch:
+	if took < BriskFetch {
 		return min(2*width, a.most)
-	case took > 2*BriskFetch:
-		return max(width/2, a.least, 2)
 	}
-	return width
+	return a.most
 }
 
 // Stream is an entry, and the means to read any range of it if it is a file. It is
@@ -125,7 +122,7 @@ func (s *Stream) walk(ctx context.Context, n *node, from, to int64, depth int, y
 
 // loadPart returns the block under one of the links of a file's block.
 func (n *node) loadPart(ctx context.Context, g block.Getter, i int) (*node, error) {
-	part, err := load(ctx, g, n.links[i].Cid)
+	part, err := load(expecting(ctx, n.links[i].Cid, n.sizes[i]), g, n.links[i].Cid)
 	if err == nil && (part.kind != File || uint64(part.size) != n.sizes[i]) {
 		return nil, malformed(n.cid, "has a part that is not what it says")
 	}

@@ -6,6 +6,7 @@ import (
 	"sync"
 
 	"github.com/ipfs/go-cid"
+	ipld "github.com/ipfs/go-ipld-format"
 
 	"github.com/freshet-p2p/freshet/internal/block"
 )
@@ -38,8 +39,8 @@ type step struct {
 	cid   cid.Cid
 	key   block.Key
 	entry bool
-	first bool // it is still to be visited
-	small bool // by its folder's word
+	first bool   // it is still to be visited
+	size  uint64 // by its parent's word, or 0
 
 	done bool
 	err  error
@@ -55,16 +56,16 @@ type walker struct {
 	mu     sync.Mutex
 	seen   map[block.Key]reading
 	next   []step
-	chunks *cid.Set  // put off
-	order  []cid.Cid // the same, in the order of their files
+	chunks *cid.Set     // put off
+	order  []*ipld.Link // the same, in the order of their files
 }
 
 func (w *walker) nextLevel(ctx context.Context) ([]step, error) {
 	for len(w.next) == 0 && len(w.order) > 0 {
 		chunks := w.order
 		w.chunks, w.order = cid.NewSet(), nil
-		for _, c := range chunks {
-			if err := w.reach(ctx, c, 0, false); err != nil {
+		for _, link := range chunks {
+			if err := w.reach(ctx, link.Cid, link.Size, false); err != nil {
 				return nil, err
 			}
 		}
@@ -81,10 +82,10 @@ var errUnderstated = errors.New("a block is larger than its folder says")
 func (w *walker) readLevel(ctx context.Context, level []step) error {
 	err := each(ctx, len(level), maxSmallFetches, func(ctx context.Context, i int) error {
 		s := &level[i]
-		if !s.small {
+		if s.size == 0 || s.size > smallBlock || readingOf(s.cid) != asLeaf {
 			return nil
 		}
-		data, err := namedBlock(ctx, w.from, s.cid)
+		data, err := namedBlock(expecting(ctx, s.cid, s.size), w.from, s.cid)
 		if err != nil {
 			return err
 		}
@@ -117,13 +118,12 @@ func (w *walker) reach(ctx context.Context, c cid.Cid, size uint64, entry bool) 
 	}
 	now := readingOf(c)
 	needsReading := now != asLeaf || w.wanted != nil && w.wanted(key)
-	small := now == asLeaf && 0 < size && size <= smallBlock
 
 	w.mu.Lock()
 	before := w.seen[key]
 	w.seen[key] = before | now
 	if before&now == 0 && needsReading {
-		w.next = append(w.next, step{cid: c, key: key, entry: entry, first: before == 0, small: small})
+		w.next = append(w.next, step{cid: c, key: key, entry: entry, first: before == 0, size: size})
 	}
 	err = w.checkSize()
 	w.mu.Unlock()
@@ -135,7 +135,7 @@ func (w *walker) reach(ctx context.Context, c cid.Cid, size uint64, entry bool) 
 }
 
 func (w *walker) read(ctx context.Context, s step) error {
-	data, err := namedBlock(ctx, w.from, s.cid)
+	data, err := namedBlock(expecting(ctx, s.cid, s.size), w.from, s.cid)
 	if err != nil {
 		return err
 	}
@@ -169,7 +169,7 @@ func (w *walker) putOff(file *node) error {
 	defer w.mu.Unlock()
 	for _, link := range file.links {
 		if w.chunks.Visit(link.Cid) {
-			w.order = append(w.order, link.Cid)
+			w.order = append(w.order, link)
 		}
 	}
 	return w.checkSize()

@@ -13,6 +13,7 @@ import (
 	"runtime"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/freshet-p2p/freshet"
 )
@@ -178,5 +179,28 @@ func TestAnotherReleaseIsRefused(t *testing.T) {
 		if err != nil || !strings.Contains(answer.Failure.Text, "another release") {
 			t.Errorf("%+v got %+v, %v", req, answer, err)
 		}
+	}
+}
+
+func (fakeNode) Pin(ctx context.Context, _ string, opts freshet.ReadOptions) (freshet.Version, error) {
+	for done := range int64(4) {
+		opts.Progress(done, 9)
+	}
+	<-ctx.Done()
+	return freshet.Version{}, ctx.Err()
+}
+
+func TestTheEndOfABurstIsReported(t *testing.T) {
+	client, _, _ := start(t, t.TempDir())
+	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+	defer cancel()
+	var last int64
+	_, err := client.Pin(ctx, "ref", freshet.ReadOptions{Progress: func(done, _ int64) {
+		if last = done; done == 3 {
+			cancel()
+		}
+	}})
+	if last != 3 {
+		t.Errorf("progress stopped at %d, with %v", last, err)
 	}
 }

@@ -17,7 +17,7 @@ import (
 type session struct {
 	node     Node
 	ctx      context.Context
-	reported time.Time // when progress was last sent
+	reports  reports
 	upload   io.Reader
 	uploaded int64
 
@@ -62,9 +62,34 @@ func (s *session) Write(p []byte) (n int, err error) {
 }
 
 func (s *session) progress(done, total int64) {
-	if done == total || time.Since(s.reported) >= progressInterval {
-		s.reported = time.Now()
-		_ = s.send(frame{Kind: progressFrame, Done: done, Total: total}, nil) // a hang-up cancels the work
+	r := &s.reports
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	held := r.held != nil
+	r.held = &frame{Kind: progressFrame, Done: done, Total: total}
+	if wait := progressInterval - time.Since(r.sent); done == total || wait <= 0 {
+		s.report()
+	} else if !held { // or the end of a burst would go untold until the next
+		time.AfterFunc(wait, func() {
+			r.mu.Lock()
+			defer r.mu.Unlock()
+			s.report()
+		})
+	}
+}
+
+// reports paces a call's progress frames.
+type reports struct {
+	mu   sync.Mutex
+	sent time.Time
+	held *frame // the latest, if it has not been sent
+}
+
+// report sends the frame that is held. The caller holds s.reports.mu.
+func (s *session) report() {
+	if r := &s.reports; r.held != nil {
+		_ = s.send(*r.held, nil) // a hang-up cancels the work
+		r.sent, r.held = time.Now(), nil
 	}
 }
 

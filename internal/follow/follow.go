@@ -139,7 +139,7 @@ func (f *follower) advance(ctx context.Context) (v freshet.Version, prune func()
 	}
 	target, base, err := f.releases.draft()
 	if err == nil {
-		bar := term.NewBar("Fetching")
+		bar := term.NewFetchBar("Fetching")
 		opts := freshet.ReadOptions{Freshness: freshet.Freshness{MinVersion: newest.Version}, Progress: bar.Update}
 		v, err = f.node.Mirror(ctx, f.ref.String()+"/", target, base, opts) // the slash guards a last space
 		bar.Clear()

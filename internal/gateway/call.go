@@ -20,6 +20,7 @@ import (
 	"github.com/freshet-p2p/freshet/internal/content"
 	"github.com/freshet-p2p/freshet/internal/names"
 	"github.com/freshet-p2p/freshet/internal/overlay"
+	"github.com/freshet-p2p/freshet/internal/overlay/fetch"
 )
 
 // maxRemembered is how many bytes of its first blocks a request keeps. boxo reads
@@ -226,10 +227,13 @@ func (c *call) timedOut() bool { return errors.Is(context.Cause(c.request.Contex
 
 func (c *call) unavailable(what string, err error) *failure {
 	reason := fmt.Sprintf("cannot get %s: %v", what, err)
+	if errors.Is(err, fetch.ErrSlow) {
+		return &failure{http.StatusServiceUnavailable, reason + "; try again shortly"}
+	}
 	if c.timedOut() {
 		reason = fmt.Sprintf("cannot get %s within %v", what, c.timeout)
 		if errors.Unwrap(err) == nil && (errors.Is(err, context.Canceled) || errors.Is(err, errTimeout)) {
-			err = errors.New("no peer sent it; try again when its publisher is running")
+			err = errors.New("no peer sent it; those that have it may be slow, busy or out of reach, so try again later")
 		}
 		reason += ": " + err.Error()
 	}

@@ -23,6 +23,7 @@ import (
 	"github.com/freshet-p2p/freshet/internal/block"
 	"github.com/freshet-p2p/freshet/internal/content"
 	"github.com/freshet-p2p/freshet/internal/overlay"
+	"github.com/freshet-p2p/freshet/internal/overlay/fetch"
 )
 
 // shard makes a folder of several levels of shards, whose files all say "shared".
@@ -69,6 +70,14 @@ func TestLostBlocksAre504(t *testing.T) {
 	n.do("HEAD /ipns/NAME/site/").is(504, "").with("Freshet-Version", "1")
 	n.do("GET /ipns/NAME/big.zip", "Range", "bytes=1-2").says(504, "no peer has it").with("Content-Range", "")
 	n.do("GET /ipns/NAME/big.zip", "Range", "bytes=-2").is(206, big[len(big)-2:])
+}
+
+func TestSlowPeersAre503(t *testing.T) {
+	n := newNode(t, map[string]string{"d/a": "a"})
+	n.onGet = func(context.Context, block.Key) error { return fmt.Errorf("%w (%w)", fetch.ErrSlow, fetch.ErrStalled) }
+	for _, path := range []string{"/ipns/NAME/d/a", "/ipfs/ROOT/d/", "/ipfs/ROOT?format=car", "NAME.ipns.localhost/d/a"} {
+		n.do("GET "+path).says(503, "too slow or too busy").with("Retry-After", "5").with("Cache-Control", "no-cache")
+	}
 }
 
 func TestLostShardsAre504(t *testing.T) {
@@ -152,7 +161,7 @@ func TestTimeoutInVirtualTime(t *testing.T) {
 		"silent name":          {resolve: never, status: 504, says: "cannot get " + n.name + " within 10s", takes: timeout},
 		"name and first byte":  {resolve: 8 * time.Second, block: time.Second, status: 504, says: "within 10s: no peer sent it", takes: timeout},
 		"silent later block":   {lastBlock: never, takes: timeout},
-		"long steady download": {block: 3 * time.Second, status: 200, says: big, takes: 15 * time.Second},
+		"long steady download": {block: 3 * time.Second, status: 200, says: big, takes: 12 * time.Second},
 		"slow client":          {client: time.Minute, status: 200, says: big, takes: 6 * blockSize / maxSend * time.Minute},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -263,7 +272,7 @@ func TestReadAheadIsBounded(t *testing.T) {
 			readers     int
 			delay       time.Duration
 			least, most int
-		}{{20, content.BriskFetch / 2, content.MaxAhead, 20 + content.MaxAheadInAll}, {1, content.BriskFetch / 2, content.MaxAhead, content.MaxAhead}, {1, 3 * content.BriskFetch, 1, 2}} {
+		}{{20, content.BriskFetch / 2, content.MaxAhead, 20 + content.MaxAheadInAll}, {1, content.BriskFetch / 2, content.MaxAhead, content.MaxAhead}, {1, 3 * content.BriskFetch, content.MaxAhead, content.MaxAhead}} {
 			most, delay = 0, crowd.delay
 			var requests sync.WaitGroup
 			for range crowd.readers {

@@ -17,6 +17,9 @@ import (
 // be a 504. It covers the preamble of a CAR or TAR, which needs no block.
 const maxHeld = 4 << 10
 
+// retrySlow is how many seconds a client is asked to give peers that are slow or busy.
+const retrySlow = "5"
+
 // banner matches the links to outside hosts at the top of boxo's listings.
 var banner = regexp.MustCompile(`<a href="https://(docs\.)?ipfs\.tech.*?</a>`)
 
@@ -141,6 +144,9 @@ func (w *response) replace(f *failure) {
 	}
 	h.Set("Content-Type", "text/plain; charset=utf-8")
 	h.Set("X-Content-Type-Options", "nosniff")
+	if f.status == http.StatusServiceUnavailable {
+		h.Set("Retry-After", retrySlow)
+	}
 	w.status, w.held = f.status, []byte(f.reason+"\n")
 }
 

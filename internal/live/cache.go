@@ -20,6 +20,8 @@ type diskCache struct {
 	jobs      []cacheJob
 	wake      chan struct{}
 	unwritten chan struct{} // a semaphore
+	// lengths has the blocks that are on disk, by their points.
+	lengths map[uint64]int32
 }
 
 type cacheJob struct {
@@ -29,7 +31,7 @@ type cacheJob struct {
 }
 
 func newDiskCache() diskCache {
-	return diskCache{wake: make(chan struct{}, 1), unwritten: make(chan struct{}, maxUnwritten)}
+	return diskCache{wake: make(chan struct{}, 1), unwritten: make(chan struct{}, maxUnwritten), lengths: map[uint64]int32{}}
 }
 
 func (c *diskCache) add(job cacheJob) {
@@ -40,6 +42,21 @@ func (c *diskCache) add(job cacheJob) {
 	case c.wake <- struct{}{}:
 	default:
 	}
+}
+
+func (c *diskCache) note(key overlay.Key, length int64, onDisk bool) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if delete(c.lengths, key.Point()); onDisk {
+		c.lengths[key.Point()] = int32(length)
+	}
+}
+
+func (c *diskCache) length(key overlay.Key) (int64, bool) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	length, ok := c.lengths[key.Point()]
+	return int64(length), ok
 }
 
 // behind reports whether so many jobs wait that a member's request should add none.
@@ -70,6 +87,7 @@ func (d *Driver) evict(out *overlay.Outbox) {
 func (d *Driver) reloadCache() {
 	out := &d.loop.out
 	for key, length := range d.store.Cached() {
+		d.cache.note(key, length, true)
 		if !d.loop.router.Cache().Arrived(0, overlay.Arrival{Key: key, Size: store.Footprint(length), Pulled: true}, out) {
 			out.Evictions = append(out.Evictions, key)
 		}
@@ -124,6 +142,7 @@ func (d *Driver) writeCache() {
 				}
 				<-d.cache.unwritten
 			}
+			d.cache.note(job.key, int64(len(job.data)), !job.evict && err == nil)
 			if err != nil && !failing {
 				d.log.Warn("cannot update the cache", "err", err)
 			}
@@ -140,12 +159,29 @@ func (d *Driver) localInto(key overlay.Key, buffer []byte) (data []byte, ok bool
 	if block, ok := d.recent.get(key); ok {
 		return block.data, true
 	}
+	if data, ok := d.store.GetStaged(key); ok {
+		return data, true
+	}
 	data, err := d.store.GetInto(key, buffer)
 	if err != nil && (errors.Is(err, store.ErrCorrupt) || !errors.Is(err, store.ErrNotFound)) {
 		d.log.Warn("cannot read a block", "err", err)
 		d.forget(key)
 	}
 	return data, err == nil
+}
+
+// size is the length of a block that this peer can serve. It does not touch the disk.
+func (d *Driver) size(key overlay.Key) (length int64, ok bool) {
+	if block, ok := d.recent.peek(key); ok {
+		return int64(len(block.data)), true
+	}
+	if length, ok = d.store.StagedLength(key); ok { // first, since it is kept before it is unstaged
+		return length, true
+	}
+	if length, ok = d.store.KeptLength(key); ok {
+		return length, true
+	}
+	return d.cache.length(key)
 }
 
 // read is local for this peer's own readers, whose demand the cache should know.

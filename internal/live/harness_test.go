@@ -58,9 +58,9 @@ func meshConfig() mesh.Config {
 	}
 }
 
-func block(n byte) []byte { return bytes.Repeat([]byte{n}, 8<<10) }
+func payload(n byte) []byte { return bytes.Repeat([]byte{n}, 8<<10) }
 
-func keyOf(n byte) overlay.Key { return sha256.Sum256(block(n)) }
+func keyOf(n byte) overlay.Key { return sha256.Sum256(payload(n)) }
 
 func startDriver(t testing.TB, router string) *Driver {
 	s := must(store.Open(t.TempDir()))
@@ -82,8 +82,8 @@ func newScene(t testing.TB, router string) scene {
 	s := scene{t, startDriver(t, router), startDriver(t, router)}
 	batch := s.holder.store.Begin()
 	defer batch.Close()
-	check(t, batch.Put(keyOf(0), block(0)))
-	check(t, batch.Put(keyOf(1), block(1)))
+	check(t, batch.Put(keyOf(0), payload(0)))
+	check(t, batch.Put(keyOf(1), payload(1)))
 	check(t, batch.Commit())
 	check(t, s.reader.Mesh.Connect(t.Context(), s.holder.Mesh.Self()))
 	s.holder.Announce([]overlay.Key{keyOf(0), keyOf(1)})
@@ -106,12 +106,12 @@ func (s scene) streamFrom(providers ...overlay.Peer) *Reader {
 
 func (s scene) wantBlock(r *Reader, n byte) {
 	s.Helper()
-	if got, err := r.Get(s.Context(), keyOf(n)); err != nil || !bytes.Equal(got, block(n)) {
+	if got, err := r.Get(s.Context(), keyOf(n)); err != nil || !bytes.Equal(got, payload(n)) {
 		s.Fatalf("block %d: got %d bytes, %v", n, len(got), err)
 	}
 }
 
-type serveFunc func(ctx context.Context, insist bool) mesh.BlockReply
+type serveFunc func(ctx context.Context, noRedirect bool) mesh.BlockReply
 
 func stall(ctx context.Context, _ bool) mesh.BlockReply {
 	<-ctx.Done()
@@ -144,7 +144,7 @@ func (*mock) Up(overlay.Peer)                       {}
 func (*mock) Down(overlay.Peer)                     {}
 func (*mock) Receive(overlay.Peer, overlay.Message) {}
 
-func (m *mock) ServeBlock(ctx context.Context, _ overlay.Peer, _ overlay.Key, insist bool) mesh.BlockReply {
+func (m *mock) ServeBlock(ctx context.Context, _ overlay.Peer, _ overlay.Key, noRedirect bool) mesh.BlockReply {
 	m.asked.Add(1)
-	return m.serve(ctx, insist)
+	return m.serve(ctx, noRedirect)
 }

@@ -3,6 +3,7 @@ package live
 import (
 	"github.com/freshet-p2p/freshet/internal/live/wire"
 	"github.com/freshet-p2p/freshet/internal/overlay/copies"
+	"github.com/freshet-p2p/freshet/internal/overlay/fetch"
 	"github.com/freshet-p2p/freshet/internal/overlay/fresh"
 	"github.com/freshet-p2p/freshet/internal/overlay/kad"
 	"github.com/freshet-p2p/freshet/internal/overlay/smallworld"
@@ -29,6 +30,11 @@ var kinds = wire.Kinds{
 	18: (*kad.Ping)(nil),
 	19: (*kad.Store)(nil),
 	20: (*kad.Offer)(nil),
+
+	24: (*fetch.Want)(nil),
+	25: (*fetch.Members)(nil),
+	26: (*fetch.Offer)(nil),
+	27: (*fetch.Ack)(nil),
 
 	32: (*walk.Walk)(nil),
 	33: (*walk.Sighting)(nil),

@@ -26,6 +26,14 @@ func (m *memory[K, V]) get(key K) (value V, ok bool) {
 	return m.values[key], m.order.Request(key)
 }
 
+// peek is get without counting as a use.
+func (m *memory[K, V]) peek(key K) (value V, ok bool) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	value, ok = m.values[key]
+	return value, ok
+}
+
 // swap stores a value, and returns the one that it replaced.
 func (m *memory[K, V]) swap(key K, value V, size int64) (old V) {
 	m.mu.Lock()

@@ -98,9 +98,9 @@ func (d *Driver) Publish(ctx context.Context, record *overlay.Record, older []*o
 	return err
 }
 
-// DeclareKeeper makes this peer findable as one that keeps blocks, ahead of the
+// DeclareProvider makes this peer findable as one that keeps blocks, ahead of the
 // [Driver.Announce] that lists them.
-func (d *Driver) DeclareKeeper() { d.post(d.declareProvider) }
+func (d *Driver) DeclareProvider() { d.post(d.declareProvider) }
 
 // Follow keeps a name's updates coming, however seldom it is read, until the
 // returned function is called.

@@ -4,12 +4,17 @@ import (
 	"context"
 	"time"
 
+	"github.com/freshet-p2p/freshet/internal/block"
 	"github.com/freshet-p2p/freshet/internal/overlay"
 	"github.com/freshet-p2p/freshet/internal/overlay/fetch"
 )
 
-// ErrUnavailable means that no peer that could be reached has a block.
-var ErrUnavailable = fetch.ErrUnavailable
+var (
+	// ErrUnavailable means that no peer that could be reached has a block.
+	ErrUnavailable = fetch.ErrUnavailable
+	// ErrSlow is the kind of [ErrUnavailable] in which the block may well be there.
+	ErrSlow = fetch.ErrSlow
+)
 
 // Reader gets the blocks of one tree, from this peer or others. It is safe for
 // concurrent use.
@@ -37,7 +42,7 @@ func (r *Reader) Get(ctx context.Context, key overlay.Key) ([]byte, error) {
 		return data, nil
 	}
 	got, err := d.fetch(ctx, key, func(now overlay.Time, id overlay.RequestID, out *overlay.Outbox) {
-		d.loop.layer.Fetch.Get(now, id, r.state, key, out)
+		d.loop.layer.Fetch.Get(now, id, r.state, key, block.Expected(ctx), out)
 	})
 	if err != nil {
 		return nil, err
@@ -52,8 +57,8 @@ func (r *Reader) Get(ctx context.Context, key overlay.Key) ([]byte, error) {
 func (d *Driver) fetch(ctx context.Context, key overlay.Key, begin func(overlay.Time, overlay.RequestID, *overlay.Outbox)) (result, error) {
 	var begun overlay.RequestID // the loop's alone
 	got, err := d.request(ctx, func(now overlay.Time, id overlay.RequestID, out *overlay.Outbox) {
-		if block, ok := d.recent.get(key); ok { // it has arrived since the caller looked
-			d.loop.arrived = block.data
+		if recent, ok := d.recent.get(key); ok { // it has arrived since the caller looked
+			d.loop.arrived = recent.data
 			out.Finish(overlay.Result{ID: id, Source: overlay.SourceSelf})
 			return
 		}

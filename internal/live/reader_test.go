@@ -31,7 +31,7 @@ func TestAStalledRequestIsOvertakenAndCancelled(t *testing.T) {
 		})
 		honest := s.mock(func(context.Context, bool) mesh.BlockReply {
 			<-asked
-			return mesh.BlockReply{Found: true, Data: block(9)}
+			return mesh.BlockReply{Found: true, Data: payload(9)}
 		})
 		s.wantBlock(s.streamFrom(staller.peer, honest.peer), 9)
 		if <-blocksAtHangUp == 0 {

@@ -13,9 +13,9 @@ type Origin int
 const (
 	// Local is this peer's memory, cache or store, or a fetch that it had under way.
 	Local Origin = iota
-	// SideStep is another peer's cache, tried before a keeper that was known.
+	// SideStep is another peer's cache, tried before a provider that was known.
 	SideStep
-	// Crowd is an earlier reader, to which a keeper referred this one.
+	// Crowd is an earlier reader, to which a provider referred this one.
 	Crowd
 	// Holder is a source of the tree, or a peer that a full search found.
 	Holder

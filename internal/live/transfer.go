@@ -34,8 +34,8 @@ func (d *Driver) transfer(ctx context.Context, r overlay.BlockRequest) {
 		data []byte
 	)
 	if r.To != d.self {
-		reply, err := d.Mesh.Fetch(ctx, r.To, r.Key, r.Insist)
-		o, data = fetch.Outcome{BlockReply: overlay.BlockReply{Found: reply.Found, Try: reply.Try, Soon: reply.Soon}, Err: err}, reply.Data
+		reply, err := d.Mesh.Fetch(ctx, r.To, r.Key, r.NoRedirect)
+		o, data = fetch.Outcome{BlockReply: overlay.BlockReply{Found: reply.Found, Try: reply.Try, Soon: reply.Soon, Busy: reply.Busy}, Err: err}, reply.Data
 	} else if data, o.Found = d.local(r.Key); !o.Found {
 		d.forget(r.Key)
 	}
@@ -54,6 +54,10 @@ func (d *Driver) transfer(ctx context.Context, r overlay.BlockRequest) {
 type links struct{ *Driver }
 
 func (l links) Connected(peer overlay.Peer) bool { return l.Mesh.Connected(peer) }
+
+func (l links) Received(peer overlay.Peer) int64 { return l.Mesh.Received(peer) }
+
+func (l links) Size(key overlay.Key) (int64, bool) { return l.size(key) }
 
 func (l links) Quiet(peer overlay.Peer) time.Duration {
 	return min(time.Since(l.Mesh.Progress(peer)), fetch.Forever)

@@ -56,6 +56,7 @@ const (
 // Reading and pinning.
 const (
 	AcceptUnconfirmed Mend = "accept an unconfirmed version"
+	AwaitSlowPeers    Mend = "try again later, or raise any upload limit on those peers"
 	ListFolder        Mend = "list the folder to see what is there"
 	SaveFolder        Mend = "export it to a path, or list it"
 	ListPins          Mend = "see the pins in the node's status"

@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"github.com/freshet-p2p/freshet/internal/live"
+	"github.com/freshet-p2p/freshet/internal/mend"
 )
 
 // The errors that the root package exports and documents.
@@ -27,7 +28,10 @@ func invalid(err error) error { return marked{err, ErrInvalid} }
 func invalidf(format string, args ...any) error { return invalid(fmt.Errorf(format, args...)) }
 
 func explainRead(err error) error {
-	if errors.Is(err, live.ErrUnavailable) {
+	switch {
+	case errors.Is(err, live.ErrSlow):
+		return fmt.Errorf("%w; %w", err, mend.AwaitSlowPeers)
+	case errors.Is(err, live.ErrUnavailable):
 		return fmt.Errorf("%w; check that a node that published or pinned it is running", err)
 	}
 	return err

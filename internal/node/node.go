@@ -40,6 +40,7 @@ type Node struct {
 	handler http.Handler
 	gateway gatewayServer
 	session session
+	sizes   treeSizes
 	closed  func() error
 }
 

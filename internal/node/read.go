@@ -59,6 +59,7 @@ func (n *Node) List(ctx context.Context, ref string, need overlay.Guarantee) (en
 // Copy writes a file to w.
 func (n *Node) Copy(ctx context.Context, ref string, w io.Writer, need overlay.Guarantee, progress func(done, total int64)) (Target, error) {
 	return n.Read(ctx, ref, need, func(ctx context.Context, blocks block.Getter, c cid.Cid) error {
+		blocks, progress := tree.Metered(blocks, progress)
 		err := content.Copy(ctx, blocks, c, w, progress)
 		if errors.Is(err, content.ErrFolder) {
 			return invalidf("%q is a folder; %w", ref, mend.SaveFolder)

@@ -1,6 +1,8 @@
 package node
 
 import (
+	"maps"
+	"slices"
 	"sync"
 
 	"github.com/freshet-p2p/freshet/internal/home"
@@ -25,6 +27,13 @@ func (s *session) get(name names.Name) (names.Version, bool) {
 	defer s.mu.RUnlock()
 	v, ok := s.served[name]
 	return v, ok && !v.Expired()
+}
+
+// versions returns those in memory, in no order.
+func (s *session) versions() []names.Version {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	return slices.Collect(maps.Values(s.served))
 }
 
 func (s *session) set(name names.Name, v names.Version) {

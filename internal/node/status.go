@@ -28,6 +28,7 @@ type Status struct {
 	CacheLimit      int64
 	Retained        retain.Usage
 	Names           []NameStatus // in order
+	Rollouts        []Rollout
 }
 
 // NameStatus has the fields of the root package's, to which it converts.
@@ -80,6 +81,9 @@ func (n *Node) Status(ctx context.Context) (Status, error) {
 		s.Names = append(s.Names, name)
 	}
 	slices.SortFunc(s.Names, func(a, b NameStatus) int { return cmp.Compare(a.Name, b.Name) })
-	s.Retained, err = n.retained.Usage()
+	if s.Retained, err = n.retained.Usage(); err != nil {
+		return Status{}, err
+	}
+	s.Rollouts, err = n.rollouts(ctx, ids, s.Retained.Pins)
 	return s, err
 }

@@ -9,8 +9,8 @@ type BlockRequest struct {
 	ID  TransferID
 	To  Peer
 	Key Key
-	// Insist asks for the block from this peer, and not for a referral.
-	Insist bool
+	// NoRedirect asks for the block from this peer, and not for a referral.
+	NoRedirect bool
 }
 
 // BlockReply is what a peer says to a request for a block. The driver moves the bytes.
@@ -20,6 +20,8 @@ type BlockReply struct {
 	Try Peer
 	// Soon says that the block is on its way to the peer, so it is worth asking again.
 	Soon bool
+	// Busy says that the peer has the block, and will offer it through the tree's swarm.
+	Busy bool
 }
 
 // Answer is this peer's reply to another's request for a block.

@@ -55,10 +55,14 @@ func (m *Manager) Pin(ctx context.Context, t tree.Tree, progress func(done, tota
 	if err != nil {
 		return pin, err
 	}
-	if err := m.checkRoom(ctx, blocks, pin.Root); err != nil {
+	size, err := content.StatedSize(ctx, blocks, pin.Root)
+	if err != nil {
 		return pin, err
 	}
-	if err := m.fetchWhole(ctx, blocks, pin.Root, batch, ref.String(), progress); err != nil {
+	if err := m.checkRoom(size); err != nil {
+		return pin, err
+	}
+	if err := m.fetchWhole(ctx, blocks, pin.Root, batch, ref.String(), tree.WithTotal(progress, size)); err != nil {
 		return pin, err
 	}
 
@@ -79,13 +83,12 @@ func (m *Manager) Pin(ctx context.Context, t tree.Tree, progress func(done, tota
 
 // checkRoom refuses a tree that, by its root's word, would not fit on the home's disk even if
 // all that is kept there were a part of it.
-func (m *Manager) checkRoom(ctx context.Context, from block.Getter, root cid.Cid) error {
-	size, err := content.StatedSize(ctx, from, root)
-	if free, known := disk.Free(m.home.Dir()); err == nil && known && size-m.store.KeptBytes() > free {
+func (m *Manager) checkRoom(size int64) error {
+	if free, known := disk.Free(m.home.Dir()); known && size-m.store.KeptBytes() > free {
 		return fmt.Errorf("this needs %s in %q, where %s is free; free some space on that disk and try again, or pin a part of it",
 			humanize.IBytes(uint64(size)), m.home.Dir(), humanize.IBytes(uint64(free)))
 	}
-	return err
+	return nil
 }
 
 // fetchWhole commits a tree to a batch. It notes its progress under the pin's ref as it
@@ -149,7 +152,7 @@ func (m *Manager) PinCAR(ctx context.Context, r io.Reader) (read content.CAR, er
 	if err := m.home.SavePins(pins...); err != nil {
 		return read, err
 	}
-	m.driver.DeclareKeeper()
+	m.driver.DeclareProvider()
 	return read, nil
 }
 

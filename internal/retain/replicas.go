@@ -44,6 +44,12 @@ func (r *replicas) usage(except names.Name) (bytes int64, versions []names.Versi
 	return bytes, versions
 }
 
+// Replicas returns the versions that are held for other publishers, in no order.
+func (m *Manager) Replicas() []names.Version {
+	_, versions := m.replicas.usage(names.Name{})
+	return versions
+}
+
 // setReplica puts a version in a name's place, or nothing if its Record is nil.
 func (m *Manager) setReplica(name names.Name, v names.Version, bytes int64) {
 	r := &m.replicas

@@ -129,7 +129,8 @@ func (l *Link) otherEnd(f *Flow) *Link {
 // link tells the others what it would give a flow, which converges on max-min fairness.
 func (n *Network) settle(up, down *Link) {
 	up.unsettled, down.unsettled = true, true
-	pending := append(n.unsettled[:0], up, down)
+	pending := n.unsettled[:0]
+	pending = append(pending, up, down)
 	for i := 0; i < len(pending); i++ {
 		l := pending[i]
 		l.unsettled, l.share = false, n.fairShare(l)

@@ -66,12 +66,6 @@ func (s *Store) Uncache(key block.Key) error {
 	return nil
 }
 
-// Caches reports whether a block is in the cache, without reading it.
-func (s *Store) Caches(key block.Key) bool {
-	_, err := s.cached.Lstat(cachedName(key))
-	return err == nil
-}
-
 // Cached yields the key and length of each cached block on disk, unverified. It
 // passes over whatever cannot be listed. The loop may call [Store.Uncache].
 func (s *Store) Cached() iter.Seq2[block.Key, int64] {

@@ -60,3 +60,17 @@ func TestBarShowsOnceWorkHasLasted(t *testing.T) {
 		bar.Clear()
 	}
 }
+
+func TestBarShowsWhileNothingArrives(t *testing.T) {
+	drawn := make(screen)
+	bar := &Bar{verb: "Fetching", out: drawn, began: time.Now()}
+	defer bar.Clear()
+	bar.showSoon()
+	for frame, limit := "", time.After(time.Minute); !strings.Contains(frame, "waiting for"); {
+		select {
+		case frame = <-drawn:
+		case <-limit:
+			t.Fatalf("the bar is %q", frame)
+		}
+	}
+}

@@ -70,6 +70,10 @@ func TestUsersTextStaysText(t *testing.T) {
 	b := open(t, serve(t, fixedNode{
 		Peer: hostile, Router: "walk", Gateway: "http://127.0.0.1:1", Started: time.Now(),
 		Peers: 1, Connected: []freshet.PeerStatus{{Peer: hostile}}, Pins: []string{hostile},
+		Rollouts: []freshet.Rollout{
+			{Label: hostile, Version: 2, Size: 100, Readers: 3, Finished: 1, Neighbours: []freshet.Neighbour{{Peer: hostile, Received: 1 << 52}}},
+			{ID: "00ff", Fetching: true, Neighbours: []freshet.Neighbour{{Peer: "silent"}}},
+		},
 		Names: []freshet.NameStatus{
 			{Name: hostile, Label: hostile, Version: 1, Attached: true, Superseded: true, Copies: 2},
 			{Name: "k51-far-down", Version: 1234, Attached: true, Depth: 5, Parent: hostile, Children: 32},
@@ -78,6 +82,8 @@ func TestUsersTextStaysText(t *testing.T) {
 	}, nil).URL)
 	b.await("#names", hostile)
 	b.await("#facts", hostile)
+	b.await("#rollouts", hostile)
+	b.await("#rollouts", "1 of 3 readers finished")
 	b.await("#names", "Cut off from the publisher")
 	b.await("#peers-note", "The walk router gives peers no colours")
 	if made := eval[int](b, `document.querySelectorAll("main img, main script").length`); made != 0 {

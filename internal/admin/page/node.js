@@ -3,6 +3,7 @@
 import { html, show, table } from "./dom.js";
 import { count, number, percent, rate, short, size, sum } from "./format.js";
 import { chip, hue, legend, meter, ratesOf, readsOf, showChart, showFigures, showReads } from "./parts.js";
+import { showRollouts } from "./rollouts.js";
 
 export function showNode(samples) {
   const { node, names, pins } = samples.at(-1);
@@ -18,6 +19,7 @@ export function showNode(samples) {
     ["Cache", size(node.cache_bytes), `of ${size(node.cache_limit)}`]);
   show("reads-note", "Blocks, by where this node found them. Small answers that the gateway repeats from memory are not counted.");
   showReads([node], samples.map((sample) => ({ at: sample.at, reads: sample.node.reads })));
+  showRollouts(node);
   showTraffic(node, traffic);
   showNames(node, names);
   showPeers(node);

@@ -2,6 +2,7 @@
 package fleet
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 
@@ -11,17 +12,19 @@ import (
 
 // Params is the set-up of a trial.
 type Params struct {
-	Nodes    int       `flag:"nodes" min:"1" max:"20000" help:"readers, beside the publisher"`
-	Size     lab.Bytes `flag:"size" min:"1" max:"1e12" help:"the size of the version"`
-	Block    lab.Bytes `flag:"block" min:"1" max:"2097152" help:"the size of a block; less than 1MiB stands for small files"`
-	Uplink   lab.Bytes `flag:"uplink" min:"1000" max:"1e11" help:"bytes a second that a peer can send"`
-	Downlink lab.Bytes `flag:"downlink" min:"0" max:"1e11" help:"bytes a second that it can receive; 0 for the same"`
-	Delay    float64   `flag:"delay" min:"0.01" max:"1000" help:"mean one-way delay, in ms"`
-	Reader   string    `flag:"reader" choices:"get,pin,gateway" help:"whose order and read-ahead the readers have"`
-	Router   string    `flag:"router" choices:"kad,smallworld,walk" help:"the network's router"`
+	Nodes           int       `flag:"nodes" min:"1" max:"20000" help:"readers, beside the publisher"`
+	Size            lab.Bytes `flag:"size" min:"1" max:"1e12" help:"the size of the version"`
+	Block           lab.Bytes `flag:"block" min:"1" max:"2097152" help:"the size of a block; less than 1MiB stands for small files"`
+	Uplink          lab.Bytes `flag:"uplink" min:"1000" max:"1e11" help:"bytes a second that a peer can send"`
+	Downlink        lab.Bytes `flag:"downlink" min:"0" max:"1e11" help:"bytes a second that it can receive; 0 for the same"`
+	PublisherUplink lab.Bytes `flag:"publisher-uplink" min:"0" max:"1e11" help:"bytes a second that the publisher can send; 0 for the same as a reader"`
+	Delay           float64   `flag:"delay" min:"0.01" max:"1000" help:"mean one-way delay, in ms"`
+	Reader          string    `flag:"reader" choices:"get,pin,gateway" help:"whose order and read-ahead the readers have"`
+	Trouble         string    `flag:"trouble" choices:"none,slow,killed,far,selfish" help:"a tenth of the readers are ten times slower, are killed midway, are 50 ms away, or pass nothing on; the others are judged"`
+	Router          string    `flag:"router" choices:"kad,smallworld,walk" help:"the network's router"`
 }
 
-var defaults = Params{Nodes: 24, Size: 32 << 20, Block: 1 << 20, Uplink: 2_500_000, Delay: 1, Reader: "get", Router: stack.DefaultRouter}
+var defaults = Params{Nodes: 24, Size: 32 << 20, Block: 1 << 20, Uplink: 2_500_000, Delay: 1, Reader: "get", Trouble: "none", Router: stack.DefaultRouter}
 
 // Experiment is `freshet sim fleet`.
 var Experiment = lab.Experiment[Params]{
@@ -48,8 +51,8 @@ var Experiment = lab.Experiment[Params]{
 const maxTransfers = 20_000_000
 
 func check(p Params) error {
-	if p.Downlink > 0 && p.Downlink < 1000 {
-		return errors.New("a downlink is at least 1kB a second; raise --downlink, or leave it out")
+	if min(cmp.Or(p.Downlink, p.Uplink), cmp.Or(p.PublisherUplink, p.Uplink)) < 1000 {
+		return errors.New("a link carries at least 1kB a second; raise --downlink or --publisher-uplink, or leave it out")
 	}
 	if int64(p.Nodes)*p.blocks() > maxTransfers {
 		return fmt.Errorf("that would move over %d blocks; lower --nodes or --size, or raise --block", maxTransfers)

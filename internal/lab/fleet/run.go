@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/freshet-p2p/freshet/internal/content"
 	"github.com/freshet-p2p/freshet/internal/lab"
 	"github.com/freshet-p2p/freshet/internal/overlay"
 	"github.com/freshet-p2p/freshet/internal/overlay/fetch"
@@ -34,6 +35,7 @@ type trial struct {
 	ctx       context.Context
 	publisher *simhost.Host
 	readers   []*reader
+	judged    int // the first so many readers
 	root      overlay.Key
 	leaves    []overlay.Key
 
@@ -48,9 +50,12 @@ func run(in lab.Trial[Params]) (lab.Outcome, error) {
 	t.Network = simhost.New(
 		sim.Config{Seed: in.Seed, Delay: time.Duration(p.Delay * float64(time.Millisecond)), Jitter: 0.2, Connections: true},
 		simhost.Config{Router: p.Router, Cache: cacheBytes, Memory: memoryBytes, SizeOf: t.sizeOf})
-	t.setUp()
+	if t.setUp(); t.ctx.Err() != nil {
+		return lab.Outcome{}, t.ctx.Err()
+	}
 
 	t.began = t.Now()
+	t.makeTrouble()
 	for _, r := range t.readers {
 		if in.Scheme == "direct" {
 			r.download()
@@ -63,9 +68,9 @@ func run(in lab.Trial[Params]) (lab.Outcome, error) {
 	if !t.RunUntil(limit, func() bool {
 		if t.Events%4096 == 0 {
 			in.Progress(float64(t.arrived) / float64(p.Nodes*len(t.leaves)))
-			return t.ctx.Err() != nil || len(t.done) == len(t.readers)
+			return t.ctx.Err() != nil || len(t.done) == t.judged
 		}
-		return len(t.done) == len(t.readers)
+		return len(t.done) == t.judged
 	}) {
 		return lab.Outcome{}, errors.New("some readers never finished")
 	}
@@ -100,6 +105,34 @@ func (t *trial) setUp() {
 		h.Uplink = sim.Link{Rate: float64(p.Uplink)}
 		h.Downlink = sim.Link{Rate: float64(cmp.Or(p.Downlink, p.Uplink))}
 	}
+	t.publisher.Uplink.Rate = float64(cmp.Or(p.PublisherUplink, p.Uplink))
+}
+
+// makeTrouble picks a tenth of the readers, and moves them to the end.
+func (t *trial) makeTrouble() {
+	p := t.params
+	if t.judged = len(t.readers); p.Trouble == "none" {
+		return
+	}
+	t.Rand.Shuffle(len(t.readers), func(i, j int) { t.readers[i], t.readers[j] = t.readers[j], t.readers[i] })
+	t.judged -= (len(t.readers) + 5) / 10
+	selfish := map[*sim.Node]bool{}
+	for _, r := range t.readers[t.judged:] {
+		switch r.troubled = true; p.Trouble {
+		case "slow":
+			r.Uplink.Rate, r.Downlink.Rate = r.Uplink.Rate/10, r.Downlink.Rate/10
+		case "killed":
+			t.After(time.Duration(float64(p.Size)/float64(p.Uplink)/2*float64(time.Second)), r.Crash)
+		case "far":
+			r.Distance = 50 * time.Millisecond
+		case "selfish":
+			selfish[r.Node] = true
+			t.Send = func(from, _ *sim.Node, msg overlay.Message) bool {
+				_, offers := msg.(*fetch.Offer)
+				return !offers || !selfish[from]
+			}
+		}
+	}
 }
 
 func (t *trial) sizeOf(key overlay.Key) int64 {
@@ -118,13 +151,13 @@ func (t *trial) metrics() map[string]float64 {
 		return t.done[int(share*float64(len(t.done)-1)+0.5)].Seconds() * float64(t.params.Uplink) / size
 	}
 	var received int64
-	for _, r := range t.readers {
+	for _, r := range t.readers[:t.judged] {
 		received += r.Downlink.Bytes
 	}
 	return map[string]float64{
 		"last_over_copy": overCopy(1), "median_over_copy": overCopy(0.5), "p99_over_copy": overCopy(0.99),
 		"publisher_copies": float64(t.publisher.Uplink.Bytes) / size,
-		"received_copies":  float64(received) / float64(len(t.readers)) / size,
+		"received_copies":  float64(received) / float64(t.judged) / size,
 		"failed":           float64(t.failed),
 	}
 }
@@ -132,8 +165,9 @@ func (t *trial) metrics() map[string]float64 {
 // reader reads the root and then the leaves, as far ahead as a live one does.
 type reader struct {
 	*simhost.Host
-	trial *trial
-	state *fetch.Reader
+	trial    *trial
+	troubled bool
+	state    *fetch.Reader
 	// next is the first leaf not yet asked for, and open has those asked for that still count
 	// against the read-ahead, each negated once it has come.
 	next int
@@ -146,7 +180,11 @@ func (r *reader) download() {
 	})
 }
 
-func (r *reader) finish() { r.trial.done = append(r.trial.done, r.trial.Now().Sub(r.trial.began)) }
+func (r *reader) finish() {
+	if t := r.trial; !r.troubled {
+		t.done = append(t.done, t.Now().Sub(t.began))
+	}
+}
 
 func (r *reader) start() {
 	r.state = fetch.NewReader(r.trial.root, r.trial.publisher.Peer)
@@ -154,6 +192,9 @@ func (r *reader) start() {
 }
 
 func (r *reader) get(key overlay.Key, then func()) {
+	if !r.Up() {
+		return
+	}
 	r.Get(r.state, key, r.trial.params.Reader == "pin", func(result overlay.Result) {
 		if result.Err != nil {
 			r.trial.failed++
@@ -164,9 +205,21 @@ func (r *reader) get(key overlay.Key, then func()) {
 	})
 }
 
+func (r *reader) window() (blocks int, inOrder bool) {
+	switch p := r.trial.params; {
+	case p.Reader == "get":
+		return content.ExportWindow(int64(p.Block))
+	case p.Reader == "pin":
+		return content.WalkWindow(int64(p.Block)), false
+	case r.next == 0 || len(r.open) > 0 && r.open[0] == 1:
+		return 1, true // a gateway waits until its client has taken the first block
+	}
+	return content.MaxAhead, true
+}
+
 func (r *reader) readAhead() {
 	t := r.trial
-	width, inOrder := map[string]int{"get": 16, "pin": 32, "gateway": 24}[t.params.Reader], t.params.Reader != "pin"
+	width, inOrder := r.window()
 	for ; len(r.open) < width && r.next < len(t.leaves); r.next++ {
 		number := r.next + 1
 		r.open = append(r.open, number)

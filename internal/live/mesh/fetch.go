@@ -19,7 +19,7 @@ import (
 // ErrWrongBlock means that a peer sent bytes that are not the block asked for.
 var ErrWrongBlock = fetch.ErrWrongBlock
 
-var errStalled = errors.New("it stopped answering")
+var errStalled = fetch.ErrStalled
 
 // Fetch asks a peer for a block, dialling it if need be, and verifies the bytes,
 // which are the caller's to keep. A peer that lacks the block is not an error.
@@ -47,6 +47,14 @@ func (m *Mesh) Progress(p overlay.Peer) (at time.Time) {
 		at, _ = l.blocks.flow.get()
 	}
 	return at
+}
+
+// Received counts the bytes of replies for blocks that have come from p on its present link.
+func (m *Mesh) Received(p overlay.Peer) int64 {
+	if l := m.current(p); l != nil {
+		return l.blocks.flow.bytes.Load()
+	}
+	return 0
 }
 
 func (m *Mesh) fetchOn(ctx context.Context, l *link, r request) (BlockReply, error) {
@@ -122,5 +130,5 @@ func (m *Mesh) readReferral(l *link, in io.Reader) (BlockReply, error) {
 	if refer.PeerRecord != nil && names.PeerOf(refer.PeerRecord.ID) == refer.Try {
 		m.hear(l, *refer.PeerRecord)
 	}
-	return BlockReply{Try: refer.Try, Soon: refer.Soon}, nil
+	return BlockReply{Try: refer.Try, Soon: refer.Soon, Busy: refer.Busy}, nil
 }

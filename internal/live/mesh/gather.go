@@ -15,24 +15,50 @@ import (
 const tlsRecord = 16 << 10
 
 // gathering is a security layer whose records for one write leave in one system call.
-type gathering struct{ sec.SecureTransport }
+type gathering struct {
+	sec.SecureTransport
+	traffic *traffic
+}
 
 func (g gathering) SecureInbound(ctx context.Context, conn net.Conn, p peer.ID) (sec.SecureConn, error) {
-	socket := &gatherer{Conn: conn}
+	socket := newGatherer(conn, g.traffic)
 	return socket.under(g.SecureTransport.SecureInbound(ctx, socket, p))
 }
 
 func (g gathering) SecureOutbound(ctx context.Context, conn net.Conn, p peer.ID) (sec.SecureConn, error) {
-	socket := &gatherer{Conn: conn}
+	socket := newGatherer(conn, g.traffic)
 	return socket.under(g.SecureTransport.SecureOutbound(ctx, socket, p))
 }
 
 // gatherer is the socket under a secure connection.
 type gatherer struct {
 	net.Conn
+	traffic  *traffic
+	buffer   sendBuffer
+	lowWater lowWater
 	mu       sync.Mutex  // a read can write too, to answer a change of keys
 	gathered []byte      // nil unless it is gathering
 	writing  atomic.Bool // from begin until flush returns
+}
+
+func newGatherer(conn net.Conn, t *traffic) *gatherer {
+	return &gatherer{Conn: conn, traffic: t, buffer: newSendBuffer(conn, t), lowWater: newLowWater(conn)}
+}
+
+func (g *gatherer) Read(p []byte) (int, error) {
+	g.lowWater.beforeRead()
+	n, err := g.Conn.Read(p)
+	g.lowWater.afterRead(p[:n], n < len(p))
+	g.traffic.received.Add(int64(n))
+	return n, err
+}
+
+// send needs mu.
+func (g *gatherer) send(p []byte) (int, error) {
+	n, err := g.Conn.Write(p)
+	g.traffic.sent.Add(int64(n))
+	g.buffer.wrote(n)
+	return n, err
 }
 
 func (g *gatherer) under(conn sec.SecureConn, err error) (sec.SecureConn, error) {
@@ -46,7 +72,7 @@ func (g *gatherer) Write(p []byte) (int, error) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	if g.gathered == nil {
-		return g.Conn.Write(p)
+		return g.send(p)
 	}
 	g.gathered = append(g.gathered, p...)
 	return len(p), nil
@@ -62,7 +88,7 @@ func (g *gatherer) begin(size int) {
 func (g *gatherer) flush() error {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	_, err := g.Conn.Write(g.gathered)
+	_, err := g.send(g.gathered)
 	bufpool.Put(g.gathered)
 	g.gathered = nil
 	g.writing.Store(false)

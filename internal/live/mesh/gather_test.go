@@ -21,7 +21,7 @@ func TestCloseBreaksOffAGatheredWrite(t *testing.T) {
 	go func() {
 		accepted <- must(must(libp2ptls.New(libp2ptls.ID, key, nil)).SecureInbound(t.Context(), far, ""))
 	}()
-	security := gathering{must(libp2ptls.New(libp2ptls.ID, newKey(), nil))}
+	security := gathering{must(libp2ptls.New(libp2ptls.ID, newKey(), nil)), new(traffic)}
 	conn := must(security.SecureOutbound(t.Context(), near, must(peer.IDFromPrivateKey(key))))
 	<-accepted
 

@@ -128,6 +128,9 @@ func (m *Mesh) tend(l *link) {
 	defer m.mu.Unlock()
 	if m.links[l.conn] == l {
 		delete(m.links, l.conn)
+		sent, received := l.quicTraffic()
+		m.traffic.sent.Add(sent)
+		m.traffic.received.Add(received)
 	}
 }
 

@@ -74,7 +74,8 @@ type Handler interface {
 	ServeBlock(ctx context.Context, from overlay.Peer, key overlay.Key, noRedirect bool) BlockReply
 }
 
-// Stats counts the traffic on the mesh's streams, without the transports' overhead.
+// Stats counts the mesh's traffic. Bytes are all that its transports carry, without the
+// headers of IP, TCP and UDP.
 type Stats struct {
 	Peers int // connected members
 
@@ -87,7 +88,6 @@ type Stats struct {
 }
 
 type counters struct {
-	bytesSent, bytesReceived       atomic.Int64
 	messagesSent, messagesReceived atomic.Int64
 	blocksSent, blocksReceived     atomic.Int64
 	rejected, dropped              atomic.Int64
@@ -106,6 +106,7 @@ type Mesh struct {
 	host      host.Host
 	protocols *multistream.MultistreamMuxer[string]
 	count     counters
+	traffic   traffic
 	throttle  throttle
 	calls     singleflight.Group // by target
 
@@ -160,7 +161,7 @@ func Start(cfg Config) (*Mesh, error) {
 		}
 		return m, nil
 	}
-	if m.net, err = newTransport(cfg.Identity, id, m.dir); err != nil {
+	if m.net, err = newTransport(cfg.Identity, id, m.dir, &m.traffic); err != nil {
 		return nil, fmt.Errorf("start libp2p: %w", err)
 	}
 	m.net.SetStreamHandler(m.accept)
@@ -266,10 +267,15 @@ func (m *Mesh) Members() []peer.AddrInfo {
 func (m *Mesh) Stats() Stats {
 	m.mu.Lock()
 	defer m.mu.Unlock()
+	sent, received := m.traffic.sent.Load(), m.traffic.received.Load()
+	for _, l := range m.links {
+		out, in := l.quicTraffic()
+		sent, received = sent+out, received+in
+	}
 	return Stats{
 		Peers:            len(m.members),
-		BytesSent:        m.count.bytesSent.Load(),
-		BytesReceived:    m.count.bytesReceived.Load(),
+		BytesSent:        sent,
+		BytesReceived:    received,
 		MessagesSent:     m.count.messagesSent.Load(),
 		MessagesReceived: m.count.messagesReceived.Load(),
 		BlocksSent:       m.count.blocksSent.Load(),

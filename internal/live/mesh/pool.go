@@ -78,10 +78,7 @@ func (p *pool) next(unanswered []*ask) (asks []*ask) {
 		if p.waiting[0], p.waiting = nil, p.waiting[1:]; a.ctx.Err() != nil {
 			continue
 		}
-		// Its answer may be held back, so nothing goes behind it.
-		if asks = append(asks, a); a.noRedirect() {
-			break
-		}
+		asks = append(asks, a)
 	}
 	if len(asks) == 0 {
 		p.running--

@@ -17,11 +17,11 @@ func TestWhatGoesOutTogether(t *testing.T) {
 		waiting   string // a plain request, one with no-redirect, or one given up
 		want      []int  // the requests in each turn of a stream
 	}{
-		"before any reply":   {0, "...", []int{1, 1, 1}},
-		"large blocks":       {pipelineBytes, "...", []int{1, 1, 1}},
-		"small blocks":       {pipelineBytes / 3, ".......", []int{3, 3, 1}},
-		"some given up":      {pipelineBytes / 3, "x.x..x", []int{3}},
-		"some that may wait": {1, "..!!.", []int{3, 1, 1}},
+		"before any reply":  {0, "...", []int{1, 1, 1}},
+		"large blocks":      {pipelineBytes, "...", []int{1, 1, 1}},
+		"small blocks":      {pipelineBytes / 3, ".......", []int{3, 3, 1}},
+		"some given up":     {pipelineBytes / 3, "x.x..x", []int{3}},
+		"an offer's blocks": {1, "..!!.", []int{5}},
 	} {
 		p := pool{replySize: test.replySize, running: 1}
 		for _, kind := range test.waiting {

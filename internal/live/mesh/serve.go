@@ -26,6 +26,8 @@ type BlockReply struct {
 	Try overlay.Peer
 	// Soon says that the block is on its way to the peer, so it is worth asking again.
 	Soon bool
+	// Busy says that the peer has the block, and will offer it through the tree's swarm.
+	Busy bool
 }
 
 // request is a block's key and then a byte of flags.
@@ -55,6 +57,7 @@ type referral struct {
 	Try        overlay.Peer     `cbor:"1,keyasint,omitempty"`
 	PeerRecord *wire.PeerRecord `cbor:"2,keyasint,omitempty"`
 	Soon       bool             `cbor:"3,keyasint,omitempty"`
+	Busy       bool             `cbor:"4,keyasint,omitempty"`
 }
 
 // serveBlocks answers a stream's requests one by one.
@@ -119,7 +122,7 @@ func (m *Mesh) writeReply(s *stream, reply BlockReply) error {
 		reply = BlockReply{}
 	}
 	if !reply.Found {
-		refer := referral{Try: reply.Try, Soon: reply.Soon}
+		refer := referral{Try: reply.Try, Soon: reply.Soon, Busy: reply.Busy}
 		if record, ok := m.dir.record(reply.Try); ok {
 			refer.PeerRecord = &record
 		}

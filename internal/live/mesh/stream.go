@@ -45,13 +45,15 @@ type stream struct {
 
 func (s *stream) Read(p []byte) (int, error) {
 	n, err := s.data.Read(p)
-	s.mesh.count.bytesReceived.Add(int64(n))
+	if s.mesh.host != nil {
+		s.mesh.traffic.received.Add(int64(n))
+	}
 	return n, err
 }
 
 func (s *stream) Write(p []byte) (int, error) {
 	written := 0
-	for piece := range slices.Chunk(p, s.mesh.throttle.piece) {
+	for piece := range slices.Chunk(p, min(s.mesh.throttle.piece, s.mesh.traffic.piece())) {
 		if s.pace == nil {
 			s.mesh.throttle.charge(len(piece))
 		} else if err := s.pace(len(piece)); err != nil {
@@ -59,7 +61,9 @@ func (s *stream) Write(p []byte) (int, error) {
 		}
 		_ = s.raw.SetWriteDeadline(time.Now().Add(writeTimeout))
 		n, err := s.data.Write(piece)
-		s.mesh.count.bytesSent.Add(int64(n))
+		if s.mesh.host != nil {
+			s.mesh.traffic.sent.Add(int64(n))
+		}
 		written += n
 		if err != nil {
 			return written, err

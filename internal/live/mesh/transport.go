@@ -59,15 +59,15 @@ type transport struct {
 	parts []io.Closer // in the order of their making
 }
 
-func newTransport(key crypto.PrivKey, id peer.ID, dir *directory) (*transport, error) {
+func newTransport(key crypto.PrivKey, id peer.ID, dir *directory, counted *traffic) (*transport, error) {
 	t := new(transport)
-	if err := t.assemble(key, id, dir); err != nil {
+	if err := t.assemble(key, id, dir, counted); err != nil {
 		return nil, errors.Join(err, t.Close())
 	}
 	return t, nil
 }
 
-func (t *transport) assemble(key crypto.PrivKey, id peer.ID, dir *directory) error {
+func (t *transport) assemble(key crypto.PrivKey, id peer.ID, dir *directory, counted *traffic) error {
 	store, err := pstoremem.NewPeerstore()
 	if err != nil {
 		return err
@@ -106,7 +106,7 @@ func (t *transport) assemble(key crypto.PrivKey, id peer.ID, dir *directory) err
 	t.parts = append(t.parts, t.Swarm)
 	t.Notify(trimmer.Notifee())
 
-	overTCP, err := newTCP(key, limits)
+	overTCP, err := newTCP(key, limits, counted)
 	if err != nil {
 		return err
 	}
@@ -143,7 +143,7 @@ func newLimits() (network.ResourceManager, error) {
 	)
 }
 
-func newTCP(key crypto.PrivKey, limits network.ResourceManager) (*tcp.TcpTransport, error) {
+func newTCP(key crypto.PrivKey, limits network.ResourceManager, counted *traffic) (*tcp.TcpTransport, error) {
 	muxer := *yamux.DefaultTransport
 	muxer.InitialStreamWindowSize, muxer.MaxStreamWindowSize = streamWindow, streamWindow
 	muxers := []upgrader.StreamMuxer{{ID: yamux.ID, Muxer: &muxer}}
@@ -151,7 +151,7 @@ func newTCP(key crypto.PrivKey, limits network.ResourceManager) (*tcp.TcpTranspo
 	if err != nil {
 		return nil, err
 	}
-	upgrade, err := upgrader.New([]sec.SecureTransport{gathering{security}}, muxers, nil, limits, nil, upgrader.WithAcceptTimeout(dialTimeout))
+	upgrade, err := upgrader.New([]sec.SecureTransport{gathering{security, counted}}, muxers, nil, limits, nil, upgrader.WithAcceptTimeout(dialTimeout))
 	if err != nil {
 		return nil, err
 	}

@@ -23,7 +23,7 @@ func mock(t *testing.T, listenOn string) *transport {
 	t.Helper()
 	key := newKey()
 	id := must(peer.IDFromPrivateKey(key))
-	net := must(newTransport(key, id, newDirectory(id, testSecret)))
+	net := must(newTransport(key, id, newDirectory(id, testSecret), new(traffic)))
 	t.Cleanup(func() { net.Close() })
 	must(listen(net, addrs(listenOn), nil))
 	return net

@@ -19,10 +19,13 @@ const (
 // asked last. Liars are kept apart, since nothing resets them.
 type backoff struct {
 	failed, lied *table[overlay.Peer, overlay.Time]
+	// cheated is those that offered a block and did not send it. They are no neighbours.
+	cheated *table[overlay.Peer, overlay.Time]
 }
 
 func newBackoff() backoff {
-	return backoff{newTable[overlay.Peer, overlay.Time](maxBackoffs), newTable[overlay.Peer, overlay.Time](maxBackoffs)}
+	until := func() *table[overlay.Peer, overlay.Time] { return newTable[overlay.Peer, overlay.Time](maxBackoffs) }
+	return backoff{until(), until(), until()}
 }
 
 func (b backoff) reset(peer overlay.Peer) { b.failed.remove(peer) }

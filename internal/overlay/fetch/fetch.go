@@ -1,6 +1,8 @@
 package fetch
 
 import (
+	"cmp"
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -22,6 +24,8 @@ const (
 // step begins when all those before it have failed or gone quiet.
 type fetch struct {
 	key     overlay.Key
+	size    int64 // by its parent's word, or a guess
+	serial  uint64
 	index   int     // in [Machine.fetches], or -1 once it has ended
 	reader  *Reader // whose sources it uses; nil for a pull
 	waiters []waiter
@@ -37,6 +41,16 @@ type fetch struct {
 	pausedTo   overlay.Time
 	retried    bool
 
+	swarm  *swarm // that it waits for, or nil
+	listed bool   // it is on that swarm's want list, and no longer in its backlog
+	// wanted is set while it would accept an offer. Some neighbours have been told so, and
+	// all of them if it has been announced.
+	wanted, told, announced bool
+	// probing is set while it looks outside the swarm, and busy once that has found a peer which is.
+	probing, busy bool
+	// queued is set while it waits for a source to have room, and admitted from then on.
+	queued, admitted bool
+
 	sideStep overlay.Peer // the cache that had the block, if one did
 	needy    overlay.Peer
 	lastErr  error
@@ -49,32 +63,32 @@ type waiter struct {
 
 // candidate is a peer that may have the block.
 type candidate struct {
-	peer    overlay.Peer
-	cached  bool // a search found the block in its cache
-	offered bool // it offered the block to this peer's cache
-	insist  bool
-	// referrer sent the reader to this peer, which may still be fetching the block itself.
-	referrer *candidate
-	referred overlay.Time
-	// grace is added to the hedge delay for a referred peer. It is a few times what the
-	// referral took, which tells how slow the network and this machine are.
-	grace   time.Duration
-	dialled overlay.Time // if ahead of its turn
+	peer       overlay.Peer
+	cached     bool // a search found the block in its cache
+	offered    bool // it offered the block to this peer's cache
+	noRedirect bool
+	referral   *referral // unless nil, it may still be fetching the block itself
+	// receipt is set if it offered the block in a swarm, and provider if it is one there.
+	receipt  *receipt
+	provider bool
+	dialled  overlay.Time // if ahead of its turn
 }
 
 // attempt is a search or a request.
 type attempt struct {
-	fetch   *fetch
-	to      *candidate // nil for a search
-	id      overlay.TransferID
-	source  *source // that it counts against, or nil
-	began   overlay.Time
-	timeout time.Duration // how long it may be quiet
-	hedged  bool          // another peer has been asked since
+	fetch    *fetch
+	to       *candidate // nil for a search
+	id       overlay.TransferID
+	pipeline *pipeline
+	timed    bool // nothing was ahead of it, so a short reply shows the round trip
+	began    overlay.Time
+	timeout  time.Duration // how long it may be quiet
+	hedged   bool          // another peer has been asked since
 }
 
-func (m *Machine) begin(key overlay.Key) *fetch {
-	f := &fetch{key: key, index: len(m.fetches)}
+func (m *Machine) begin(key overlay.Key, size int64) *fetch {
+	m.serial++
+	f := &fetch{key: key, size: cmp.Or(min(size, 2*fullBlock), leastSample), serial: m.serial, index: len(m.fetches)}
 	m.fetches, m.byKey[key] = append(m.fetches, f), f
 	return f
 }
@@ -83,12 +97,18 @@ func (m *Machine) begin(key overlay.Key) *fetch {
 func (m *Machine) end(now overlay.Time, f *fetch, arrived bool, out *overlay.Outbox) {
 	for _, a := range f.attempts {
 		if a.to != nil {
-			m.closeTransfer(now, a, 0)
+			m.closeTransfer(now, a, 0, out)
 			out.Cancels = append(out.Cancels, a.id)
 		}
 	}
 	for _, h := range f.held {
 		out.Answers = append(out.Answers, overlay.Answer{ID: h.id, BlockReply: overlay.BlockReply{Found: arrived}})
+	}
+	if f.swarm != nil {
+		m.unwant(f)
+	}
+	if f.admitted {
+		f.reader.underWay -= f.size
 	}
 	last := m.fetches[len(m.fetches)-1]
 	m.fetches[f.index], last.index = last, f.index
@@ -104,9 +124,14 @@ func (m *Machine) advance(now overlay.Time, f *fetch, out *overlay.Outbox) {
 		switch {
 		case wait > 0:
 			f.due = now.Add(wait)
-			m.wakeAt(f.due, out)
+			m.checkAt(f.due, out)
+			return
+		case f.queued && f.swarm == nil:
 			return
 		case m.widen(now, f, out):
+		case f.swarm != nil:
+			m.awaitOffer(now, f, out)
+			return
 		case len(f.attempts) > 0:
 			return
 		case !f.retried && f.reader != nil:
@@ -127,20 +152,35 @@ func (m *Machine) hedgeDelay(now overlay.Time, f *fetch) (wait time.Duration) {
 	return wait
 }
 
-// left is the time until an attempt counts as quiet. Any block's progress counts, since
-// on a slow link they take turns, unless another source is far faster.
+// left is the time until an attempt should be hedged, or looked at again. Any block's
+// progress counts, since on a slow link they take turns. A pause shorter than it would take
+// to begin the block anew is no reason to.
 func (m *Machine) left(now overlay.Time, a *attempt) time.Duration {
 	age := now.Sub(a.began)
-	if a.to == nil {
+	switch {
+	case a.to == nil:
 		return a.timeout - age
+	case m.overtaken(now, a):
+		return 0
 	}
-	quiet := min(age, m.links.Quiet(a.to.peer))
-	if len(a.fetch.candidates) > 0 {
-		if allowed, ok := a.fetch.reader.sources.allowance(a.to.peer); ok {
-			quiet = max(quiet, age-allowed)
-		}
+	usual := m.usualTime(a.fetch.size)
+	return min(max(a.timeout, usual/2)-min(age, m.links.Quiet(a.to.peer)), max(a.timeout, usual/4))
+}
+
+// awaitOffer is for a fetch in a swarm that has nothing else to try. If no source can be
+// found and the swarm is silent too, its reader leaves it.
+func (m *Machine) awaitOffer(now overlay.Time, f *fetch, out *overlay.Outbox) {
+	s := f.swarm
+	if s.setWanted(f, true); !f.probing || len(f.attempts) > 0 {
+		return
 	}
-	return a.timeout - quiet
+	f.probing = false
+	switch {
+	case now.Sub(s.fed) > maxStarving:
+		m.fail(now, f, out)
+	case !f.busy && len(s.receipts) == 0 && now.Sub(s.moved) > max(lastProbe, 4*m.usualTime(f.size)):
+		m.leaveSwarm(now, f.reader, out)
+	}
 }
 
 // widen takes the next step, if there is one.
@@ -177,7 +217,7 @@ func (m *Machine) consider(now overlay.Time, f *fetch, cached bool, peers ...ove
 // nextCandidate prefers a provider that is connected. If none is, it dials several at
 // once, so that the dead ones cost one wait between them.
 func (m *Machine) nextCandidate(now overlay.Time, f *fetch, out *overlay.Outbox) *candidate {
-	i := slices.IndexFunc(f.candidates, func(c *candidate) bool { return c.cached || c.insist || m.links.Connected(c.peer) })
+	i := slices.IndexFunc(f.candidates, func(c *candidate) bool { return c.cached || c.noRedirect || m.links.Connected(c.peer) })
 	if i < 0 {
 		i = 0
 		for _, c := range f.candidates[1:min(len(f.candidates), 1+maxEarlyDials)] {
@@ -194,6 +234,7 @@ func (m *Machine) nextCandidate(now overlay.Time, f *fetch, out *overlay.Outbox)
 // succeed hands a block to all who wait for it. The first is told where it came from.
 func (m *Machine) succeed(now overlay.Time, f *fetch, from overlay.Peer, source overlay.Source, out *overlay.Outbox) {
 	m.end(now, f, true, out)
+	m.arrived(now, f.key, out)
 	for _, w := range f.waiters {
 		if delete(m.byWaiter, w.id); w.reader != nil {
 			w.reader.arrived = now
@@ -207,12 +248,15 @@ func (m *Machine) succeed(now overlay.Time, f *fetch, from overlay.Peer, source 
 func (m *Machine) fail(now overlay.Time, f *fetch, out *overlay.Outbox) {
 	m.end(now, f, false, out)
 	err := ErrUnavailable
+	if f.busy || errors.Is(f.lastErr, ErrStalled) {
+		err = ErrSlow
+	}
 	if f.lastErr != nil {
-		err = fmt.Errorf("%w (%w)", ErrUnavailable, f.lastErr)
+		err = fmt.Errorf("%w (%w)", err, f.lastErr)
 	}
 	for _, w := range f.waiters {
 		if delete(m.byWaiter, w.id); w.reader != nil && w.reader.root != f.reader.root {
-			m.get(now, w, f.key, out)
+			m.get(now, w, f.key, f.size, out)
 		} else {
 			out.Finish(overlay.Result{ID: w.id, Key: f.key, Err: err})
 		}

@@ -55,7 +55,7 @@ func TestAReaderLearnsToWaitForASlowLink(t *testing.T) {
 
 func referTo(try *simhost.Host) func(overlay.BlockRequest, *fetch.Outcome) bool {
 	return func(r overlay.BlockRequest, o *fetch.Outcome) bool {
-		if o.BlockReply = (overlay.BlockReply{Found: true}); !r.Insist {
+		if o.BlockReply = (overlay.BlockReply{Found: true}); !r.NoRedirect {
 			o.BlockReply = overlay.BlockReply{Try: try.Peer}
 		}
 		return true
@@ -172,15 +172,20 @@ func TestAllWhoAwaitABlockShareItAndSeeItsProgress(t *testing.T) {
 
 func TestASideStepThatFindsAProviderCountsAsOne(t *testing.T) {
 	w := newWorld(t, "kad", 1)
-	holder, h := w.provider(0, 3), w.host(0, 0)
-	if got := w.get(h, readerOf(holder), 1).last; got.Source != overlay.SourceRoute {
-		t.Errorf("a provider gave %+v", got)
+	w.size = 1000 // too small to be worth a swarm
+	holder, readers, sideSteps := w.provider(0, 20), w.hosts(4, 0), 0
+	for _, h := range readers {
+		for n := range 20 {
+			got := w.get(h, readerOf(holder), n).last
+			if got.Source == overlay.SourceFirstStep {
+				sideSteps++
+			}
+			if got.From == holder.Peer && got.Source != overlay.SourceRoute {
+				t.Fatalf("got %+v", got)
+			}
+		}
 	}
-	other := w.host(0, 0)
-	w.get(other, readerOf(holder), 2)
-	w.Run(time.Second)
-	holder.Crash()
-	if got := w.get(h, readerOf(holder), 2).last; got.Source != overlay.SourceFirstStep {
-		t.Errorf("a cache gave %+v", got)
+	if sideSteps == 0 {
+		t.Error("no block came from a cache")
 	}
 }

@@ -25,8 +25,18 @@ func newWorld(t testing.TB, router string, seed uint64) *world {
 	w := &world{t: t, size: mib}
 	w.Network = simhost.New(
 		sim.Config{Seed: seed, Delay: 2 * time.Millisecond, Jitter: 0.5, Connections: true},
-		simhost.Config{Router: router, Cache: 1 << 30, Memory: 32 * mib, SizeOf: func(overlay.Key) int64 { return w.size }})
+		simhost.Config{Router: router, Cache: 1 << 30, Memory: 32 * mib, SizeOf: w.sizeOf})
 	return w
+}
+
+// links stands for the block that a reader needs before it knows of the others.
+var links = block(-1)
+
+func (w *world) sizeOf(key overlay.Key) int64 {
+	if key == links {
+		return 2000
+	}
+	return w.size
 }
 
 func onEachRouter(t *testing.T, story func(w *world)) {
@@ -35,7 +45,7 @@ func onEachRouter(t *testing.T, story func(w *world)) {
 	}
 }
 
-func block(n int) overlay.Key { return overlay.KeyAt(overlay.Mix(uint64(n) + 1)) }
+func block(n int) overlay.Key { return overlay.KeyAt(overlay.Mix(uint64(n) + 2)) }
 
 // host adds one whose links carry so many bytes a second, and that keeps the first blocks.
 func (w *world) host(rate float64, blocks int) *simhost.Host {
@@ -46,6 +56,7 @@ func (w *world) host(rate float64, blocks int) *simhost.Host {
 	h.Uplink.Rate, h.Downlink.Rate = rate, rate
 	for n := range blocks {
 		h.Keep(block(n))
+		h.Keep(links)
 	}
 	w.Run(200 * time.Millisecond)
 	return h
@@ -89,8 +100,15 @@ func (w *world) start(h *simhost.Host, r *fetch.Reader, from, to, window int) *r
 			w.After(0, next)
 		})
 	}
-	for range window {
-		next()
+	open := func(overlay.Result) {
+		for range window {
+			next()
+		}
+	}
+	if from == 0 && to == blocks {
+		h.Get(r, links, false, open)
+	} else {
+		open(overlay.Result{})
 	}
 	return state
 }

@@ -2,6 +2,7 @@ package fetch
 
 import (
 	"math/bits"
+	"slices"
 	"time"
 
 	"github.com/freshet-p2p/freshet/internal/overlay"
@@ -17,30 +18,36 @@ const (
 	// try holds the stream up: down to one block in coldRetry.
 	coldStreak = 4
 	coldRetry  = 256
-	// A reader with discoverAt requests out looks for more sources.
-	discoverAt = 4
+	// A reader with discoverAt blocks waiting looks for more sources, up to maxSources.
+	discoverAt = 3
+	maxSources = 8
+	// queueCheck is how often it looks whether the bytes that have come have made room.
+	queueCheck = 25 * time.Millisecond
 )
 
 // Reader is what has been learnt, while reading one tree, of where its blocks are to be
 // had. Once it has been given to a [Machine], only that machine touches it.
 type Reader struct {
-	root       overlay.Key
-	sources    sources
-	misses     uint
-	hedgeAfter time.Duration
-	arrived    overlay.Time // when a block last came
+	root overlay.Key
+	// sources is the peers that are likely to have all of the tree.
+	sources []overlay.Peer
+	swarm   *swarm // that it takes its blocks from, or nil
+	// queue is the fetches that wait for a source to have room, oldest first.
+	queue              []*fetch
+	underWay, received int64 // bytes
+	misses             uint
+	hedgeAfter         time.Duration
+	arrived            overlay.Time // when a block last came
 
-	// discovery is when the search for more sources began, or 0.
-	discovery   overlay.Time
-	discovering bool
-	dialling    []overlay.Peer // providers that become sources once they are connected
+	discovered bool           // it has searched for more sources
+	dialling   []overlay.Peer // providers that become sources once they are connected
 }
 
 // NewReader returns a reader of the tree under root. The providers should have all of it.
 func NewReader(root overlay.Key, providers ...overlay.Peer) *Reader {
 	r := &Reader{root: root, hedgeAfter: hedgeAfter}
 	for _, peer := range providers {
-		r.sources.add(peer)
+		r.addSource(peer)
 	}
 	return r
 }
@@ -50,7 +57,6 @@ type step uint8
 
 const (
 	searchCaches step = iota
-	discoverSources
 	askSources
 	searchBlock
 	searchRoot
@@ -58,7 +64,7 @@ const (
 	searchEverywhere
 )
 
-var fullPlan = []step{searchCaches, discoverSources, askSources, searchBlock, searchRoot, searchAllProviders, searchEverywhere}
+var fullPlan = []step{searchCaches, askSources, searchBlock, searchRoot, searchAllProviders, searchEverywhere}
 
 // plan returns the steps for the reader's next block.
 func (r *Reader) plan() []step {
@@ -69,12 +75,30 @@ func (r *Reader) plan() []step {
 	return fullPlan[1:]
 }
 
+func (r *Reader) addSource(peer overlay.Peer) {
+	if !slices.Contains(r.sources, peer) && len(r.sources) < maxSources {
+		r.sources = append(r.sources, peer)
+	}
+}
+
+// dropSource forgets a peer that lacks a block of the tree, unless it is the last.
+func (r *Reader) dropSource(peer overlay.Peer) {
+	if len(r.sources) > 1 {
+		r.sources = slices.DeleteFunc(r.sources, func(other overlay.Peer) bool { return other == peer })
+	}
+}
+
 // credit notes that a peer delivered a block: from its cache, or as one that may have
 // the rest too.
-func (r *Reader) credit(c *candidate) {
-	if !c.cached {
-		r.sources.add(c.peer)
-	} else if r.sources.find(c.peer) == nil {
+func (r *Reader) credit(c *candidate, size int64) {
+	if r.received += size; c.referral != nil {
+		c = c.referral.by
+	}
+	switch {
+	case c.receipt != nil:
+	case !c.cached:
+		r.addSource(c.peer)
+	case !slices.Contains(r.sources, c.peer):
 		r.misses = 0
 	}
 }
@@ -84,10 +108,8 @@ func (m *Machine) take(now overlay.Time, f *fetch, s step, out *overlay.Outbox) 
 	switch s {
 	case searchCaches:
 		m.search(now, f, overlay.Query{Key: f.key, Want: overlay.WantCached}, out)
-	case discoverSources:
-		m.discover(now, f, out)
 	case askSources:
-		m.consider(now, f, false, r.sources.ranked()...)
+		m.enqueue(now, f)
 	case searchBlock:
 		m.search(now, f, overlay.Query{Key: f.key, Want: overlay.WantBlock}, out)
 	case searchRoot:
@@ -118,38 +140,16 @@ func (m *Machine) search(now overlay.Time, f *fetch, q overlay.Query, out *overl
 		if r.Has && q.Want == overlay.WantCached {
 			f.sideStep = r.From
 		}
-		if r.Has && (r.From != m.self || q.Key == f.key) {
+		if f.swarm != nil && !f.probing {
+			return
+		}
+		// After a side step, the reader's sources are asked in their turn.
+		if r.Has && (r.From != m.self || q.Key == f.key) && (q.Want != overlay.WantCached || !slices.Contains(f.reader.sources, r.From)) {
 			m.consider(now, f, true, r.From)
 		}
-		m.consider(now, f, false, r.Providers[:min(len(r.Providers), maxProviders)]...)
+		if providers := r.Providers[:min(len(r.Providers), maxProviders)]; q.Want != overlay.WantCached {
+			m.consider(now, f, false, providers...)
+		}
 		m.advance(now, f, out)
 	})
-}
-
-// discover looks for more sources for a read that has proved large. It briefly holds
-// back the read's further blocks, lest they all queue at the first source.
-func (m *Machine) discover(now overlay.Time, f *fetch, out *overlay.Outbox) {
-	r := f.reader
-	if r.discovery == 0 && r.sources.busy() >= discoverAt {
-		r.discovery, r.discovering = now, true
-		m.find(now, overlay.Query{Key: r.root, Want: overlay.WantSources}, out, func(now overlay.Time, found overlay.Result, out *overlay.Outbox) {
-			r.discovering = false
-			for _, peer := range found.Providers[:min(len(found.Providers), maxSources)] {
-				if peer != m.self {
-					r.dialling, out.Dials = append(r.dialling, peer), append(out.Dials, peer)
-				}
-			}
-		})
-	}
-	dialling := r.dialling[:0]
-	for _, peer := range r.dialling {
-		if m.links.Connected(peer) {
-			r.sources.add(peer)
-		} else {
-			dialling = append(dialling, peer)
-		}
-	}
-	if r.dialling = dialling; (r.discovering || len(dialling) > 0) && now.Sub(r.discovery) < hedgeAfter {
-		f.plan, f.pausedTo = fullPlan[discoverSources:], now+timerGrain
-	}
 }

@@ -3,7 +3,6 @@ package fetch
 import (
 	"errors"
 	"slices"
-	"time"
 
 	"github.com/freshet-p2p/freshet/internal/overlay"
 )
@@ -17,14 +16,14 @@ type Outcome struct {
 
 func (m *Machine) request(now overlay.Time, f *fetch, c *candidate, out *overlay.Outbox) {
 	m.serial++
-	a := &attempt{fetch: f, to: c, id: overlay.TransferID(m.serial), began: now, timeout: hedgeAfter}
+	a := &attempt{fetch: f, to: c, id: overlay.TransferID(m.serial), pipeline: m.pipelineTo(c.peer), began: now, timeout: hedgeAfter}
 	if f.reader != nil {
-		a.timeout, a.source = f.reader.hedgeAfter, f.reader.sources.begin(now, c.peer)
+		a.timeout = max(f.reader.hedgeAfter, 4*m.roundTrip.duration())
 	}
-	if c.referrer != nil {
-		a.timeout = min(2*a.timeout+c.grace, referredWait)
+	if c.referral != nil {
+		a.timeout = min(2*a.timeout+c.referral.grace, referredWait)
 	}
-	if c.dialled != 0 && !m.links.Connected(c.peer) {
+	if a.timed = a.pipeline.requests == 0 && m.links.Connected(c.peer); c.dialled != 0 && !m.links.Connected(c.peer) {
 		a.began = c.dialled
 	}
 	for _, earlier := range f.attempts {
@@ -33,13 +32,15 @@ func (m *Machine) request(now overlay.Time, f *fetch, c *candidate, out *overlay
 	if !slices.Contains(f.asked, c.peer) {
 		f.asked = append(f.asked, c.peer)
 	}
+	m.enter(now, a.pipeline, f.size)
 	f.attempts, m.transfers[a.id] = append(f.attempts, a), a
-	out.Requests = append(out.Requests, overlay.BlockRequest{ID: a.id, To: c.peer, Key: f.key, Insist: c.insist})
+	out.Requests = append(out.Requests, overlay.BlockRequest{ID: a.id, To: c.peer, Key: f.key, NoRedirect: c.noRedirect})
 }
 
-func (m *Machine) closeTransfer(now overlay.Time, a *attempt, bytes int64) {
-	if delete(m.transfers, a.id); a.source != nil {
-		a.source.end(now, bytes)
+func (m *Machine) closeTransfer(now overlay.Time, a *attempt, bytes int64, out *overlay.Outbox) {
+	delete(m.transfers, a.id)
+	if m.leave(now, a.pipeline, a.fetch.size, bytes); a.to.receipt != nil {
+		m.settle(now, a.to.receipt, bytes, out)
 	}
 }
 
@@ -49,68 +50,115 @@ func (m *Machine) Replied(now overlay.Time, id overlay.TransferID, o Outcome, ou
 	if a == nil {
 		return
 	}
-	defer m.Collect(now, len(out.Results), out)
+	defer m.finishStep(now, len(out.Results), out)
 	f, c := a.fetch, a.to
-	m.closeTransfer(now, a, o.Size)
+	if a.timed && o.Err == nil && o.Size < leastSample && !o.Soon && c.peer != m.self {
+		m.roundTrip.addLow(float64(now.Sub(a.began)))
+	}
+	if o.Err != nil {
+		o.Size = 0
+	}
+	m.closeTransfer(now, a, o.Size, out)
 	f.drop(a)
 	switch {
 	case o.Err != nil:
 		f.lastErr = o.Err
 		m.blame(now, c, o.Err)
+		m.shed(now, c, out)
 	case o.Found:
-		m.won(now, a, out)
+		m.won(now, a, o.Size, out)
 		return
-	case !c.insist && o.Try != overlay.Nobody:
+	case c.receipt != nil: // it offered what it lacks
+		m.blame(now, c, nil)
+		m.shed(now, c, out)
+	case o.Busy && !c.noRedirect && m.awaitSwarm(now, f, c, o.Try, out):
+	case !c.noRedirect && (o.Busy || o.Try != overlay.Nobody):
 		m.follow(now, f, c, o.Try, now.Sub(a.began))
-	case o.Soon && c.referrer != nil && now.Sub(c.referred) < referredWait:
+	case o.Soon && c.referral != nil && now.Sub(c.referral.at) < referredWait:
 		f.candidates = slices.Insert(f.candidates, 0, c)
-	case o.Soon && c.referrer != nil:
+	case o.Soon && c.referral != nil:
 		m.blame(now, c, nil)
 	case f.reader != nil:
-		f.reader.sources.drop(c.peer)
+		f.reader.dropSource(c.peer)
 	}
 	m.advance(now, f, out)
+}
+
+// awaitSwarm handles a peer that has the block and is busy. It reports false if there is
+// no room for another swarm.
+func (m *Machine) awaitSwarm(now overlay.Time, f *fetch, c *candidate, other overlay.Peer, out *overlay.Outbox) bool {
+	s := m.swarmOf(now, f.reader.root.Point())
+	if s == nil {
+		return false
+	}
+	if !c.cached || len(f.reader.sources) == 0 {
+		f.reader.addSource(c.peer)
+	}
+	m.join(now, s, f.reader, c.peer, other, out)
+	if f.busy = true; !f.probing || s.probes%widenEvery != 0 {
+		f.plan, f.candidates, f.backedOff = nil, nil, nil
+	}
+	return true
 }
 
 func (f *fetch) drop(a *attempt) {
 	f.attempts = slices.DeleteFunc(f.attempts, func(other *attempt) bool { return other == a })
 }
 
-// follow tries the peer that c referred to, and then insists on c.
-func (m *Machine) follow(now overlay.Time, f *fetch, c *candidate, try overlay.Peer, took time.Duration) {
-	f.candidates = slices.Insert(f.candidates, 0, &candidate{peer: c.peer, cached: c.cached, insist: true})
-	if try != m.self && !m.backoff.has(now, try) {
-		f.candidates = slices.Insert(f.candidates, 0, &candidate{peer: try, insist: true, referrer: c, referred: now, grace: 8 * took})
-	}
+func (f *fetch) receiving() bool {
+	return slices.ContainsFunc(f.attempts, func(a *attempt) bool { return a.to != nil })
 }
 
-func (m *Machine) won(now overlay.Time, winner *attempt, out *overlay.Outbox) {
-	f, c, source := winner.fetch, winner.to, overlay.SourceRoute
+func (f *fetch) asking(peer overlay.Peer) bool {
+	return slices.ContainsFunc(f.attempts, func(a *attempt) bool { return a.to != nil && a.to.peer == peer })
+}
+
+func (m *Machine) won(now overlay.Time, winner *attempt, size int64, out *overlay.Outbox) {
+	f, c, r, source := winner.fetch, winner.to, winner.fetch.reader, overlay.SourceRoute
 	switch {
 	case c.peer == m.self:
 		m.succeed(now, f, c.peer, overlay.SourceSelf, out)
 		return
-	case c.referrer != nil:
+	case c.referral != nil || c.receipt != nil && !c.provider:
 		source = overlay.SourceCrowd
-	case c.peer == f.sideStep && !c.insist && f.reader.sources.find(c.peer) == nil: // a side step may happen on a provider
+	case c.peer == f.sideStep && !c.noRedirect && !slices.Contains(r.sources, c.peer): // a side step may happen on a provider
 		source = overlay.SourceFirstStep
 	}
-	m.backoff.reset(c.peer)
-	if r := f.reader; r != nil {
-		credited := c
-		if c.referrer != nil {
-			credited = c.referrer
-		}
-		if r.credit(credited); winner.hedged { // it was only slow
+	if f.swarm != nil && c.receipt == nil {
+		f.swarm.received += size
+	}
+	if m.backoff.reset(c.peer); r != nil {
+		if r.credit(c, size); winner.hedged { // it was only slow
 			r.hedgeAfter = min(2*r.hedgeAfter, maxHedgeAfter)
 		}
 	}
 	for _, a := range f.attempts {
 		if a.to != nil && a.began < winner.began && m.left(now, a) <= 0 {
-			m.blame(now, a.to, nil)
+			if m.blame(now, a.to, nil); m.links.Quiet(a.to.peer) >= now.Sub(a.began) {
+				m.shed(now, a.to, out)
+			}
 		}
 	}
-	m.succeed(now, f, c.peer, source, out)
+	probed := f.probing && c.receipt == nil
+	if m.succeed(now, f, c.peer, source, out); probed && r.swarm != nil {
+		m.leaveSwarm(now, r, out) // a source has sent it at once, so there is no crowd any more
+	}
+}
+
+// shed ends the link with a neighbour whose offer came to nothing, and looks for another.
+func (m *Machine) shed(now overlay.Time, c *candidate, out *overlay.Outbox) {
+	if c.receipt == nil || c.provider {
+		return
+	}
+	s := c.receipt.swarm
+	if n := s.neighbour(c.peer); n != nil {
+		m.backoff.cheated.set(c.peer, now.Add(failureBackoff))
+		m.unlink(s, n)
+		if s.linked.count() <= s.linksWorthHaving() {
+			s.sought = max(s.sought-2, 0)
+		}
+		out.Send(c.peer, &Members{Root: s.root, Leave: true})
+	}
 }
 
 // blame backs off from a peer that failed with err, or with nil was too slow.
@@ -118,7 +166,7 @@ func (m *Machine) blame(now overlay.Time, c *candidate, err error) {
 	switch {
 	case errors.Is(err, ErrWrongBlock):
 		m.backoff.lied.set(c.peer, now.Add(liarBackoff))
-	case c.referrer == nil && (err != nil || !c.offered):
+	case c.referral == nil && !c.provider && (err != nil || !c.offered):
 		m.backoff.failed.set(c.peer, now.Add(failureBackoff))
 	case !m.backoff.has(now, c.peer):
 		m.backoff.failed.set(c.peer, now.Add(briefBackoff))

@@ -7,67 +7,87 @@ import (
 )
 
 const (
-	// A provider that was asked for a block within crowdWindow sends the next asker to
-	// the previous one, so a crowd costs it about one copy.
+	// A reader is part of a crowd if it asks for crowdBytes that went to others within
+	// crowdWindow, or for lateBytes that did within lateWindow. Less is not worth the
+	// round trips of joining.
+	crowdBytes  = 4 << 10
 	crowdWindow = 5 * time.Second
-	// leastReferred is the smallest block that is worth the extra round trip.
-	leastReferred  = 4 << 10
-	maxCrowdBlocks = 16384
-	// A peer that was referred to one that is still fetching the block is told so after
-	// soonAfter, lest the wait pass for a stall. It asks again for up to referredWait.
-	soonAfter    = 200 * time.Millisecond
-	referredWait = 3 * time.Second
+	lateBytes   = 512 << 10
+	lateWindow  = time.Hour
+	maxServed   = 1 << 15
+	maxAskers   = 4096
 )
 
-// Ask is another peer's request for a block, with what this one has of it.
+// Ask is another peer's request for a block.
 type Ask struct {
-	From   overlay.Peer
-	Key    overlay.Key
-	Insist bool
-
-	Has, Kept bool
-	Size      int64
+	From       overlay.Peer
+	Key        overlay.Key
+	NoRedirect bool
 }
 
-// visit is the last request for a block.
-type visit struct {
-	peer overlay.Peer
-	at   overlay.Time
+// delivery is the last sending of a block.
+type delivery struct {
+	at overlay.Time
+	// asker is the last peer that asked for it, whether or not it was sent the block.
+	asker overlay.Peer
+	to    overlay.Peer
 }
 
-// heldRequest waits for a block that this peer is fetching. The driver bounds how many
-// one member may have.
-type heldRequest struct {
-	id    overlay.RequestID
-	until overlay.Time
+// repeats is how much a peer has lately asked for that others were sent before it.
+type repeats struct {
+	bytes int64
+	at    overlay.Time
+	// together is set if another peer asked for one of the same blocks at about the same time.
+	together bool
 }
 
-// Serve decides on a request for a block, and ends in an [overlay.Answer] with this id.
+// Serve decides on a request for a block, and ends in an [overlay.Answer] with this id. A
+// lone reader is sent the block. One that is part of a crowd is told that this peer is
+// busy, and so joins the swarm.
 func (m *Machine) Serve(now overlay.Time, id overlay.RequestID, ask Ask, out *overlay.Outbox) {
-	reply := overlay.BlockReply{Found: ask.Has}
-	if ask.Kept && ask.Size >= leastReferred && !ask.Insist {
-		// Each asker waits only for an earlier one, so there is no cycle.
-		last := m.askers.get(ask.Key)
-		if last.peer != overlay.Nobody && last.peer != ask.From && now.Sub(last.at) < crowdWindow {
-			reply = overlay.BlockReply{Try: last.peer}
-		}
-		m.askers.set(ask.Key, visit{ask.From, now})
-	}
-	// Only a peer that was referred here has reason to wait.
-	if f := m.byKey[ask.Key]; f != nil && !ask.Has && ask.Insist {
-		f.held = append(f.held, heldRequest{id, now.Add(soonAfter)})
-		m.wakeAt(f.held[0].until, out)
+	point, reply := ask.Key.Point(), overlay.BlockReply{}
+	size, has := m.links.Size(ask.Key)
+	switch last, f := m.served.get(point), m.byKey[ask.Key]; {
+	case !has && ask.NoRedirect && f != nil:
+		m.holdRequest(now, f, id, out)
 		return
+	case !has:
+	case !ask.NoRedirect && m.inCrowd(now, ask, size, last):
+		// A peer that knows no swarms follows Try. Each waits only for an earlier one, so there is no cycle.
+		if reply.Busy = true; last.asker != ask.From {
+			reply.Try = last.asker
+		}
+		m.served.set(point, delivery{last.at, ask.From, last.to})
+	default:
+		reply.Found = true
+		m.served.set(point, delivery{now, ask.From, ask.From})
+		m.noteSent(now, ask, size)
 	}
 	out.Answers = append(out.Answers, overlay.Answer{ID: id, BlockReply: reply})
 }
 
-// releaseHeld tells those who have waited long enough to ask again.
-func (m *Machine) releaseHeld(now overlay.Time, f *fetch, out *overlay.Outbox) {
-	for ; len(f.held) > 0 && f.held[0].until <= now; f.held = f.held[1:] {
-		out.Answers = append(out.Answers, overlay.Answer{ID: f.held[0].id, BlockReply: overlay.BlockReply{Soon: true}})
+func (m *Machine) inCrowd(now overlay.Time, ask Ask, size int64, last delivery) bool {
+	r, age := m.askers.get(ask.From), now.Sub(last.at)
+	if now.Sub(r.at) > crowdWindow {
+		r = repeats{}
 	}
-	if len(f.held) > 0 {
-		m.wakeAt(f.held[0].until, out)
+	// A provider is spared all that it can be. A cache sheds only what comes faster than it can send.
+	window, provides := crowdWindow, m.fetched.get(ask.Key.Point()) != ask.Key
+	if usual := m.usualTime(size); !provides && usual > 0 {
+		window = min(2*laggard*usual, crowdWindow)
 	}
+	repeated := last.to != overlay.Nobody && last.to != ask.From && age < lateWindow
+	if repeated {
+		r.bytes, r.at = r.bytes+size, now
+		if age < window {
+			r.together = true
+			m.askers.set(last.to, repeats{m.askers.get(last.to).bytes, now, true})
+		}
+		m.askers.set(ask.From, r)
+	}
+	offering := m.uplink.open > 0
+	// Readers of one tree meet at its root, so even the first copy of a large block goes by the swarm.
+	crowd := size >= lateBytes && (r.together || offering) || r.together && (offering || repeated && r.bytes >= crowdBytes)
+	late := repeated && r.bytes >= lateBytes && provides
+	return (crowd || late) && m.roomForSwarm()
 }

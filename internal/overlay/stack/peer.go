@@ -29,7 +29,7 @@ func (p Peer) Meet(now overlay.Time, peer overlay.Peer, out *overlay.Outbox) {
 // Receive implements [overlay.Machine].
 func (p Peer) Receive(now overlay.Time, in overlay.Inbound, out *overlay.Outbox) {
 	defer p.Fetch.Collect(now, len(out.Results), out)
-	if !p.Copies.Receive(now, in, out) {
+	if !p.Fetch.Receive(now, in, out) && !p.Copies.Receive(now, in, out) {
 		p.Layer.Receive(now, in, out)
 	}
 }
@@ -52,4 +52,5 @@ func (p Peer) Down(now overlay.Time, peer overlay.Peer, out *overlay.Outbox) {
 	defer p.Fetch.Collect(now, len(out.Results), out)
 	p.Layer.Down(now, peer, out)
 	p.Copies.Down(now, peer, out)
+	p.Fetch.Down(now, peer, out)
 }

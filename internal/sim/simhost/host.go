@@ -130,7 +130,7 @@ func (h *Host) Get(r *fetch.Reader, key overlay.Key, keep bool, then func(overla
 		return
 	}
 	h.Begin(func(now overlay.Time, id overlay.RequestID, out *overlay.Outbox) {
-		h.Stack.Fetch.Get(now, id, r, key, out)
+		h.Stack.Fetch.Get(now, id, r, key, h.net.cfg.SizeOf(key), out)
 	}, arrived)
 }
 

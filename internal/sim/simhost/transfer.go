@@ -21,7 +21,6 @@ const (
 
 var (
 	errRefused = errors.New("connection refused")
-	errStalled = errors.New("it stopped answering")
 )
 
 // transfer is one request for a block, from its sending to its reply.
@@ -42,6 +41,7 @@ type pipe struct {
 	progress overlay.Time // when it last carried a block's bytes
 	heard    overlay.Time // when it last carried any reply
 	watched  bool
+	received int64 // by flows that have ended
 }
 
 func (h *Host) request(r overlay.BlockRequest) {
@@ -75,7 +75,7 @@ func (h *Host) serve(t *transfer) {
 	h.requests++
 	id := h.requests
 	h.asked[id] = t
-	ask := fetch.Ask{From: t.pipe.to.Peer, Key: t.Key, Insist: t.Insist, Has: h.Has(t.Key), Kept: contains(h.kept, t.Key), Size: h.net.cfg.SizeOf(t.Key)}
+	ask := fetch.Ask{From: t.pipe.to.Peer, Key: t.Key, NoRedirect: t.NoRedirect}
 	h.Do(func(now overlay.Time, out *overlay.Outbox) { h.Stack.Fetch.Serve(now, id, ask, out) })
 }
 
@@ -117,6 +117,7 @@ func (p *pipe) stopFlow() {
 	p.flow.Stop()
 	p.from.BlockBytes.Sent += p.flow.Sent()
 	p.to.BlockBytes.Received += p.flow.Sent()
+	p.received += p.flow.Sent()
 	p.flow, p.queue, p.progress = nil, slices.Delete(p.queue, 0, 1), p.from.net.Now()
 }
 
@@ -137,7 +138,7 @@ func (p *pipe) watch(after time.Duration) {
 			if quiet := min(p.quiet(), now.Sub(max(t.began, p.heard))); quiet < stallTimeout {
 				next = min(next, stallTimeout-quiet)
 			} else if !t.ended {
-				t.fail(errStalled)
+				t.fail(fetch.ErrStalled)
 			}
 		}
 		if p.watched = false; len(p.open) > 0 {
@@ -194,6 +195,19 @@ type links struct{ *Host }
 
 func (l links) Connected(peer overlay.Peer) bool {
 	return l.net.Connected(l.Node, l.net.host(peer).Node)
+}
+
+func (l links) Size(key overlay.Key) (int64, bool) { return l.net.cfg.SizeOf(key), l.Has(key) }
+
+func (l links) Received(peer overlay.Peer) int64 {
+	switch p := l.pipes[peer]; {
+	case p == nil:
+		return 0
+	case p.flow != nil:
+		return p.received + p.flow.Sent()
+	default:
+		return p.received
+	}
 }
 
 func (l links) Quiet(peer overlay.Peer) time.Duration {

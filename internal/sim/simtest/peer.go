@@ -118,7 +118,7 @@ func (p *Peer) TreePosition(name overlay.Key) fresh.TreePosition {
 	return fresh.TreePosition{}
 }
 
-// Keep makes p a keeper of these blocks too.
+// Keep makes p a provider of these blocks too.
 func (p *Peer) Keep(keys ...overlay.Key) {
 	for _, key := range keys {
 		p.kept[key] = true
