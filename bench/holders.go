@@ -16,7 +16,7 @@ const (
 	holderBytes  = 128 * mib
 	holderUpload = 100 * wan.Mbit
 	holderDelay  = 10 * time.Millisecond
-	// holderRest lets pins be announced, and outlasts the 5 s in which a keeper refers
+	// holderRest lets pins be announced, and outlasts the 5 s in which a provider refers
 	// a reader to the last one.
 	holderRest = 6 * time.Second
 	// holderDrain is long enough for what was asked for in vain to arrive, and be counted.
@@ -74,15 +74,15 @@ func (r holderRows) measure(t *trial, set *rig.Set, count int, get fetch) error 
 		return err
 	}
 	defer stopRemotes(nodes)
-	keepers, reader := nodes[:count], nodes[count]
-	ref, err := spread(t, set, keepers)
+	providers, reader := nodes[:count], nodes[count]
+	ref, err := spread(t, set, providers)
 	if err != nil {
 		return err
 	}
 	taken := make([]int64, count)
-	for i, keeper := range keepers {
-		keeper.host.LimitUpload(holderUpload)
-		taken[i] = -reader.host.ReceivedFrom(keeper.host)
+	for i, provider := range providers {
+		provider.host.LimitUpload(holderUpload)
+		taken[i] = -reader.host.ReceivedFrom(provider.host)
 	}
 	syscall.Sync()
 	start := time.Now()
@@ -94,8 +94,8 @@ func (r holderRows) measure(t *trial, set *rig.Set, count int, get fetch) error 
 		return err
 	}
 	var total int64
-	for i, keeper := range keepers {
-		taken[i] += reader.host.ReceivedFrom(keeper.host)
+	for i, provider := range providers {
+		taken[i] += reader.host.ReceivedFrom(provider.host)
 		total += taken[i]
 	}
 	t.record(r.received, float64(total)/float64(set.Bytes))
@@ -108,18 +108,18 @@ func (r holderRows) measure(t *trial, set *rig.Set, count int, get fetch) error 
 	return nil
 }
 
-// spread publishes a set on the first keeper, and pins it on the others.
-func spread(t *trial, set *rig.Set, keepers []remote) (ref string, err error) {
-	version, err := keepers[0].Publish(set.Path)
+// spread publishes a set on the first provider, and pins it on the others.
+func spread(t *trial, set *rig.Set, providers []remote) (ref string, err error) {
+	version, err := providers[0].Publish(set.Path)
 	if err != nil {
 		return "", err
 	}
 	ref = "/ipns/" + version.Name
-	if len(keepers) == 1 {
+	if len(providers) == 1 {
 		return ref, nil
 	}
-	for _, keeper := range keepers[1:] {
-		if _, err := keeper.Run("pin", ref); err != nil {
+	for _, provider := range providers[1:] {
+		if _, err := provider.Run("pin", ref); err != nil {
 			return "", err
 		}
 	}
