@@ -123,7 +123,7 @@ func (m *Machine) roomForSwarm() bool {
 	return len(m.swarms) < maxSwarms || slices.ContainsFunc(m.swarms, (*swarm).idle)
 }
 
-func (s *swarm) idle() bool { return len(s.fetches) == 0 && len(s.demands) == 0 }
+func (s *swarm) idle() bool { return len(s.fetches)+len(s.backlog)+len(s.providers)+len(s.demands) == 0 }
 
 // swarmOf returns nil if there is none, and no room for one.
 func (m *Machine) swarmOf(now overlay.Time, root uint64) *swarm {

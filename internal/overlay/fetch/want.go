@@ -192,7 +192,12 @@ func (m *Machine) announce(now overlay.Time, s *swarm, out *overlay.Outbox) {
 		m.wakeAt(due, out)
 		return
 	}
-	byPoint := &Want{Root: s.root, Load: m.load(now, s), Received: uint64(s.received)}
+	load := m.load(now, s)
+	// Nobody offers to a full reader, so new wants can go with the news that it has room.
+	if load == Full && !slices.ContainsFunc(s.changed, func(f *fetch) bool { return !f.wanted }) {
+		return
+	}
+	byPoint := &Want{Root: s.root, Load: load, Received: uint64(s.received)}
 	keys := s.takeChanges(byPoint)
 	// A change of load alone matters only if it lets a neighbour offer what it otherwise would not.
 	freed := len(s.fetches) > 0 && (s.told == Full && byPoint.Load < Full || s.told > Idle && byPoint.Load <= Idle)
