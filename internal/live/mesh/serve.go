@@ -88,7 +88,7 @@ func (m *Mesh) serveBlocks(l *link, s *stream) {
 		if !l.share.serving.run(func() {
 			reply := m.handler.ServeBlock(ctx, l.peer, r.key(), r.noRedirect())
 			defer l.queueUp(ctx, len(reply.Data))()
-			if answered = ctx.Err() == nil && m.writeReply(s, reply) == nil; reply.Sent != nil {
+			if answered = ctx.Err() == nil && m.writeReply(l, s, reply) == nil; reply.Sent != nil {
 				reply.Sent()
 			}
 		}) {
@@ -116,14 +116,14 @@ func (l *link) queueUp(ctx context.Context, size int) (leave func()) {
 	return func() {}
 }
 
-func (m *Mesh) writeReply(s *stream, reply BlockReply) error {
+func (m *Mesh) writeReply(l *link, s *stream, reply BlockReply) error {
 	if len(reply.Data) > block.MaxSize {
 		m.log.Warn("a block is too large to send", "bytes", len(reply.Data), "limit", block.MaxSize)
 		reply = BlockReply{}
 	}
 	if !reply.Found {
 		refer := referral{Try: reply.Try, Soon: reply.Soon, Busy: reply.Busy}
-		if record, ok := m.dir.record(reply.Try); ok {
+		if record, ok := m.dir.record(reply.Try); ok && reply.Try != l.peer {
 			refer.PeerRecord = &record
 		}
 		_, err := s.Write(wire.AppendFrame([]byte{replyMissing}, wire.Marshal(refer)))

@@ -50,7 +50,7 @@ func (m *Machine) applyWants(now overlay.Time, s *swarm, n *neighbour, w *Want) 
 		if d.by&n.bit != 0 {
 			n.unserved, n.fed = false, now
 			d.take(now, n)
-			if d.original && d.taken.count() >= max(d.by.count(), 3) {
+			if d.original && d.taken.count() >= max(d.by.count(), leastWitnesses) {
 				s.spread = max(s.spread, d.sent)
 			}
 			m.retire(s, d)

@@ -150,3 +150,22 @@ func TestNonsenseFromAMemberStopsNoRead(t *testing.T) {
 		w.want(reads, rate, 3, publisher, 3)
 	}
 }
+
+func TestOneMemberCannotTakeAPublishersSlotsOrSwarms(t *testing.T) {
+	w := newWorld(t, "kad", 1)
+	publisher, hosts, liar := w.provider(rate, blocks), w.hosts(12, rate), w.host(0, 0)
+	w.Send = func(_, to *sim.Node, _ overlay.Message) bool { return to != liar.Node }
+	var pester func()
+	pester = func() {
+		liar.Do(func(_ overlay.Time, out *overlay.Outbox) {
+			out.Send(publisher.Peer, &fetch.Members{Root: block(0).Point(), Leave: true})
+			for root := range 100 {
+				out.Send(publisher.Peer, &fetch.Want{Root: block(root).Point(), Keys: []overlay.Key{block(w.Rand.IntN(blocks))}, Load: fetch.Idle})
+			}
+		})
+		w.After(200*time.Millisecond, pester)
+	}
+	pester()
+	w.Run(time.Minute)
+	w.want(w.rush(hosts, publisher), rate, 1.5, publisher, 1.3)
+}

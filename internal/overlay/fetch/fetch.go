@@ -41,8 +41,9 @@ type fetch struct {
 	pausedTo   overlay.Time
 	retried    bool
 
-	swarm  *swarm // that it waits for, or nil
-	listed bool   // it is on that swarm's want list, and no longer in its backlog
+	swarm  *swarm       // that it waits for, or nil
+	since  overlay.Time // when it began to
+	listed bool         // it is on that swarm's want list, and no longer in its backlog
 	// wanted is set while it would accept an offer. Some neighbours have been told so, and
 	// all of them if it has been announced.
 	wanted, told, announced bool
@@ -176,7 +177,7 @@ func (m *Machine) awaitOffer(now overlay.Time, f *fetch, out *overlay.Outbox) {
 	}
 	f.probing = false
 	switch {
-	case now.Sub(s.fed) > maxStarving:
+	case now.Sub(s.fed) > maxStarving || !f.busy && now.Sub(f.since) > maxStarving:
 		m.fail(now, f, out)
 	case !f.busy && len(s.receipts) == 0 && now.Sub(s.moved) > max(lastProbe, 4*m.usualTime(f.size)):
 		m.leaveSwarm(now, f.reader, out)

@@ -189,3 +189,13 @@ func TestASideStepThatFindsAProviderCountsAsOne(t *testing.T) {
 		t.Error("no block came from a cache")
 	}
 }
+
+func TestALargeBlockThatNobodyHasFailsWithoutSources(t *testing.T) {
+	onEachRouter(t, func(w *world) {
+		w.host(0, 0)
+		absent := w.start(w.host(0, 0), readerOf(), 1, 4, 3)
+		if took := w.await(absent); !errors.Is(absent.last.Err, fetch.ErrUnavailable) || took > time.Minute {
+			w.t.Errorf("after %v it got %+v", took, absent.last)
+		}
+	})
+}

@@ -1,5 +1,10 @@
 // Package fetch decides who sends which block to whom, as a state machine with no I/O.
 //
+// A lone [Reader] asks its sources for each block, and searches ever wider if they fail
+// (fetch.go, queue.go). Readers of one tree at one time form a swarm: they tell their
+// neighbours what they want (want.go), and whoever has a free uplink makes an offer
+// (offer.go, provide.go, receive.go).
+//
 // It sees a block as a key and a size. The driver carries out its requests, moves and
 // verifies the bytes, and reports how each request ended.
 package fetch
@@ -120,8 +125,8 @@ func New(env overlay.Env, router Finder, links Links) *Machine {
 }
 
 // Get fetches a block that this peer lacks, once however many want it. size is how
-// large the block is said to be, or 0. It ends in an
-// [overlay.Result], whose Source is SourceSelf for all but the first of them.
+// large the block is said to be, or 0. It ends in an [overlay.Result], whose
+// Source is SourceSelf for all but the first of them.
 func (m *Machine) Get(now overlay.Time, id overlay.RequestID, r *Reader, key overlay.Key, size int64, out *overlay.Outbox) {
 	defer m.finishStep(now, len(out.Results), out)
 	m.get(now, waiter{id, r}, key, size, out)

@@ -22,7 +22,8 @@ type Want struct {
 	Reply bool `cbor:"7,keyasint,omitempty"`
 	// Peers asks for so many other readers, to be sent as [Members].
 	Peers uint8 `cbor:"8,keyasint,omitempty"`
-	// Received is how many bytes of the tree the sender has fetched, for the status page.
+	// Received is how many bytes of the tree the sender has fetched. Offers favour the
+	// neighbour that has least.
 	Received uint64 `cbor:"9,keyasint,omitempty"`
 }
 

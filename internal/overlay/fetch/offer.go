@@ -107,7 +107,8 @@ func (m *Machine) makeOffer(now overlay.Time, s *swarm, n *neighbour, wanted []*
 			break
 		}
 		if _, d.held = m.links.Size(d.key); !d.held {
-			continue // it has left the cache
+			s.compact() // it has left the cache
+			continue
 		}
 		if d.original && d.sent != 0 {
 			s.noteResend(d, n)

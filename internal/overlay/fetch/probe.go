@@ -13,6 +13,8 @@ const (
 	firstProbe = time.Second
 	lastProbe  = 4 * time.Second
 	widenEvery = 4
+	// One that is receiving still asks for its oldest block once that is overdue.
+	overdue = 30 * time.Second
 	// maxStarving is how long it goes on if all that it is told is to wait.
 	maxStarving = 5 * time.Minute
 	// doneAfter is how long it must want nothing to count as done.
@@ -52,12 +54,14 @@ func (m *Machine) tend(now overlay.Time, s *swarm, out *overlay.Outbox) {
 // probe has a reader that is receiving nothing look for its oldest block in the usual way.
 func (m *Machine) probe(now overlay.Time, s *swarm, out *overlay.Outbox) {
 	s.probeAt = now.Add(min(firstProbe<<min(s.probes+1, 8), lastProbe))
-	if slices.ContainsFunc(s.receipts, func(r *receipt) bool { return m.holdsSlot(now, r) }) {
+	receiving := now.Sub(s.fed) < firstProbe || slices.ContainsFunc(s.receipts, func(r *receipt) bool { return m.holdsSlot(now, r) })
+	if receiving && now.Sub(s.probed) < overdue {
 		return
 	}
+	s.probed = now
 	fetches := s.inOrder()
 	i := slices.IndexFunc(fetches, func(f *fetch) bool { return f.wanted })
-	if i < 0 || fetches[i].probing {
+	if i < 0 || fetches[i].probing || receiving && now.Sub(fetches[i].since) < overdue {
 		return
 	}
 	if s.probes++; s.probes >= widenEvery && s.probes&(s.probes-1) == 0 { // in case a message was lost

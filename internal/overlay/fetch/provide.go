@@ -31,26 +31,31 @@ const (
 	underfedShare = 3
 	underfedAfter = 16
 
+	// leastWitnesses is how many neighbours must say that they have a block for that to count.
+	leastWitnesses = 3
 	leastHeadStart = 30 * time.Millisecond
 )
 
 func (m *Machine) sendingRule(now overlay.Time, s *swarm) sendingRule {
-	u, slots := &m.uplink, m.uploadSlots()
+	u, width := &m.uplink, m.uploadSlots()
 	r := sendingRule{swarm: s, now: now, patience: max(4*u.offerTime(), hedgeAfter), headStart: max(3*m.handshake(), leastHeadStart), wide: u.wide()}
-	regular := 0
+	regular, owing := 0, slots(0)
 	for _, o := range u.offers {
-		if !o.spare && !o.lagging {
+		switch n := s.neighbour(o.to.peer); {
+		case o.lagging && n != nil: // by peer, so that linking anew does not clear it
+			owing |= n.bit
+		case !o.lagging && !o.spare:
 			regular++
 		}
 	}
-	free := regular < slots || r.wide && u.open < u.spareSlots()
+	free := regular < width || r.wide && u.open < u.spareSlots()
 	// Until the uplink is known to be wide, trying it must not slow a block that the swarm awaits.
 	spare := s.provides && u.open < u.spareSlots() && (r.wide || regular == 0) && u.mayTry(now)
 	if !free && !spare {
 		return r
 	}
 	wanting, behind := 0, 0
-	for n := range s.each(s.linked) {
+	for n := range s.each(s.linked &^ owing) {
 		if n.wants == 0 || n.offers > 0 && n.slow { // it would tie up slot after slot
 			continue
 		}
@@ -64,7 +69,7 @@ func (m *Machine) sendingRule(now overlay.Time, s *swarm) sendingRule {
 			r.starved |= n.bitIf(n.load == Starved)
 		}
 		// On a short link, its other offer has filled it.
-		if free && n.load < Full && (n.offers == 0 || slots > 1) {
+		if free && n.load < Full && (n.offers == 0 || width > 1) {
 			r.open |= n.bit
 			// A large read is often idle for a moment between two neighbours' offers.
 			between := n.wants > 1 && now.Sub(n.fed) < r.patience/2
@@ -137,7 +142,7 @@ func (r *sendingRule) need(d *demand) need {
 // unsent reports whether, for all its provider knows, no reader has a block to pass on.
 // That includes one which blocks sent after it have overtaken, as TCP finds a lost segment.
 func (r *sendingRule) unsent(d *demand) bool {
-	return d.original && d.offers == 0 && (d.sent == 0 && d.taken == 0 || d.stuck() && d.sent.Add(r.patience/2) < r.swarm.spread)
+	return d.original && d.offers == 0 && (d.sent == 0 && d.taken.count() < leastWitnesses || d.stuck() && d.sent.Add(r.patience/2) < r.swarm.spread)
 }
 
 // stuck reports whether a block has reached no neighbour but the one that it was sent to.

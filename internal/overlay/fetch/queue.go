@@ -16,6 +16,9 @@ func (m *Machine) enqueue(now overlay.Time, f *fetch) {
 		m.consider(now, f, false, r.sources...)
 		return
 	}
+	if f.admitted { // it is back for another try
+		f.admitted, r.underWay = false, r.underWay-f.size
+	}
 	// In order of asking, though a side step has kept it out of the queue for a while.
 	at, _ := slices.BinarySearchFunc(r.queue, f, bySerial)
 	if f.queued, r.queue = true, slices.Insert(r.queue, at, f); !slices.Contains(m.queued, r) {
@@ -70,9 +73,7 @@ func (m *Machine) dequeue(now overlay.Time, f *fetch, out *overlay.Outbox) bool 
 		m.consider(now, f, false, best)
 	}
 	m.consider(now, f, false, r.sources...)
-	if f.queued = false; !f.admitted {
-		f.admitted, r.underWay = true, r.underWay+f.size
-	}
+	f.queued, f.admitted, r.underWay = false, true, r.underWay+f.size
 	m.advance(now, f, out)
 	return true
 }

@@ -77,7 +77,7 @@ func (m *Machine) onOffer(now overlay.Time, from overlay.Peer, o *Offer, out *ov
 			owing = true
 		}
 	}
-	if owing || m.backoff.has(now, from) {
+	if owing || m.backoff.has(now, from) || now < m.backoff.cheated.get(from) {
 		out.Send(from, &Ack{ID: o.ID, Declined: true})
 		return
 	}
@@ -91,11 +91,12 @@ func (m *Machine) onOffer(now overlay.Time, from overlay.Peer, o *Offer, out *ov
 	budget := max(int64(2*m.downlinkRate()*batchTime.Seconds()), 4*leastBatch)
 	for _, point := range o.Blocks[:min(len(o.Blocks), maxBatch)] {
 		switch f := s.fetches[point]; {
-		case f == nil || !f.wanted || f.asking(from):
-		case r.size > 0 && r.size+f.size > budget: // the sender takes it for dropped, so it must be added again
+		case f == nil || !f.wanted:
+		case f.asking(from) || r.size > 0 && r.size+f.size > budget: // the sender takes it for dropped, so it must be added again
 			f.announced, s.changed = false, append(s.changed, f)
 		default:
 			s.setWanted(f, false)
+			f.announced = false // to the sender, even if the request fails before the others are told
 			m.request(now, f, &candidate{peer: from, noRedirect: true, receipt: r, provider: provider}, out)
 			m.advance(now, f, out)
 			r.left, r.size = r.left+1, r.size+f.size

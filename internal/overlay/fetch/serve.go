@@ -1,6 +1,7 @@
 package fetch
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/freshet-p2p/freshet/internal/overlay"
@@ -30,7 +31,7 @@ type delivery struct {
 	at overlay.Time
 	// asker is the last peer that asked for it, whether or not it was sent the block.
 	asker overlay.Peer
-	to    overlay.Peer
+	to    overlay.Peer // the last that was
 }
 
 // repeats is how much a peer has lately asked for that others were sent before it.
@@ -53,10 +54,9 @@ func (m *Machine) Serve(now overlay.Time, id overlay.RequestID, ask Ask, out *ov
 		return
 	case !has:
 	case !ask.NoRedirect && m.inCrowd(now, ask, size, last):
-		// A peer that knows no swarms follows Try. Each waits only for an earlier one, so there is no cycle.
-		if reply.Busy = true; last.asker != ask.From {
-			reply.Try = last.asker
-		}
+		// A peer that knows no swarms follows Try. Each waits only for an earlier one, so there is no
+		// cycle. Sent to itself, it asks again with no redirect; sent nowhere, it would give up.
+		reply.Busy, reply.Try = true, cmp.Or(last.asker, ask.From)
 		m.served.set(point, delivery{last.at, ask.From, last.to})
 	default:
 		reply.Found = true

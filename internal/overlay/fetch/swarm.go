@@ -10,6 +10,7 @@ import (
 )
 
 const (
+	// A peer is in up to maxSwarms at once, and heeds the wants of one other in a quarter of them.
 	maxSwarms = 64
 	// A reader links to up to ownLinks others, and later ones link to it, so it has about
 	// twice as many neighbours. A read of a few bytes is not worth more than fewestLinks.
@@ -123,7 +124,9 @@ func (m *Machine) roomForSwarm() bool {
 	return len(m.swarms) < maxSwarms || slices.ContainsFunc(m.swarms, (*swarm).idle)
 }
 
-func (s *swarm) idle() bool { return len(s.fetches)+len(s.backlog)+len(s.providers)+len(s.demands) == 0 }
+func (s *swarm) idle() bool {
+	return len(s.fetches)+len(s.backlog)+len(s.providers)+len(s.demands) == 0
+}
 
 // swarmOf returns nil if there is none, and no room for one.
 func (m *Machine) swarmOf(now overlay.Time, root uint64) *swarm {
@@ -175,6 +178,10 @@ func (m *Machine) onWant(now overlay.Time, from overlay.Peer, w *Want, out *over
 	}
 	s.heard = now
 	n, isNew := s.neighbour(from), false
+	if (n == nil || n.wants == 0) && len(w.Add)+len(w.Keys) > 0 && m.swarmsWantedBy(from) >= maxSwarms/4 {
+		out.Send(from, &Members{Root: s.root, Leave: true})
+		return
+	}
 	if n == nil && now >= m.backoff.cheated.get(from) {
 		n, isNew = m.admit(now, s, from, w.Load, out), true
 		m.wakeAt(now.Add(idleAfter), out)
@@ -189,8 +196,8 @@ func (m *Machine) onWant(now overlay.Time, from overlay.Peer, w *Want, out *over
 		m.dropWants(s, n)
 	}
 	answered := n.answered
-	n.answered, n.refused, n.load, n.received = true, false, min(w.Load, Full), w.Received
-	s.mostReceived = max(s.mostReceived, w.Received)
+	n.answered, n.refused, n.load, n.received = true, false, min(w.Load, Full), min(w.Received, 1<<62)
+	s.mostReceived = max(s.mostReceived, n.received)
 	m.applyWants(now, s, n, w)
 	m.offerBlocks(now, out)
 	if isNew || w.Whole && !w.Reply { // after any offer, so that the asker knows when there will be none
@@ -208,6 +215,15 @@ func (m *Machine) onWant(now overlay.Time, from overlay.Peer, w *Want, out *over
 	if !answered || isNew {
 		m.tend(now, s, out)
 	}
+}
+
+func (m *Machine) swarmsWantedBy(peer overlay.Peer) (count int) {
+	for _, s := range m.swarms {
+		if n := s.neighbour(peer); n != nil && n.wants > 0 {
+			count++
+		}
+	}
+	return count
 }
 
 // introduce notes a reader, and returns others at random. Each so links to earlier ones

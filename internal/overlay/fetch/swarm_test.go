@@ -208,3 +208,20 @@ func TestAPeerOutsideTheSwarmHoldsNoBlockBack(t *testing.T) {
 		t.Errorf("it took %v", took)
 	}
 }
+
+// A peer of the first release takes a reply with no block and nobody to try for "missing".
+func TestABusyReplyAlwaysNamesAPeerToTry(t *testing.T) {
+	w := newWorld(t, "kad", 1)
+	publisher, busy := w.provider(rate, blocks), 0
+	script(publisher, func(_ overlay.BlockRequest, o *fetch.Outcome) bool {
+		if o.Busy {
+			if busy++; o.Try == overlay.Nobody {
+				t.Error("it names nobody")
+			}
+		}
+		return true
+	})
+	if w.finish(w.rush(w.hosts(4, rate), publisher)...); busy == 0 {
+		t.Error("it was never busy")
+	}
+}

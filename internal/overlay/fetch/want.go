@@ -37,6 +37,7 @@ type wantList struct {
 	fed     overlay.Time // when a block was last on its way, or the wait began
 	moved   overlay.Time // when the swarm last showed life
 	probes  int          // since fed
+	probed  overlay.Time // when the last was, or the wait began
 	probeAt overlay.Time
 }
 
@@ -110,8 +111,10 @@ func (m *Machine) rejoin(now overlay.Time, f *fetch, out *overlay.Outbox) {
 func (m *Machine) want(now overlay.Time, f *fetch) {
 	s := f.reader.swarm
 	if len(s.fetches)+len(s.backlog) == 0 {
+		s.probed = now
 		s.feed(now)
 	}
+	f.since = now
 	f.swarm, f.queued, f.plan, f.candidates, f.backedOff = s, false, nil, nil, nil
 	s.backlog = append(s.backlog, f)
 }
@@ -132,7 +135,9 @@ func (m *Machine) promote(s *swarm) {
 	}
 }
 
-func (s *swarm) feed(now overlay.Time) { s.fed, s.probes, s.probeAt = now, 0, now.Add(firstProbe) }
+func (s *swarm) feed(now overlay.Time) {
+	s.fed, s.probes, s.probeAt = now, 0, min(now.Add(firstProbe), s.probed.Add(overdue))
+}
 
 func (s *swarm) setWanted(f *fetch, wanted bool) {
 	if f.listed && f.wanted != wanted {

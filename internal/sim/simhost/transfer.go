@@ -105,7 +105,7 @@ func (p *pipe) sendNext() {
 			})
 			return
 		}
-		if t.outcome.Try != overlay.Nobody {
+		if t.outcome.Try != overlay.Nobody && t.outcome.Try != p.to.Peer {
 			bytes += cardBytes
 		}
 		p.queue, p.heard = slices.Delete(p.queue, 0, 1), n.Now()
