@@ -29,6 +29,11 @@ func (m *Machine) tend(now overlay.Time, s *swarm, out *overlay.Outbox) {
 	}
 	m.ackEarly(now, s, out)
 	m.announce(now, s, out)
+	for n := range s.each(s.linked) {
+		if due := m.answerDue(n); now < due {
+			m.wakeAt(due, out) // to say that this peer is idle
+		}
+	}
 	switch {
 	case len(s.fetches) > 0 && now >= s.probeAt:
 		m.probe(now, s, out)

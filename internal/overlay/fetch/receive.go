@@ -33,6 +33,14 @@ func (m *Machine) holdsSlot(now overlay.Time, r *receipt) bool {
 	return !m.lags(now, r.pipeline)
 }
 
+// answerDue is when a new neighbour should have answered by, or 0 if it has.
+func (m *Machine) answerDue(n *neighbour) overlay.Time {
+	if n.answered {
+		return 0
+	}
+	return n.joined.Add(max(hedgeAfter, 8*m.roundTrip.duration()))
+}
+
 // load is how ready this peer is for an offer. It takes one block at a time, so as to have
 // it to pass on soon, unless no neighbour wants any.
 func (m *Machine) load(now overlay.Time, s *swarm) Load {
@@ -44,7 +52,7 @@ func (m *Machine) load(now overlay.Time, s *swarm) Load {
 	}
 	unanswered, wanting := false, false
 	for n := range s.each(s.linked) {
-		unanswered = unanswered || !n.answered && now.Sub(n.joined) < max(hedgeAfter, 8*m.roundTrip.duration())
+		unanswered = unanswered || now < m.answerDue(n)
 		wanting = wanting || n.wants > 0
 	}
 	if !wanting && s.received > 0 {

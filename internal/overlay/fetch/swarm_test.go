@@ -196,6 +196,7 @@ func TestAPublisherSeesItsRollout(t *testing.T) {
 func TestAPeerOutsideTheSwarmHoldsNoBlockBack(t *testing.T) {
 	w := newWorld(t, "kad", 1)
 	publisher, outsider, h := w.provider(0, 1), w.host(0, 0), w.host(0, 0)
+	outsider.Crash() // so it answers no want list
 	var ask func()
 	ask = func() {
 		publisher.Do(func(now overlay.Time, _ *overlay.Outbox) {
@@ -204,7 +205,7 @@ func TestAPeerOutsideTheSwarmHoldsNoBlockBack(t *testing.T) {
 		w.After(100*time.Millisecond, ask)
 	}
 	ask()
-	if took := w.get(h, readerOf(publisher), 0).took; took > time.Second {
+	if took := w.get(h, readerOf(publisher), 0).took; took > 700*time.Millisecond {
 		t.Errorf("it took %v", took)
 	}
 }
