@@ -14,7 +14,15 @@ import (
 	"github.com/freshet-p2p/freshet/internal/sim/simhost"
 )
 
-var seeds = flag.Uint64("seeds", 12, "how many seeds each fault is run with")
+var seedCount = flag.Uint64("seeds", 12, "how many seeds each fault is run with")
+
+// seeds is fewer under -short, which is how the race detector runs this one goroutine.
+func seeds() uint64 {
+	if testing.Short() {
+		return 3
+	}
+	return *seedCount
+}
 
 // A fault turns one reader bad.
 type fault func(w *world, h *simhost.Host, lose func(func(from, to *sim.Node, msg overlay.Message) bool))
@@ -65,7 +73,7 @@ func TestFaultsOfATenthSlowNobodyMuch(t *testing.T) {
 	for name, turnBad := range faults {
 		t.Run(name, func(t *testing.T) {
 			var times, copies []float64 // by seed
-			for seed := range *seeds {
+			for seed := range seeds() {
 				w := newWorld(t, stack.Routers()[seed%3], seed)
 				publisher, hosts := w.provider(rate, blocks), w.hosts(30, rate)
 				var losses []func(from, to *sim.Node, msg overlay.Message) bool
@@ -95,7 +103,7 @@ func TestFaultsOfATenthSlowNobodyMuch(t *testing.T) {
 func median(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }
 
 func TestFaultsOfTheNetworkStopNoRead(t *testing.T) {
-	for seed := range *seeds {
+	for seed := range seeds() {
 		w := newWorld(t, stack.Routers()[seed%3], seed)
 		w.size = []int64{mib, 20_000}[seed%2]
 		publisher, hosts := w.provider(rate, blocks), w.hosts(20, rate)
@@ -125,7 +133,7 @@ func TestOneSeedGivesOneRun(t *testing.T) {
 // TestNonsenseFromAMemberStopsNoRead sends everyone messages that are well formed, and name
 // real blocks, peers and offers at random.
 func TestNonsenseFromAMemberStopsNoRead(t *testing.T) {
-	for seed := range *seeds {
+	for seed := range seeds() {
 		w, rng := newWorld(t, "kad", seed), rand.New(rand.NewPCG(seed, 0))
 		publisher, hosts, liar := w.provider(rate, blocks), w.hosts(12, rate), w.host(0, 0)
 		all, reads := append(hosts, publisher), w.rush(hosts, publisher) //nolint:gocritic // hosts is not used again

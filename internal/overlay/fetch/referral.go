@@ -27,7 +27,7 @@ type referral struct {
 	grace time.Duration
 }
 
-// follow tries the peer that c referred to, and then insists on c.
+// follow tries the peer that c referred to, and then c again with no redirect.
 func (m *Machine) follow(now overlay.Time, f *fetch, c *candidate, try overlay.Peer, took time.Duration) {
 	f.candidates = slices.Insert(f.candidates, 0, &candidate{peer: c.peer, cached: c.cached, noRedirect: true})
 	if try != m.self && try != overlay.Nobody && !m.backoff.has(now, try) {
