@@ -8,6 +8,9 @@ import (
 	"runtime"
 )
 
+// Sync makes a file's bytes durable. Every sync in a home goes through this package.
+func Sync(f *os.File) error { return f.Sync() }
+
 // SyncFolder makes the names in dir durable.
 func SyncFolder(dir string) error {
 	if runtime.GOOS == "windows" {
@@ -18,7 +21,7 @@ func SyncFolder(dir string) error {
 		return err
 	}
 	defer f.Close()
-	if err := f.Sync(); !errors.Is(err, errors.ErrUnsupported) {
+	if err := Sync(f); !errors.Is(err, errors.ErrUnsupported) {
 		return err
 	}
 	return nil

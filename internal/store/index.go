@@ -81,7 +81,7 @@ func (x *index) open(root *os.Root, noPacks bool, replay func(record)) error {
 	in, b := bufio.NewReaderSize(f, 64<<10), make([]byte, recordSize)
 	for ; ; x.records++ {
 		if _, err := io.ReadFull(in, b); errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
-			return f.Sync()
+			return disk.Sync(f)
 		} else if err != nil {
 			return err
 		}
@@ -108,11 +108,11 @@ func (x *index) append(records []record) error {
 
 	end := x.records * recordSize
 	if _, err = f.WriteAt(b, end); err == nil {
-		err = f.Sync()
+		err = disk.Sync(f)
 	}
 	if err != nil {
 		_ = f.Truncate(end)
-		_ = f.Sync()
+		_ = disk.Sync(f)
 		return err
 	}
 	x.records += int64(len(records))
@@ -151,5 +151,5 @@ func (x *index) writeNew(places map[block.Key]place) error {
 	if err := out.Flush(); err != nil {
 		return err
 	}
-	return f.Sync()
+	return disk.Sync(f)
 }

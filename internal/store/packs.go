@@ -175,7 +175,7 @@ func (ps *packs) writeBack() func() {
 // so it stays with the pack, for every batch that has blocks there.
 func (ps *packs) sync() {
 	if p := ps.active; p != nil && p.failure == nil {
-		if err := ps.file.Sync(); err != nil {
+		if err := disk.Sync(ps.file); err != nil {
 			p.failure, p.retired = err, true
 		}
 	}

@@ -55,6 +55,7 @@ type Store struct {
 	batches   map[*Batch]struct{} // those that are open
 	protected []*Batch            // those open at any time during this Collect; nil outside one
 	closed    bool
+	watcher   func(key block.Key, kept bool)
 
 	// A change to the fields below needs both writing and mu, so a look at them
 	// needs either. mu is only ever held for one operation on the map.
@@ -145,6 +146,17 @@ func (s *Store) GetInto(key block.Key, buffer []byte) ([]byte, error) {
 // Keeps reports whether a block is kept. It never waits on the disk.
 func (s *Store) Keeps(key block.Key) bool { return s.find(key) != nowhere }
 
+// Watch calls changed for every kept block, and from then on whenever one comes or goes.
+// Calls take turns, and hold up every write, so changed must not wait or use the store.
+func (s *Store) Watch(changed func(key block.Key, kept bool)) {
+	s.writing.Lock()
+	defer s.writing.Unlock()
+	s.watcher = changed
+	for key := range s.places {
+		changed(key, true)
+	}
+}
+
 // KeptBytes is the total length of the kept blocks.
 func (s *Store) KeptBytes() int64 {
 	s.mu.RLock()
@@ -215,6 +227,9 @@ func (s *Store) forget(removals []record) {
 func (s *Store) apply(r record) {
 	old := s.places[r.key]
 	s.packs.move(old, r.place)
+	if s.watcher != nil && (old == nowhere) != (r.place == nowhere) {
+		s.watcher(r.key, old == nowhere)
+	}
 
 	s.mu.Lock()
 	defer s.mu.Unlock()
