@@ -16,6 +16,7 @@ var advice = map[mend.Mend]string{
 	mend.WritableHome: "choose a folder that you can write to with --home",
 	mend.OwnHome:      "give this one its own with --home",
 	mend.LocalHome:    "try another --home, on a local disk",
+	mend.Repair:       "run `freshet check --repair`",
 
 	mend.StartNode:        "start one with `freshet serve`",
 	mend.StartAgain:       "start it again with `freshet serve`",

@@ -17,10 +17,11 @@ func Free(dir string) (free int64, known bool) {
 	return int64(min(available, 1<<62)), err == nil
 }
 
-// TryLock locks f until it is closed, and fails only if another has the lock. The byte
-// that it locks is past any file's end, so that readers are not kept out.
+// TryLock locks f until it is closed, and fails only if another has the lock. The bytes
+// that it locks are past any file's end, so that readers are not kept out. They reach to
+// the last there can be, which is the one that a node of home format 1 locks.
 func TryLock(f *os.File) bool {
 	const flags = windows.LOCKFILE_EXCLUSIVE_LOCK | windows.LOCKFILE_FAIL_IMMEDIATELY
-	err := windows.LockFileEx(windows.Handle(f.Fd()), flags, 0, 1, 0, &windows.Overlapped{OffsetHigh: 1 << 30})
+	err := windows.LockFileEx(windows.Handle(f.Fd()), flags, 0, 0, 3<<30, &windows.Overlapped{OffsetHigh: 1 << 30})
 	return !errors.Is(err, windows.ERROR_LOCK_VIOLATION)
 }

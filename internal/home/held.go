@@ -1,8 +1,6 @@
 package home
 
 import (
-	"go.etcd.io/bbolt"
-
 	"github.com/freshet-p2p/freshet/internal/names"
 )
 
@@ -16,25 +14,21 @@ type Held struct {
 
 // AllHeld returns all of them.
 func (h *Home) AllHeld() (all []Held, err error) {
-	err = h.db.View(func(tx *bbolt.Tx) error {
-		held := tx.Bucket(heldBucket)
-		return held.ForEach(func(name, _ []byte) error {
-			var entry Held
-			copy(entry.Name[:], name)
-			err := load(held, string(name), &entry)
-			all = append(all, entry)
-			return err
-		})
-	})
-	return all, err
+	s := h.state.Load()
+	for name := range s.scan(heldTable, "") {
+		held := Held{Name: names.Name([]byte(name))}
+		if err := s.load(heldTable, name, &held); err != nil {
+			return nil, err
+		}
+		all = append(all, held)
+	}
+	return all, nil
 }
 
 // SaveHeld adds one, or replaces that of the same name.
 func (h *Home) SaveHeld(held Held) error {
-	return h.update(func(tx *bbolt.Tx) error { return save(tx.Bucket(heldBucket), string(held.Name[:]), held) })
+	return h.update(func(tx *transaction) error { return tx.save(heldTable, string(held.Name[:]), held) })
 }
 
 // DeleteHeld removes one, if it is there.
-func (h *Home) DeleteHeld(name names.Name) error {
-	return h.update(func(tx *bbolt.Tx) error { return tx.Bucket(heldBucket).Delete(name[:]) })
-}
+func (h *Home) DeleteHeld(name names.Name) error { return h.delete(heldTable, string(name[:])) }

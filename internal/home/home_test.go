@@ -9,7 +9,7 @@ import (
 
 func TestOpenRefusesWhatItWouldHarm(t *testing.T) {
 	for _, c := range []struct{ file, text, want string }{
-		{"format", "freshet home 2\n", "upgrade freshet"},
+		{"format", "freshet home 3\n", "upgrade freshet"},
 		{"format", "A4\n", "not a freshet home"},
 		{"blocks", "someone's own", "not a freshet home"},
 	} {

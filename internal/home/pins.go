@@ -2,7 +2,6 @@ package home
 
 import (
 	"github.com/ipfs/go-cid"
-	"go.etcd.io/bbolt"
 )
 
 // Pin is content that the node keeps for good.
@@ -19,19 +18,20 @@ type Pin struct {
 
 // Pins returns all of them, in order of Ref.
 func (h *Home) Pins() (all []Pin, err error) {
-	err = h.db.View(func(tx *bbolt.Tx) error {
-		pins := tx.Bucket(pinsBucket)
-		return pins.ForEach(func(ref, _ []byte) error {
-			all = append(all, Pin{Ref: string(ref)})
-			return load(pins, string(ref), &all[len(all)-1])
-		})
-	})
-	return all, err
+	s := h.state.Load()
+	for ref := range s.scan(pinsTable, "") {
+		pin := Pin{Ref: ref}
+		if err := s.load(pinsTable, ref, &pin); err != nil {
+			return nil, err
+		}
+		all = append(all, pin)
+	}
+	return all, nil
 }
 
 // SavePins adds pins, or moves them on to later versions: all of them, or none.
 func (h *Home) SavePins(pins ...Pin) error {
-	return h.update(func(tx *bbolt.Tx) error {
+	return h.update(func(tx *transaction) error {
 		for _, p := range pins {
 			if err := savePin(tx, p); err != nil {
 				return err
@@ -41,25 +41,21 @@ func (h *Home) SavePins(pins ...Pin) error {
 	})
 }
 
-func savePin(tx *bbolt.Tx, p Pin) error {
+func savePin(tx *transaction, p Pin) error {
 	var old Pin
-	if err := load(tx.Bucket(pinsBucket), p.Ref, &old); err != nil || old.Version > p.Version {
+	if err := tx.load(pinsTable, p.Ref, &old); err != nil || old.Version > p.Version {
 		return err
 	}
-	if _, err := deleteUnfinished(tx, p.Ref); err != nil {
-		return err
-	}
-	return save(tx.Bucket(pinsBucket), p.Ref, p)
+	deleteUnfinished(tx, p.Ref)
+	return tx.save(pinsTable, p.Ref, p)
 }
 
 // DeletePin removes a pin, finished or not, and reports whether there was one.
 func (h *Home) DeletePin(ref string) (existed bool, err error) {
-	err = h.update(func(tx *bbolt.Tx) error {
-		if existed, err = deleteUnfinished(tx, ref); err != nil {
-			return err
-		}
-		existed = existed || tx.Bucket(pinsBucket).Get([]byte(ref)) != nil
-		return tx.Bucket(pinsBucket).Delete([]byte(ref))
+	err = h.update(func(tx *transaction) error {
+		begun := deleteUnfinished(tx, ref)
+		existed = tx.delete(pinsTable, ref) || begun
+		return nil
 	})
 	return existed, err
 }

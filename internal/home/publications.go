@@ -7,7 +7,6 @@ import (
 	"slices"
 
 	"github.com/libp2p/go-libp2p/core/crypto"
-	"go.etcd.io/bbolt"
 
 	"github.com/freshet-p2p/freshet/internal/names"
 	"github.com/freshet-p2p/freshet/internal/overlay"
@@ -49,28 +48,26 @@ type labelEntry struct {
 	Terms
 }
 
-func versionKey(name names.Name, version uint64) []byte {
-	return binary.BigEndian.AppendUint64(name[:], version)
+func versionKey(name names.Name, version uint64) string {
+	return string(binary.BigEndian.AppendUint64(name[:], version))
 }
 
 // Publications returns all of them, in order of label.
 func (h *Home) Publications() (all []Publication, err error) {
-	err = h.db.View(func(tx *bbolt.Tx) error {
-		return tx.Bucket(labelsBucket).ForEach(func(label, _ []byte) error {
-			p, err := readPublication(tx, string(label))
-			if err != nil {
-				return fmt.Errorf("read the name labelled %q from the home: %w", label, err)
-			}
-			all = append(all, p)
-			return nil
-		})
-	})
-	return all, err
+	s := h.state.Load()
+	for label := range s.scan(labelsTable, "") {
+		p, err := readPublication(s, label)
+		if err != nil {
+			return nil, fmt.Errorf("read the name labelled %q from the home: %w", label, err)
+		}
+		all = append(all, p)
+	}
+	return all, nil
 }
 
-func readPublication(tx *bbolt.Tx, label string) (p Publication, err error) {
+func readPublication(s *state, label string) (p Publication, err error) {
 	var entry labelEntry
-	if err := load(tx.Bucket(labelsBucket), label, &entry); err != nil {
+	if err := s.load(labelsTable, label, &entry); err != nil {
 		return p, err
 	}
 	p.Label, p.Terms = label, entry.Terms
@@ -80,9 +77,8 @@ func readPublication(tx *bbolt.Tx, label string) (p Publication, err error) {
 	if p.Name, err = names.NameOf(p.Key); err != nil {
 		return p, err
 	}
-	c := tx.Bucket(versionsBucket).Cursor()
-	for key, signed := c.Seek(p.Name[:]); bytes.HasPrefix(key, p.Name[:]); key, signed = c.Next() {
-		v, err := names.Verify(p.Name, bytes.Clone(signed))
+	for _, signed := range s.scan(versionsTable, string(p.Name[:])) {
+		v, err := names.Reread(p.Name, signed)
 		if err != nil {
 			return p, err
 		}
@@ -99,21 +95,18 @@ func (h *Home) SavePublication(p Publication) error {
 	if err != nil {
 		return err
 	}
-	return h.update(func(tx *bbolt.Tx) error {
-		if err := save(tx.Bucket(labelsBucket), p.Label, labelEntry{key, p.Terms}); err != nil || p.Newest() == nil {
+	return h.update(func(tx *transaction) error {
+		if err := tx.save(labelsTable, p.Label, labelEntry{key, p.Terms}); err != nil || p.Newest() == nil {
 			return err
 		}
-		versions := tx.Bucket(versionsBucket)
 		oldest := versionKey(p.Name, p.Versions[len(p.Versions)-1].Record.Version)
-		for {
-			first, _ := versions.Cursor().Seek(p.Name[:])
-			if first == nil || bytes.Compare(first, oldest) >= 0 {
+		for version := range tx.before.scan(versionsTable, string(p.Name[:])) {
+			if version >= oldest {
 				break
 			}
-			if err := versions.Delete(first); err != nil {
-				return err
-			}
+			tx.delete(versionsTable, version)
 		}
-		return versions.Put(versionKey(p.Name, p.Newest().Version), p.Newest().Signed)
+		tx.put(versionsTable, versionKey(p.Name, p.Newest().Version), bytes.Clone(p.Newest().Signed))
+		return nil
 	})
 }

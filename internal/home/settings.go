@@ -2,7 +2,6 @@ package home
 
 import (
 	"github.com/libp2p/go-libp2p/core/peer"
-	"go.etcd.io/bbolt"
 )
 
 // Settings is who a node is, what network it belongs to, and how it was last told
@@ -36,18 +35,18 @@ const settingsKey = "settings"
 
 // Settings returns the settings, which are all unset in a new home.
 func (h *Home) Settings() (s Settings, err error) {
-	err = h.db.View(func(tx *bbolt.Tx) error { return load(tx.Bucket(nodeBucket), settingsKey, &s) })
+	err = h.state.Load().load(nodeTable, settingsKey, &s)
 	return s, err
 }
 
 // ChangeSettings edits the settings.
 func (h *Home) ChangeSettings(edit func(*Settings)) error {
-	return h.update(func(tx *bbolt.Tx) error {
+	return h.update(func(tx *transaction) error {
 		var s Settings
-		if err := load(tx.Bucket(nodeBucket), settingsKey, &s); err != nil {
+		if err := tx.load(nodeTable, settingsKey, &s); err != nil {
 			return err
 		}
 		edit(&s)
-		return save(tx.Bucket(nodeBucket), settingsKey, s)
+		return tx.save(nodeTable, settingsKey, s)
 	})
 }

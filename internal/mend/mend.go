@@ -17,6 +17,7 @@ const (
 	WritableHome Mend = "choose a folder that you can write to"
 	OwnHome      Mend = "give this one its own"
 	LocalHome    Mend = "try another home, on a local disk"
+	Repair       Mend = "check and repair it"
 )
 
 // Running a node.

@@ -97,7 +97,15 @@ func Sign(key crypto.PrivKey, version uint64, root cid.Cid, publisher peer.ID, o
 // records are ordered by their bytes, so a peer that could pad a record could
 // otherwise pass it off as news again and again.
 func Verify(name Name, signed []byte) (Version, error) {
-	v, err := verify(name, signed)
+	return read(name, signed, true)
+}
+
+// Reread is [Verify] without the cost of the signature, for a record that has passed
+// it before and was kept under a checksum since.
+func Reread(name Name, signed []byte) (Version, error) { return read(name, signed, false) }
+
+func read(name Name, signed []byte, validate bool) (Version, error) {
+	v, err := parse(name, signed, validate)
 	if err != nil {
 		// boxo joins its errors with line breaks.
 		return Version{}, fmt.Errorf("not a valid record of %s: %s", name, strings.ReplaceAll(err.Error(), "\n", ": "))
@@ -105,14 +113,16 @@ func Verify(name Name, signed []byte) (Version, error) {
 	return v, nil
 }
 
-func verify(name Name, signed []byte) (Version, error) {
+func parse(name Name, signed []byte, validate bool) (Version, error) {
 	record, err := ipns.UnmarshalRecord(signed)
 	if err != nil {
 		return Version{}, err
 	}
-	// boxo looks at the time only once the signature has passed.
-	if err := ipns.ValidateWithName(record, name.ipns()); err != nil && !errors.Is(err, ipns.ErrExpiredRecord) {
-		return Version{}, err
+	if validate {
+		// boxo looks at the time only once the signature has passed.
+		if err := ipns.ValidateWithName(record, name.ipns()); err != nil && !errors.Is(err, ipns.ErrExpiredRecord) {
+			return Version{}, err
+		}
 	}
 	expires, err := record.Validity()
 	if err != nil {

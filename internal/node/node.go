@@ -10,6 +10,7 @@ import (
 	"errors"
 	"log/slog"
 	"net/http"
+	"strings"
 	"sync"
 
 	"github.com/freshet-p2p/freshet/internal/gateway"
@@ -66,6 +67,9 @@ func Open(ctx context.Context, opts Config) (_ *Node, err error) {
 
 	if n.home, err = home.Open(opts.Home); err != nil {
 		return nil, err
+	}
+	if healed := n.home.Healed(); len(healed) > 0 {
+		n.log.Warn("the home was damaged, and has been healed from its other files", "damage", strings.Join(healed, "; "))
 	}
 	n.session.home = n.home
 	if n.store, err = store.Open(n.home.BlocksDir()); err != nil {
