@@ -22,6 +22,7 @@ func (m *Manager) resumePins() error {
 		if err != nil {
 			return fmt.Errorf("read a pin from the home: %w", err)
 		}
+		m.notePin(pin)
 		m.startFollowing(ref, pin.Version)
 	}
 	return nil

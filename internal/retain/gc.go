@@ -2,14 +2,9 @@ package retain
 
 import (
 	"context"
-	"errors"
-	"maps"
 	"slices"
-	"sync"
 	"time"
 
-	"github.com/freshet-p2p/freshet/internal/block"
-	"github.com/freshet-p2p/freshet/internal/content"
 	"github.com/freshet-p2p/freshet/internal/work"
 )
 
@@ -17,47 +12,80 @@ import (
 // that a burst of versions is not held up by one collection for each.
 const gcRestFactor = 4
 
-func (m *Manager) scheduleGC() {
+func (m *Manager) scheduleGC() { signal(m.gcDue) }
+
+func signal(due chan<- struct{}) {
 	select {
-	case m.gcDue <- struct{}{}:
+	case due <- struct{}{}:
 	default:
 	}
 }
 
-func (m *Manager) gcLoop(ctx context.Context) {
-	for {
-		select {
-		case <-m.gcDue:
-		case <-ctx.Done():
-			return
-		}
+// gcLoop starts by counting all roots, which is the only time that it reads every tree.
+func (m *Manager) gcLoop(ctx context.Context, all map[owner]roots) {
+	counts := newCounter(m.store)
+	if len(all) > 1 { // there is more than the unfinished pins
+		m.driver.DeclareProvider()
+	}
+	if _, err := counts.update(ctx, all); err != nil {
+		return
+	}
+	m.driver.Announce(counts.rootKeys())
+	for _, finding := range m.store.Findings() {
+		m.log.Warn("the block store was damaged; whatever was intact is in use", "found", finding)
+	}
+	lapse := time.NewTicker(time.Hour)
+	defer lapse.Stop()
+	for ctx.Err() == nil {
 		began := time.Now()
-		if err := m.collect(ctx); err != nil && ctx.Err() == nil {
-			m.log.Warn("cannot check what is kept, so nothing was freed; publish or pin it again", "err", err)
+		if err := m.collect(ctx, counts); err != nil && ctx.Err() == nil {
+			m.log.Warn("cannot free the blocks that are no longer kept", "err", err)
 		}
 		work.Sleep(ctx, gcRestFactor*time.Since(began))
+		select {
+		case <-m.gcDue:
+		case <-m.store.Damaged():
+			m.rereadUnfinished()
+		case <-lapse.C:
+			m.rereadUnfinished()
+		case <-ctx.Done():
+		}
 	}
 }
 
-// collect frees the kept blocks that no root leads to, and announces the files and folders
-// that stay.
-func (m *Manager) collect(ctx context.Context) error {
-	var mu sync.Mutex
-	entries := map[block.Key]bool{}
-	err := m.store.Collect(func(keep func(block.Key)) error {
-		roots, err := m.roots(keep)
-		for root := range roots {
-			err = errors.Join(err, content.Walk(ctx, m.onDisk(), root, nil, func(key block.Key, _ []byte, entry bool) error {
-				mu.Lock()
-				defer mu.Unlock()
-				if keep(key); entry {
-					entries[key] = true
-				}
-				return nil
-			}))
+// collect counts the roots that have changed, frees the blocks that none leads to any more,
+// and notes which trees are damaged.
+func (m *Manager) collect(ctx context.Context, counts *counter) error {
+	return m.store.Collect(func() (bool, error) {
+		changed, err := m.takeChanges()
+		if err != nil {
+			return false, err
 		}
-		return err
+		complete, err := counts.update(ctx, changed)
+		if err != nil {
+			return false, err
+		}
+		if len(changed) > 0 {
+			m.driver.Announce(counts.rootKeys())
+		}
+		m.setDamage(counts.damage())
+		return complete, nil
 	})
-	m.driver.Announce(slices.Collect(maps.Keys(entries)))
-	return err
+}
+
+// setDamage starts a repair if the list has changed.
+func (m *Manager) setDamage(now []Damage) {
+	before := m.Damage()
+	m.damage.Store(&now)
+	if !slices.EqualFunc(before, now, func(a, b Damage) bool { return a.Root == b.Root }) {
+		signal(m.repairDue)
+	}
+}
+
+// Damage lists the trees that are known to be damaged now. The caller must not change it.
+func (m *Manager) Damage() []Damage {
+	if all := m.damage.Load(); all != nil {
+		return *all
+	}
+	return nil
 }

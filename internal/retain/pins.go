@@ -38,6 +38,7 @@ func pinRef(t tree.Tree) names.Ref {
 func (m *Manager) Pin(ctx context.Context, t tree.Tree, progress func(done, total int64)) (pin home.Pin, err error) {
 	batch := m.Begin()
 	defer batch.Close()
+	defer m.rereadUnfinished()
 	blocks, ref := t.Blocks(m.driver, true), pinRef(t)
 
 	// The folders on the way are kept too, or the pin could not be served alone.
@@ -74,11 +75,30 @@ func (m *Manager) Pin(ctx context.Context, t tree.Tree, progress func(done, tota
 	if ctx.Err() != nil {
 		return pin, context.Cause(ctx)
 	}
-	if err := m.home.SavePins(pin); err != nil {
+	if err := m.savePins(pin); err != nil {
 		return pin, err
 	}
 	m.startFollowing(ref, pin.Version)
 	return pin, nil
+}
+
+// savePins is called with m.pinning held.
+func (m *Manager) savePins(pins ...home.Pin) error {
+	if err := m.home.SavePins(pins...); err != nil {
+		return err
+	}
+	for _, pin := range pins {
+		m.notePin(pin)
+	}
+	return nil
+}
+
+// notePin passes over a version that is older than the one pinned, as the home does.
+func (m *Manager) notePin(pin home.Pin) {
+	if pin.Version >= m.pinned[pin.Ref] {
+		m.pinned[pin.Ref] = pin.Version
+		m.setRoots(rootsOfPin(pin))
+	}
 }
 
 // checkRoom refuses a tree that, by its root's word, would not fit on the home's disk even if
@@ -149,7 +169,7 @@ func (m *Manager) PinCAR(ctx context.Context, r io.Reader) (read content.CAR, er
 	}
 	m.pinning.Lock()
 	defer m.pinning.Unlock()
-	if err := m.home.SavePins(pins...); err != nil {
+	if err := m.savePins(pins...); err != nil {
 		return read, err
 	}
 	m.driver.DeclareProvider()
@@ -170,6 +190,8 @@ func (m *Manager) Unpin(t tree.Tree) error {
 		stop(errUnpinned)
 		delete(m.followers, key)
 	}
-	m.scheduleGC()
+	delete(m.pinned, key)
+	m.setRoots(owner{Pinned, key}, roots{})
+	m.rereadUnfinished()
 	return nil
 }

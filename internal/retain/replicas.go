@@ -59,6 +59,7 @@ func (m *Manager) setReplica(name names.Name, v names.Version, bytes int64) {
 		defer old.unfollow()
 		delete(r.byName, name)
 	}
+	m.setRoots(rootsOfVersions(Held, name, v))
 	if v.Record != nil {
 		r.byName[name] = replica{v, bytes, m.driver.Follow(name.Key())}
 	}

@@ -5,8 +5,9 @@
 //   - a replica that the node holds for another publisher, or
 //   - a [Batch] that is still open.
 //
-// Garbage collection frees every other block outside the cache, and repair fetches again
-// those that should be there and are not. Both go by one list, in roots.go.
+// Whoever changes one of these says so in roots.go. Garbage collection counts references from
+// there, and frees the blocks that have none. A scrub finds the blocks that have rotted, and
+// repair fetches again those that are referred to and missing.
 package retain
 
 import (
@@ -15,6 +16,7 @@ import (
 	"errors"
 	"log/slog"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/freshet-p2p/freshet/internal/home"
@@ -61,7 +63,11 @@ type Manager struct {
 	// a pin that was just removed.
 	pinning   sync.Mutex
 	followers map[string]context.CancelCauseFunc // of pinned names, by the pin's Ref
-	gcDue     chan struct{}
+	pinned    map[string]uint64                  // the version of each pin, by its Ref
+
+	changes          changes
+	gcDue, repairDue chan struct{}
+	damage           atomic.Pointer[[]Damage]
 }
 
 // Open reads the node's publications. Nothing is fetched or freed until [Manager.Start].
@@ -71,7 +77,10 @@ func Open(cfg Config) (*Manager, error) {
 		publications: publications{byLabel: map[string]home.Publication{}},
 		replicas:     replicas{limit: cmp.Or(cfg.ReplicaLimit, defaultReplicaLimit), byName: map[names.Name]replica{}},
 		followers:    map[string]context.CancelCauseFunc{},
+		pinned:       map[string]uint64{},
+		changes:      changes{byOwner: map[owner]roots{}, unfinished: true},
 		gcDue:        make(chan struct{}, 1),
+		repairDue:    make(chan struct{}, 1),
 	}
 	all, err := m.home.Publications()
 	if err != nil {
@@ -79,6 +88,7 @@ func Open(cfg Config) (*Manager, error) {
 	}
 	for _, p := range all {
 		m.publications.byLabel[p.Label] = p
+		m.setRoots(rootsOfPublication(p))
 	}
 	return m, nil
 }
@@ -88,8 +98,13 @@ func (m *Manager) Start() error {
 	if err := errors.Join(m.resumePins(), m.resumeReplicas()); err != nil {
 		return err
 	}
-	m.scheduleGC()
-	m.work.Go(m.gcLoop)
+	// Taken now, so that a root which goes before the first collection has been counted.
+	first, err := m.takeChanges()
+	if err != nil {
+		return err
+	}
+	m.work.Go(func(ctx context.Context) { m.gcLoop(ctx, first) })
+	m.work.Go(m.scrubLoop)
 	m.work.Go(m.repairLoop)
 	m.work.Go(m.replicaLoop)
 	return nil
@@ -100,11 +115,12 @@ type Usage struct {
 	Bytes                      int64 // for any reason
 	ReplicaBytes, ReplicaLimit int64
 	Pins                       []string // references, in order
+	Damage                     []Damage
 }
 
 // Usage describes what is kept now.
 func (m *Manager) Usage() (Usage, error) {
-	u := Usage{Bytes: m.store.KeptBytes(), ReplicaLimit: m.replicas.limit, Pins: []string{}}
+	u := Usage{Bytes: m.store.KeptBytes(), ReplicaLimit: m.replicas.limit, Pins: []string{}, Damage: m.Damage()}
 	u.ReplicaBytes, _ = m.replicas.usage(names.Name{})
 	pins, err := m.home.Pins()
 	for _, pin := range pins {

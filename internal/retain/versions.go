@@ -43,6 +43,7 @@ func (m *Manager) SavePublication(p home.Publication) (home.Publication, error) 
 	m.publications.mu.Lock()
 	defer m.publications.mu.Unlock()
 	m.publications.byLabel[p.Label] = p
+	m.setRoots(rootsOfPublication(p))
 	return p, nil
 }
 

@@ -2,12 +2,18 @@ package store
 
 import (
 	"bytes"
+	"cmp"
 	"crypto/sha256"
 	"errors"
+	"slices"
 	"sync"
 
 	"github.com/freshet-p2p/freshet/internal/block"
 )
+
+// A batch commits by itself once it has staged so much. That bounds what a start has to verify
+// after a crash.
+const maxStaged = 256 << 20
 
 var errBatchClosed = errors.New("the batch of blocks is closed")
 
@@ -21,8 +27,9 @@ type Batch struct {
 	// The store's writing lock guards the rest.
 
 	// keys has every block that was put: true while it is among the staged.
-	keys   map[block.Key]bool
-	staged []record // written, and not yet committed
+	keys        map[block.Key]bool
+	staged      []record // written, and not yet committed
+	stagedBytes int64
 }
 
 // Begin opens a batch, which the caller must close. Several may be open at once.
@@ -67,7 +74,7 @@ func (b *Batch) protect(key block.Key) (place, error) {
 	if _, put := b.keys[key]; !put {
 		b.keys[key] = false
 	}
-	return s.places[key], nil
+	return s.table.place(key), nil
 }
 
 // holds reports whether data is what the disk has at a place. Comparing costs
@@ -86,6 +93,9 @@ func (b *Batch) write(key block.Key, data []byte) error {
 	s := b.store
 	s.writing.Lock()
 	err := b.stage(key, data)
+	if err == nil && b.stagedBytes >= maxStaged {
+		err = b.commit()
+	}
 	writeBack := s.packs.writeBack()
 	s.writing.Unlock()
 	writeBack()
@@ -96,12 +106,12 @@ func (b *Batch) stage(key block.Key, data []byte) error {
 	if err := b.usable(); err != nil || b.keys[key] {
 		return err
 	}
-	at, err := b.store.packs.append(data)
+	at, err := b.store.packs.append(key, data)
 	if err != nil {
 		return b.store.explain("keep a block", err)
 	}
 	b.keys[key] = true
-	b.staged = append(b.staged, record{key, at})
+	b.staged, b.stagedBytes = append(b.staged, record{key, at}), b.stagedBytes+int64(len(data))
 	b.store.mu.Lock()
 	defer b.store.mu.Unlock()
 	b.store.staged[key] = at
@@ -134,30 +144,70 @@ func (s *Store) findStaged(key block.Key) place {
 // Commit makes the blocks put so far durable, and visible to [Store.Get] and
 // [Store.Keeps]. The batch stays open, so long work can commit as it goes.
 func (b *Batch) Commit() error {
+	b.store.writing.Lock()
+	defer b.store.writing.Unlock()
+	return b.commit()
+}
+
+// commit takes every batch's staged blocks, in the order in which they were written. So however
+// much of the index is lost, what it lacks is at the ends of the packs.
+func (b *Batch) commit() error {
 	s := b.store
-	s.writing.Lock()
-	defer s.writing.Unlock()
 	if err := b.usable(); err != nil || len(b.staged) == 0 {
 		return err
 	}
 	// Bytes first, records last: the index never names what a crash could take.
 	s.packs.sync()
-	for _, r := range b.staged {
-		if err := s.packs.byID[r.pack].failure; err != nil {
-			return s.explain("keep blocks", err)
-		}
-	}
-	if err := s.index.append(b.staged); err != nil {
+	if err := b.syncFailure(); err != nil {
 		return s.explain("keep blocks", err)
 	}
-	for _, r := range b.staged {
-		s.apply(r)
+	var (
+		batches []*Batch
+		records []record
+		marks   []record
+	)
+	for other := range s.batches {
+		if other.syncFailure() == nil {
+			batches, records = append(batches, other), append(records, other.staged...)
+		}
 	}
-	b.unstage()
+	slices.SortFunc(records, byPlace)
+	for i, r := range records {
+		if (i == 0 || r.pack != records[i-1].pack) && !s.packs.byID[r.pack].marked {
+			marks = append(marks, s.packs.byID[r.pack].mark())
+		}
+	}
+	if err := s.index.append(slices.Concat(marks, records)); err != nil {
+		return s.explain("keep blocks", err)
+	}
+	for _, mark := range marks {
+		s.packs.byID[mark.pack].marked = true
+	}
+	for _, r := range records {
+		if s.apply(r) == nowhere {
+			s.garbage = append(s.garbage, r.key)
+		}
+	}
+	for _, committed := range batches {
+		committed.unstage()
+	}
 	return nil
 }
 
-// Close ends the batch, and drops what it did not commit. Until then
+func byPlace(a, b record) int {
+	return cmp.Or(cmp.Compare(a.pack, b.pack), cmp.Compare(a.offset, b.offset))
+}
+
+func (b *Batch) syncFailure() error {
+	for _, r := range b.staged {
+		if err := b.store.packs.byID[r.pack].failure; err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Close ends the batch, and drops what is not committed. Until then
 // [Store.Collect] frees nothing that it put, so the caller has time after
 // [Batch.Commit] to record why the blocks are kept.
 func (b *Batch) Close() {
@@ -180,7 +230,7 @@ func (b *Batch) unstage() {
 		delete(b.store.staged, r.key)
 		b.store.mu.Unlock()
 	}
-	b.staged = nil
+	b.staged, b.stagedBytes = nil, 0
 }
 
 func (b *Batch) usable() error {

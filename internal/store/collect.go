@@ -5,7 +5,6 @@ import (
 	"errors"
 	"maps"
 	"slices"
-	"sync"
 
 	"github.com/freshet-p2p/freshet/internal/block"
 )
@@ -13,28 +12,25 @@ import (
 // packSlack is how many dead bytes in a pack are too few to be worth a copy.
 const packSlack = 1 << 20
 
-// Collect frees the kept blocks that mark does not name, except those put by a
-// batch that was open at any time during the call. If mark fails, nothing is
-// freed. mark may read the store, and may call keep from many goroutines.
+// Collect calls count, which brings the references up to date, and then frees the blocks that
+// have none. It spares those put by a batch that was open at any time during the call. Its work
+// is in proportion to the blocks that have come, or lost a reference, since the last call.
+//
+// What an earlier run left is freed only once a count is complete and no block is missing. Until
+// then it may belong under a block that cannot be read. If count fails, nothing is freed.
 //
 // Reads go on throughout. Calls to Collect take turns.
-func (s *Store) Collect(mark func(keep func(block.Key)) error) error {
+func (s *Store) Collect(count func() (complete bool, err error)) error {
 	s.collecting.Lock()
 	defer s.collecting.Unlock()
 	s.beginProtecting()
 	defer s.endProtecting()
 
-	var mu sync.Mutex
-	marked := map[block.Key]struct{}{}
-	err := mark(func(key block.Key) {
-		mu.Lock()
-		defer mu.Unlock()
-		marked[key] = struct{}{}
-	})
+	complete, err := count()
 	if err != nil {
 		return err
 	}
-	if err := s.sweep(marked); err != nil {
+	if err := s.sweep(complete); err != nil {
 		return err
 	}
 	// A pack that cannot be compacted does not hold up the rest.
@@ -56,26 +52,44 @@ func (s *Store) endProtecting() {
 	s.protected = nil
 }
 
-func (s *Store) sweep(marked map[block.Key]struct{}) error {
+func (s *Store) sweep(complete bool) error {
 	s.writing.Lock()
 	defer s.writing.Unlock()
 	if s.closed {
 		return errClosed
 	}
-	for _, b := range s.protected {
-		for key := range b.keys {
-			marked[key] = struct{}{}
-		}
+	if !s.accounted && complete && len(s.missing) == 0 {
+		s.accounted, s.garbage = true, s.unreferenced(nil)
+		s.endDoubt()
 	}
-	var removals []record
-	for key := range s.places {
-		if _, wanted := marked[key]; !wanted {
+	var (
+		spared   []block.Key
+		removals []record
+	)
+	for _, key := range s.garbage {
+		switch e := s.table.find(key); {
+		case e == nil || e.refs > 0:
+		case slices.ContainsFunc(s.protected, func(b *Batch) bool { _, put := b.keys[key]; return put }):
+			spared = append(spared, key)
+		default:
 			removals = append(removals, record{key, nowhere})
 		}
 	}
+	s.garbage = spared
 	s.forget(removals)
 	s.packs.trim()
 	return nil
+}
+
+// endDoubt has the index vouch for the packs in doubt, now that nothing in them can be needed
+// and unknown.
+func (s *Store) endDoubt() {
+	for _, p := range s.packs.byID {
+		if p.doubted && !p.unsound {
+			// On a full disk it stays unmarked, and is in doubt again at the next start.
+			p.doubted, p.marked = false, p.marked || s.index.append([]record{p.mark()}) == nil
+		}
+	}
 }
 
 // retireSparsePacks closes the packs that are mostly dead to new blocks, and
@@ -85,7 +99,7 @@ func (s *Store) retireSparsePacks() map[uint32][]record {
 	defer s.writing.Unlock()
 	sparse := map[uint32][]record{}
 	for id, p := range s.packs.byID {
-		if p.staged == 0 && (p.retired || p.size-p.live > max(p.live, packSlack)) {
+		if p.staged == 0 && !p.doubted && (p.retired || p.sparse()) {
 			p.retired = true
 			sparse[id] = nil
 		}
@@ -93,9 +107,9 @@ func (s *Store) retireSparsePacks() map[uint32][]record {
 	if len(sparse) == 0 {
 		return nil
 	}
-	for key, at := range s.places {
-		if records, ok := sparse[at.pack]; ok {
-			sparse[at.pack] = append(records, record{key, at})
+	for _, e := range s.table.entries {
+		if records, ok := sparse[e.pack]; ok {
+			sparse[e.pack] = append(records, e.record)
 		}
 	}
 	return sparse
@@ -104,7 +118,7 @@ func (s *Store) retireSparsePacks() map[uint32][]record {
 // relocate copies the blocks out of a retired pack, which closing the batch
 // then finds empty and removes.
 func (s *Store) relocate(records []record) error {
-	slices.SortFunc(records, func(a, b record) int { return cmp.Compare(a.offset, b.offset) })
+	slices.SortFunc(records, byPlace)
 	b := s.Begin()
 	defer b.Close()
 	for _, r := range records {
@@ -121,8 +135,31 @@ func (s *Store) relocate(records []record) error {
 	return b.Commit()
 }
 
+// shrinkIndex rewrites the index if most of it is stale.
 func (s *Store) shrinkIndex() error {
 	s.writing.Lock()
 	defer s.writing.Unlock()
-	return s.explain("rewrite the index", s.index.shrink(s.places))
+	if s.index.records <= 2*int64(len(s.table.entries)+len(s.packs.byID))+indexSlack {
+		return nil
+	}
+	return s.explain("rewrite the index", s.rewriteIndex())
+}
+
+// rewriteIndex puts the marks last, so that an index which is cut short vouches for no pack.
+func (s *Store) rewriteIndex() error {
+	return s.index.rewrite(func(yield func(record) bool) {
+		for _, e := range s.table.entries {
+			if e.place != nowhere && !yield(e.record) {
+				return
+			}
+		}
+		for _, p := range s.packs.byID {
+			if p.marked && !p.doubted && !yield(p.mark()) {
+				return
+			}
+		}
+		if s.packs.lastID > 0 && s.packs.byID[s.packs.lastID] == nil { // so that its number is not used again
+			yield(record{place: place{pack: s.packs.lastID}})
+		}
+	})
 }

@@ -17,35 +17,56 @@ import (
 func TestCollectCompactsAPackThatIsMostlyDead(t *testing.T) {
 	s, blocks := open(t, t.TempDir()), newBlocks(4, packSlack)
 	keep(t, s, blocks...)
-	check(t, s.Collect(only(blocks[1:]...)))
-	wantPacks(t, s, 1, 4*packSlack)
-	check(t, s.Collect(only(blocks[2])))
-	wantPacks(t, s, 1, packSlack)
+	check(t, collect(s, blocks[1:]...))
+	wantPacks(t, s, 1, 4*(recordSize+packSlack))
+	check(t, collect(s, blocks[2]))
+	wantPacks(t, s, 1, recordSize+packSlack)
 
 	s = reopen(t, s)
 	wantKept(t, s, blocks[2])
-	check(t, s.Collect(only()))
+	check(t, collect(s))
 	wantPacks(t, s, 0, 0)
 }
 
 func TestCollectShrinksTheIndex(t *testing.T) {
 	s, blocks := open(t, t.TempDir()), newBlocks(indexSlack, 8)
 	keep(t, s, blocks...)
-	check(t, s.Collect(only(blocks[5])))
+	check(t, collect(s, blocks[5]))
 	keep(t, s, blocks[6])
-	if size := fileSize(t, keptPath(s, indexName)); size != 2*recordSize {
-		t.Errorf("the index has %d bytes, want two records", size)
+	if size := fileSize(t, keptPath(s, indexName)); size != 3*recordSize {
+		t.Errorf("the index has %d bytes, want two records and a mark", size)
 	}
 	wantKept(t, reopen(t, s), blocks[5:7]...)
 }
 
-func TestCollectFreesNothingIfMarkFails(t *testing.T) {
+func TestCollectFreesNothingIfCountingFails(t *testing.T) {
 	s, b, failure := open(t, t.TempDir()), newBlock(0, 100), errors.New("no")
 	keep(t, s, b)
-	if err := s.Collect(func(func(block.Key)) error { return failure }); !errors.Is(err, failure) {
+	if err := s.Collect(func() (bool, error) { return true, failure }); !errors.Is(err, failure) {
 		t.Errorf("got %v", err)
 	}
 	wantKept(t, s, b)
+}
+
+func TestDoubtFreesOnlyWhatIsAccountedFor(t *testing.T) {
+	s, blocks := open(t, t.TempDir()), newBlocks(4, 100)
+	left, dropped, added, absent := blocks[0], blocks[1], blocks[2], blocks[3]
+	keep(t, s, left, dropped)
+	s = reopen(t, s)
+	keep(t, s, added)
+	s.Ref(keysOf(blocks[1:2]))
+	s.Unref(keysOf(blocks[1:2]))
+	check(t, s.Collect(func() (bool, error) { return false, nil }))
+	wantKept(t, s, left)
+	check(t, collect(s, absent))
+	wantKept(t, s, left)
+	check(t, collect(s))
+	wantKept(t, s)
+
+	keep(t, s, added)
+	s.Doubt()
+	check(t, s.Collect(func() (bool, error) { return false, nil }))
+	wantKept(t, s, added)
 }
 
 func TestCollectSparesBatchesThatOverlapIt(t *testing.T) {
@@ -53,14 +74,14 @@ func TestCollectSparesBatchesThatOverlapIt(t *testing.T) {
 	keep(t, s, blocks[0], blocks[1], blocks[4])
 	early := s.Begin()
 	put(t, early, blocks[0], blocks[2])
-	check(t, s.Collect(func(func(block.Key)) error {
+	check(t, s.Collect(func() (bool, error) {
 		check(t, early.Commit())
 		early.Close()
 		keep(t, s, blocks[1], blocks[3])
-		return nil
+		return true, nil
 	}))
 	wantKept(t, s, blocks[:4]...)
-	check(t, s.Collect(only()))
+	check(t, collect(s))
 	wantKept(t, s)
 }
 
@@ -82,6 +103,7 @@ func TestCollectAmidReadersAndWriters(t *testing.T) {
 	}
 
 	var mu sync.Mutex
+	var counted []block.Key
 	versions := make([][]testBlock, 2)
 	var publishers, others sync.WaitGroup
 	for p := range versions {
@@ -94,10 +116,13 @@ func TestCollectAmidReadersAndWriters(t *testing.T) {
 				versions[p] = version
 				mu.Unlock()
 				b.Close()
-				report(s.Collect(func(keep func(block.Key)) error {
+				report(s.Collect(func() (bool, error) {
 					mu.Lock()
 					defer mu.Unlock()
-					return only(append(slices.Concat(versions...), pinned)...)(keep)
+					s.Unref(counted)
+					counted = keysOf(append(slices.Concat(versions...), pinned))
+					s.Ref(counted)
+					return true, nil
 				}))
 				read(version[0])
 				read(version[1])
@@ -160,8 +185,11 @@ func (m *model) Put(t *rapid.T) {
 
 func (m *model) Commit(t *rapid.T) {
 	b := m.pickBatch(t)
-	check(t, b.Commit())
-	maps.Copy(m.kept, b.put)
+	staged := len(b.staged)
+	if check(t, b.Commit()); staged > 0 {
+		maps.Copy(m.kept, m.batches[0].put)
+		maps.Copy(m.kept, m.batches[1].put)
+	}
 }
 
 func (m *model) Close(t *rapid.T) {
@@ -181,7 +209,11 @@ func (m *model) Cache(t *rapid.T) {
 
 func (m *model) Collect(t *rapid.T) {
 	marked := m.pickBlock(t)
-	check(t, m.store.Collect(only(m.pool[marked])))
+	var wanted []testBlock
+	if m.kept[marked] {
+		wanted = append(wanted, m.pool[marked])
+	}
+	check(t, collect(m.store, wanted...))
 	maps.DeleteFunc(m.kept, func(i int, _ bool) bool {
 		return i != marked && !m.batches[0].put[i] && !m.batches[1].put[i]
 	})
@@ -190,6 +222,11 @@ func (m *model) Collect(t *rapid.T) {
 func (m *model) Restart(t *rapid.T) {
 	check(t, m.store.Close())
 	m.start(t, m.store.dir)
+	var kept []testBlock
+	for i := range m.kept {
+		kept = append(kept, m.pool[i])
+	}
+	check(t, collect(m.store, kept...)) // a start keeps what was only staged, too
 }
 
 func (m *model) Check(t *rapid.T) {

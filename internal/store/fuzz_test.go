@@ -2,7 +2,6 @@ package store
 
 import (
 	"bytes"
-	"maps"
 	"math"
 	"os"
 	"path/filepath"
@@ -38,7 +37,7 @@ func FuzzOpenIndex(f *testing.F) {
 
 		s, added := open(t, dir), newBlock(9, 10)
 		sound := []testBlock{added}
-		for _, key := range slices.Collect(maps.Keys(s.places)) {
+		for _, key := range s.Unreferenced() {
 			if data, err := s.Get(key); err == nil && key != added.key {
 				if i := slices.IndexFunc(blocks, func(b testBlock) bool { return b.key == key }); i >= 0 && !bytes.Equal(data, blocks[i].data) {
 					t.Fatalf("block %d reads as %x", i, data)

@@ -6,7 +6,7 @@ import (
 	"errors"
 	"hash/crc32"
 	"io"
-	"io/fs"
+	"iter"
 	"os"
 
 	"github.com/freshet-p2p/freshet/internal/block"
@@ -40,6 +40,10 @@ type record struct {
 	place
 }
 
+// isMark reports whether r is about a pack and not a block. It says that the pack has a record
+// of each of its blocks, and that the index has those before r's offset.
+func (r record) isMark() bool { return r.key == block.Key{} }
+
 func (r record) appendTo(b []byte) []byte {
 	start := len(b)
 	b = append(b, r.key[:]...)
@@ -47,6 +51,14 @@ func (r record) appendTo(b []byte) []byte {
 	b = binary.LittleEndian.AppendUint32(b, r.offset)
 	b = binary.LittleEndian.AppendUint32(b, r.length)
 	return binary.LittleEndian.AppendUint32(b, crc32.Checksum(b[start:], castagnoli))
+}
+
+func encode(records []record) []byte {
+	b := make([]byte, 0, len(records)*recordSize)
+	for _, r := range records {
+		b = r.appendTo(b)
+	}
+	return b
 }
 
 func parseRecord(b []byte) (r record, intact bool) {
@@ -57,48 +69,57 @@ func parseRecord(b []byte) (r record, intact bool) {
 
 // index is the log of records that says which blocks are kept, and where.
 type index struct {
-	root    *os.Root
-	records int64 // whole ones in the file; the next overwrites any torn tail
+	root     *os.Root
+	readOnly bool
+	records  int64 // whole ones in the file; the next overwrites any torn tail
 }
 
-// open replays the log. It starts one only in a store with no packs, since an
-// empty index would condemn them all.
-func (x *index) open(root *os.Root, noPacks bool, replay func(record)) error {
-	x.root = root
-	flags := os.O_RDWR
-	if noPacks {
-		flags |= os.O_CREATE
+// length is how many records the file has room for.
+func (x *index) length() int {
+	info, err := x.root.Stat(indexName)
+	if err != nil {
+		return 0
 	}
-	f, err := root.OpenFile(indexName, flags, fileMode)
-	if errors.Is(err, fs.ErrNotExist) {
-		return errors.New("kept/index is missing; restore it, or move the folder away and publish and pin again")
-	} else if err != nil {
-		return err
+	return int(min(info.Size()/recordSize, 1<<24))
+}
+
+// replay applies the intact records in order, and counts the others.
+func (x *index) replay(apply func(record)) (damaged int, err error) {
+	flags := os.O_RDWR
+	if x.readOnly {
+		flags = os.O_RDONLY
+	}
+	f, err := x.root.OpenFile(indexName, flags, fileMode)
+	if err != nil {
+		return 0, err
 	}
 	defer f.Close()
-	_ = root.Remove(newIndexName) // left by a crash, if it is there
-
-	in, b := bufio.NewReaderSize(f, 64<<10), make([]byte, recordSize)
-	for ; ; x.records++ {
-		if _, err := io.ReadFull(in, b); errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
-			return disk.Sync(f)
-		} else if err != nil {
-			return err
+	for chunk := make([]byte, 1024*recordSize); ; {
+		n, err := io.ReadFull(f, chunk)
+		for b := chunk[:n]; len(b) >= recordSize; b = b[recordSize:] {
+			x.records++
+			if r, intact := parseRecord(b); intact {
+				apply(r)
+			} else {
+				damaged++
+			}
 		}
-		if r, intact := parseRecord(b); intact {
-			replay(r)
+		switch {
+		case err == nil:
+		case !errors.Is(err, io.EOF) && !errors.Is(err, io.ErrUnexpectedEOF):
+			return damaged + 1, nil // the packs have the rest
+		case x.readOnly:
+			return damaged, nil
+		default:
+			return damaged, disk.Sync(f)
 		}
 	}
 }
 
 // append adds records durably. If it fails, it takes back what it wrote.
 func (x *index) append(records []record) error {
-	if len(records) == 0 {
+	if len(records) == 0 || x.readOnly {
 		return nil
-	}
-	b := make([]byte, 0, len(records)*recordSize)
-	for _, r := range records {
-		b = r.appendTo(b)
 	}
 	f, err := x.root.OpenFile(indexName, os.O_WRONLY, 0)
 	if err != nil {
@@ -107,7 +128,7 @@ func (x *index) append(records []record) error {
 	defer f.Close()
 
 	end := x.records * recordSize
-	if _, err = f.WriteAt(b, end); err == nil {
+	if _, err = f.WriteAt(encode(records), end); err == nil {
 		err = disk.Sync(f)
 	}
 	if err != nil {
@@ -119,12 +140,9 @@ func (x *index) append(records []record) error {
 	return nil
 }
 
-// shrink rewrites the log as just these places, if most of it is stale.
-func (x *index) shrink(places map[block.Key]place) error {
-	if x.records <= 2*int64(len(places))+indexSlack {
-		return nil
-	}
-	err := x.writeNew(places)
+// rewrite replaces the log with these records.
+func (x *index) rewrite(records iter.Seq[record]) error {
+	count, err := x.writeNew(records)
 	if err == nil {
 		err = x.root.Rename(newIndexName, indexName)
 	}
@@ -132,24 +150,25 @@ func (x *index) shrink(places map[block.Key]place) error {
 		_ = x.root.Remove(newIndexName)
 		return err
 	}
-	x.records = int64(len(places))
+	x.records = count
 	return disk.SyncFolder(x.root.Name())
 }
 
-func (x *index) writeNew(places map[block.Key]place) error {
+func (x *index) writeNew(records iter.Seq[record]) (count int64, err error) {
 	f, err := x.root.OpenFile(newIndexName, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, fileMode)
 	if err != nil {
-		return err
+		return 0, err
 	}
 	defer f.Close()
 	out := bufio.NewWriterSize(f, 64<<10)
-	for key, at := range places {
-		if _, err := out.Write(record{key, at}.appendTo(out.AvailableBuffer())); err != nil {
-			return err
+	for r := range records {
+		if _, err := out.Write(r.appendTo(out.AvailableBuffer())); err != nil {
+			return 0, err
 		}
+		count++
 	}
 	if err := out.Flush(); err != nil {
-		return err
+		return 0, err
 	}
-	return disk.Sync(f)
+	return count, disk.Sync(f)
 }

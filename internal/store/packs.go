@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/freshet-p2p/freshet/internal/block"
 	"github.com/freshet-p2p/freshet/internal/disk"
 )
 
@@ -18,19 +19,35 @@ const (
 	packSize = 256 << 20
 	// writeBackSize is how much is written before the disk is told to start on it.
 	writeBackSize = 4 << 20
+	// A block of up to copiedSize is copied behind its record, which is quicker than two writes.
+	copiedSize = 32 << 10
 )
 
-// pack is a file of blocks laid end to end. Only the index can tell them apart.
+// pack is a file of blocks, each behind its record. A pack of format 1 has its records at the end.
 type pack struct {
 	id     uint32
 	size   int64 // of the file
-	end    int64 // of the last block that was ever committed to it
+	end    int64 // of what was ever committed to it, which is never written over
 	blocks int   // how many kept blocks are in it
 	live   int64 // and their total length
 	staged int   // how many blocks in it await a Commit
 
-	retired bool  // nothing more may be added
+	framed bool // it starts with a record
+	marked bool // the index has a mark for it
+	// doubted is set while it may hold a block that is needed and not known. It then stays as it
+	// is. If it is unsound, that lasts for the whole run.
+	doubted, unsound bool
+
+	retired bool  // it is to be compacted
 	failure error // of a sync, after which the staged blocks may be gone
+}
+
+func (p *pack) mark() record { return record{place: place{pack: p.id, offset: uint32(p.end)}} }
+
+// sparse reports whether so much of it is dead that the rest is worth a copy.
+func (p *pack) sparse() bool {
+	used := p.live + recordSize*int64(p.blocks)
+	return p.size-used > max(used, packSlack)
 }
 
 func packName(id uint32) string { return fmt.Sprintf("%08x.pack", id) }
@@ -58,6 +75,7 @@ type packs struct {
 	active  *pack // being appended to, or nil; the others are synced
 	file    *os.File
 	started int64 // how much of it the disk has been told to write
+	buffer  []byte
 }
 
 func (ps *packs) open(root *os.Root) error {
@@ -76,7 +94,10 @@ func (ps *packs) open(root *os.Root) error {
 		if err != nil {
 			return err
 		}
-		ps.byID[id] = &pack{id: id, size: info.Size()}
+		first := make([]byte, recordSize)
+		_ = readPack(root, place{pack: id}, first)
+		r, intact := parseRecord(first)
+		ps.byID[id] = &pack{id: id, size: min(info.Size(), math.MaxUint32), framed: intact && r.pack == id}
 		ps.reserve(id)
 	}
 	return nil
@@ -95,12 +116,6 @@ func (ps *packs) avoid(at place) {
 	}
 }
 
-// covers reports whether a place exists on disk.
-func (ps *packs) covers(at place) bool {
-	p := ps.byID[at.pack]
-	return p != nil && at.end() <= p.size
-}
-
 // move accounts for a kept block's change of place. Either may be nowhere.
 func (ps *packs) move(from, to place) {
 	if p := ps.byID[from.pack]; p != nil {
@@ -115,15 +130,21 @@ func (ps *packs) move(from, to place) {
 }
 
 // append writes a block, whose pack then stays until it is unstaged.
-func (ps *packs) append(data []byte) (place, error) {
+func (ps *packs) append(key block.Key, data []byte) (place, error) {
 	if ps.active == nil || !ps.hasRoom(ps.active) {
 		if err := ps.advance(); err != nil {
 			return nowhere, err
 		}
 	}
 	p := ps.active
-	at := place{pack: p.id, offset: uint32(p.size), length: uint32(len(data))}
+	start, at := p.size, place{pack: p.id, offset: uint32(p.size + recordSize), length: uint32(len(data))}
 	p.size = at.end() // even if the write fails, so that trim takes back any part of it
+	if ps.buffer = (record{key, at}).appendTo(ps.buffer[:0]); len(data) <= copiedSize {
+		ps.buffer, data = append(ps.buffer, data...), nil
+	}
+	if _, err := ps.file.WriteAt(ps.buffer, start); err != nil {
+		return nowhere, err
+	}
 	if _, err := ps.file.WriteAt(data, int64(at.offset)); err != nil {
 		return nowhere, err
 	}
@@ -131,16 +152,38 @@ func (ps *packs) append(data []byte) (place, error) {
 	return at, nil
 }
 
+// describe adds records of blocks that are in a pack already, and syncs it.
+func (ps *packs) describe(p *pack, records []record) error {
+	f, err := ps.root.OpenFile(packName(p.id), os.O_WRONLY, 0)
+	if err != nil {
+		return err
+	}
+	defer f.Close()
+	if p.retired { // it is short, and must not grow over the places that it lacks
+		records = nil
+	}
+	b := encode(records)
+	if _, err := f.WriteAt(b, p.size); err != nil {
+		_ = f.Truncate(p.size)
+		return err
+	}
+	p.size += int64(len(b))
+	p.end = p.size
+	return disk.Sync(f)
+}
+
 func (ps *packs) unstage(at place) { ps.byID[at.pack].staged-- }
 
-func (ps *packs) hasRoom(p *pack) bool { return !p.retired && p.size < ps.limit }
+func (ps *packs) hasRoom(p *pack) bool {
+	return p.framed && !p.doubted && !p.retired && p.size < ps.limit
+}
 
 // advance makes the oldest pack with room the active one, or else a new pack.
 func (ps *packs) advance() error {
 	ps.sync()
 	ps.release()
 
-	next := &pack{id: ps.lastID + 1}
+	next := &pack{id: ps.lastID + 1, framed: true}
 	for _, p := range ps.byID {
 		if ps.hasRoom(p) && p.id < next.id {
 			next = p
@@ -193,7 +236,7 @@ func (ps *packs) release() {
 // block, and tails that were never committed. What fails is tried next time.
 func (ps *packs) trim() {
 	for id, p := range ps.byID {
-		if p.staged > 0 || p.blocks > 0 && p.size == p.end {
+		if p.staged > 0 || p.doubted || p.blocks > 0 && p.size == p.end {
 			continue
 		}
 		if p == ps.active {

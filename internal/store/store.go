@@ -1,9 +1,9 @@
 // Package store holds blocks on disk, by the SHA-256 of their bytes.
 //
-// A kept block is durable: it is written through a [Batch] into a pack file,
-// and stays until [Store.Collect] frees it. A cached block is a file of its
-// own, never synced, which stays until its owner evicts it. Every read is
-// verified, and a crash at any moment leaves nothing to repair.
+// A kept block is durable: it is written through a [Batch] into a pack file, and stays until
+// nothing refers to it and [Store.Collect] frees it. The index and the packs each say where it
+// is, so either can be mended from the other. A cached block is a file of its own, never synced,
+// which stays until its owner evicts it. Every read is verified.
 // docs/formats.md describes the files.
 package store
 
@@ -14,12 +14,10 @@ import (
 	"io"
 	"io/fs"
 	"os"
-	"path/filepath"
 	"sync"
 	"syscall"
 
 	"github.com/freshet-p2p/freshet/internal/block"
-	"github.com/freshet-p2p/freshet/internal/disk"
 	"github.com/freshet-p2p/freshet/internal/mend"
 )
 
@@ -56,58 +54,24 @@ type Store struct {
 	protected []*Batch            // those open at any time during this Collect; nil outside one
 	closed    bool
 	watcher   func(key block.Key, kept bool)
+	// garbage is the blocks that have had no reference at some time since the last Collect.
+	garbage []block.Key
+	// accounted is set once the blocks that an earlier run left have been told from garbage.
+	accounted bool
+
+	// What opening found, until Findings has weighed it.
+	findings  []string
+	unindexed []block.Key
+	lost      map[block.Key]uint32
 
 	// A change to the fields below needs both writing and mu, so a look at them
-	// needs either. mu is only ever held for one operation on the map.
-	mu        sync.RWMutex
-	places    map[block.Key]place
-	staged    map[block.Key]place // written by an open batch, and not yet committed
-	keptBytes int64
-}
-
-// Open opens the store in dir, or starts one there. The caller sees to it that
-// no other process has it open.
-func Open(dir string) (*Store, error) {
-	s := &Store{dir: dir, damage: make(chan struct{}, 1), batches: map[*Batch]struct{}{}, places: map[block.Key]place{}, staged: map[block.Key]place{}}
-	if err := s.open(); err != nil {
-		s.closeFolders()
-		return nil, s.explain("open blocks", err)
-	}
-	return s, nil
-}
-
-func (s *Store) open() (err error) {
-	if s.kept, err = openFolder(filepath.Join(s.dir, "kept")); err != nil {
-		return err
-	}
-	if s.cached, err = openFolder(filepath.Join(s.dir, "cached")); err != nil {
-		return err
-	}
-	if err := s.clearPartial(); err != nil {
-		return err
-	}
-	if err := s.packs.open(s.kept); err != nil {
-		return err
-	}
-	err = s.index.open(s.kept, len(s.packs.byID) == 0, func(r record) {
-		if !s.packs.covers(r.place) {
-			s.packs.avoid(r.place)
-			r.place = nowhere
-		}
-		s.apply(r)
-	})
-	if err != nil {
-		return err
-	}
-	// The last run may have died between a write and its sync. What is loaded
-	// here counts as durable from now on, so make it so.
-	for _, dir := range []string{s.kept.Name(), s.dir, filepath.Dir(s.dir)} {
-		if err := disk.SyncFolder(dir); err != nil {
-			return err
-		}
-	}
-	s.packs.trim()
-	return nil
+	// needs either. mu is never held across disk I/O.
+	mu             sync.RWMutex
+	table          table
+	staged         map[block.Key]place // written by an open batch, and not yet committed
+	keptBytes      int64
+	missing        map[block.Key]struct{}
+	missingChanges uint64
 }
 
 // Close releases the store. Whatever was not committed is dropped.
@@ -152,8 +116,10 @@ func (s *Store) Watch(changed func(key block.Key, kept bool)) {
 	s.writing.Lock()
 	defer s.writing.Unlock()
 	s.watcher = changed
-	for key := range s.places {
-		changed(key, true)
+	for i := range s.table.entries {
+		if e := &s.table.entries[i]; e.place != nowhere {
+			changed(e.key, true)
+		}
 	}
 }
 
@@ -167,7 +133,7 @@ func (s *Store) KeptBytes() int64 {
 func (s *Store) find(key block.Key) place {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
-	return s.places[key]
+	return s.table.place(key)
 }
 
 func (s *Store) getKept(key block.Key, buffer []byte) ([]byte, error) {
@@ -199,15 +165,19 @@ func (s *Store) getKept(key block.Key, buffer []byte) ([]byte, error) {
 func (s *Store) drop(key block.Key, at place) bool {
 	s.writing.Lock()
 	defer s.writing.Unlock()
-	if s.places[key] != at {
+	if s.table.place(key) != at {
 		return false
 	}
 	s.forget([]record{{key, nowhere}})
+	s.signalDamage()
+	return true
+}
+
+func (s *Store) signalDamage() {
 	select {
 	case s.damage <- struct{}{}:
 	default:
 	}
-	return true
 }
 
 // Damaged signals that kept blocks were found damaged, and are no longer kept.
@@ -224,21 +194,23 @@ func (s *Store) forget(removals []record) {
 }
 
 // apply brings memory into line with one record of the index.
-func (s *Store) apply(r record) {
-	old := s.places[r.key]
-	s.packs.move(old, r.place)
-	if s.watcher != nil && (old == nowhere) != (r.place == nowhere) {
+func (s *Store) apply(r record) (old place) {
+	s.mu.Lock()
+	e := s.table.insert(r.key)
+	old, e.place = e.place, r.place
+	s.keptBytes += int64(r.length) - int64(old.length)
+	cameOrWent := (old == nowhere) != (r.place == nowhere)
+	if e.refs > 0 && cameOrWent {
+		s.setMissing(r.key, r.place == nowhere)
+	} else if e.refs == 0 && r.place == nowhere {
+		s.table.remove(r.key)
+	}
+	s.mu.Unlock()
+
+	if s.packs.move(old, r.place); s.watcher != nil && cameOrWent {
 		s.watcher(r.key, old == nowhere)
 	}
-
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.keptBytes += int64(r.length) - int64(old.length)
-	if r.place == nowhere {
-		delete(s.places, r.key)
-	} else {
-		s.places[r.key] = r.place
-	}
+	return old
 }
 
 func damaged(key block.Key) error {
@@ -270,11 +242,4 @@ func (s *Store) explain(doing string, err error) error {
 func (s *Store) KeptLength(key block.Key) (length int64, kept bool) {
 	p := s.find(key)
 	return int64(p.length), p != nowhere
-}
-
-func openFolder(dir string) (*os.Root, error) {
-	if err := os.MkdirAll(dir, folderMode); err != nil {
-		return nil, err
-	}
-	return os.OpenRoot(dir)
 }

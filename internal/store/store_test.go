@@ -23,6 +23,9 @@ type failer interface {
 	Fatalf(format string, args ...any)
 }
 
+// framed is what a block of 100 bytes takes of a pack.
+const framed = recordSize + 100
+
 type testBlock struct {
 	key  block.Key
 	data []byte
@@ -79,13 +82,20 @@ func keep(t failer, s *Store, blocks ...testBlock) {
 	check(t, b.Commit())
 }
 
-func only(blocks ...testBlock) func(func(block.Key)) error {
-	return func(keep func(block.Key)) error {
-		for _, b := range blocks {
-			keep(b.key)
-		}
-		return nil
+// collect frees all but these blocks, as far as the store allows.
+func collect(s *Store, blocks ...testBlock) error {
+	defer s.Unref(keysOf(blocks))
+	return s.Collect(func() (bool, error) {
+		s.Ref(keysOf(blocks))
+		return true, nil
+	})
+}
+
+func keysOf(blocks []testBlock) (keys []block.Key) {
+	for _, b := range blocks {
+		keys = append(keys, b.key)
 	}
+	return keys
 }
 
 // wantKept checks that s keeps these blocks and no other.
@@ -98,8 +108,8 @@ func wantKept(t failer, s *Store, blocks ...testBlock) {
 		}
 		total += int64(len(b.data))
 	}
-	if s.KeptBytes() != total || len(s.places) != len(blocks) {
-		t.Fatalf("keeps %d bytes in %d blocks, want %d in %d", s.KeptBytes(), len(s.places), total, len(blocks))
+	if s.KeptBytes() != total || len(s.table.entries)-len(s.missing) != len(blocks) {
+		t.Fatalf("keeps %d bytes in %d blocks, want %d in %d", s.KeptBytes(), len(s.table.entries), total, len(blocks))
 	}
 }
 
@@ -139,59 +149,31 @@ func TestSmallBatchesShareOnePack(t *testing.T) {
 		s = reopen(t, s)
 	}
 	wantKept(t, s, blocks...)
-	wantPacks(t, s, 1, 400)
+	wantPacks(t, s, 1, 400+5*recordSize)
 }
 
 func TestUncommittedBlocksGiveBackTheirSpace(t *testing.T) {
 	s, blocks := open(t, t.TempDir()), newBlocks(10, 100)
-	s.packs.limit = 300
+	s.packs.limit = 3 * framed
 	keep(t, s, blocks[0])
 
 	b := s.Begin()
 	put(t, b, blocks[1:]...)
-	wantPacks(t, s, 4, 1000)
+	wantPacks(t, s, 4, 10*framed)
 	b.Close()
-	wantPacks(t, s, 1, 100)
+	wantPacks(t, s, 1, framed)
 	if err := b.Commit(); !errors.Is(err, errBatchClosed) {
 		t.Errorf("a late Commit gave %v", err)
 	}
 
 	put(t, s.Begin(), blocks[1:]...)
 	s = reopen(t, s)
-	wantPacks(t, s, 1, 100)
+	check(t, collect(s, blocks[0]))
+	wantPacks(t, s, 1, 3*framed) // too little of it is dead to be worth a copy
 	wantKept(t, s, blocks[0])
-}
-
-func TestTornIndex(t *testing.T) {
-	blocks := newBlocks(4, 100)
-	for _, length := range []int{recordSize, recordSize + 1, 2*recordSize - 1, 2 * recordSize, 3*recordSize - 1} {
-		s := open(t, t.TempDir())
-		keep(t, s, blocks[0])
-		keep(t, s, blocks[1:3]...)
-		check(t, os.Truncate(keptPath(s, indexName), int64(length)))
-
-		s = reopen(t, s)
-		keep(t, s, blocks[3])
-		wantKept(t, reopen(t, s), append([]testBlock{blocks[3]}, blocks[:length/recordSize]...)...)
+	if findings := s.Findings(); len(findings) > 0 {
+		t.Errorf("a crash was taken for damage: %q", findings)
 	}
-}
-
-func TestDamagedRecordCostsOneBlock(t *testing.T) {
-	s, blocks := open(t, t.TempDir()), newBlocks(3, 100)
-	keep(t, s, blocks...)
-	flipBit(t, keptPath(s, indexName), recordSize+40)
-	wantKept(t, reopen(t, s), blocks[0], blocks[2])
-}
-
-func TestMissingIndexDestroysNothing(t *testing.T) {
-	s := open(t, t.TempDir())
-	keep(t, s, newBlock(0, 100))
-	check(t, s.Close())
-	check(t, os.Remove(keptPath(s, indexName)))
-	if _, err := Open(s.dir); err == nil || !strings.Contains(err.Error(), "index is missing") {
-		t.Errorf("got %v", err)
-	}
-	wantPacks(t, s, 1, 100)
 }
 
 func TestRotIsNeverServed(t *testing.T) {
@@ -199,9 +181,9 @@ func TestRotIsNeverServed(t *testing.T) {
 	sound, flipped, healed, cut, cached := blocks[0], blocks[1], blocks[2], blocks[3], blocks[4]
 	keep(t, s, sound, flipped, healed, cut)
 	check(t, s.Cache(cached.key, cached.data))
-	flipBit(t, keptPath(s, packName(1)), 150)
-	flipBit(t, keptPath(s, packName(1)), 250)
-	check(t, os.Truncate(keptPath(s, packName(1)), 350))
+	flipBit(t, keptPath(s, packName(1)), 2*framed-1)
+	flipBit(t, keptPath(s, packName(1)), 3*framed-1)
+	check(t, os.Truncate(keptPath(s, packName(1)), 4*framed-1))
 	flipBit(t, filepath.Join(s.dir, "cached", cachedName(cached.key)), 0)
 
 	for _, b := range []testBlock{flipped, cut, cached} {
@@ -227,7 +209,7 @@ func TestFailedWriteLosesNothing(t *testing.T) {
 	b.Close()
 	keep(t, s, blocks[1])
 	wantKept(t, reopen(t, s), blocks...)
-	wantPacks(t, s, 1, 200)
+	wantPacks(t, s, 1, 2*framed)
 
 	if err := s.explain("keep a block", syscall.ENOSPC); !strings.Contains(err.Error(), "free some space") {
 		t.Errorf("a full disk reads %q", err)
@@ -297,7 +279,7 @@ func BenchmarkKeep(b *testing.B) {
 			for b.Loop() {
 				keep(b, s, blocks...)
 				b.StopTimer()
-				check(b, s.Collect(only()))
+				check(b, collect(s))
 				b.StartTimer()
 			}
 		})
