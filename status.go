@@ -60,8 +60,19 @@ type Status struct {
 	Names []NameStatus `json:"names"`
 	// Pins are references, in the form that [Node.Unpin] takes.
 	Pins []string `json:"pins"`
+	// Damaged is what should be kept whole and is not. The node fetches what it lacks from peers.
+	Damaged []Damage `json:"damaged"`
 	// Rollouts are up to 64, newest first.
 	Rollouts []Rollout `json:"rollouts"`
+}
+
+// Damage is a version or pin of which some block is lost, or cannot be read.
+type Damage struct {
+	// Reason is why it is kept: "published", "pinned", or "held" for another publisher.
+	Reason  string `json:"reason"`
+	Ref     string `json:"ref"`
+	Version uint64 `json:"version,omitempty"`
+	CID     string `json:"cid"`
 }
 
 // PeerStatus is a peer that a node is connected to.
@@ -125,13 +136,16 @@ func (n *Node) Status(ctx context.Context) (Status, error) {
 		BlocksSent: traffic.BlocksSent, BlocksReceived: traffic.BlocksReceived,
 		MessagesSent: traffic.MessagesSent, MessagesReceived: traffic.MessagesReceived,
 		Rejected: traffic.Rejected, Goroutines: runtime.NumGoroutine(), HeapBytes: liveHeap(),
-		Names: []NameStatus{}, Pins: e.Retained.Pins, Rollouts: []Rollout{},
+		Names: []NameStatus{}, Pins: e.Retained.Pins, Damaged: []Damage{}, Rollouts: []Rollout{},
 	}
 	for _, member := range e.Members[:min(len(e.Members), maxListedPeers)] {
 		s.Connected = append(s.Connected, PeerStatus{member.ID.String(), colorOf(member.ID, tables.Colors)})
 	}
 	for _, name := range e.Names {
 		s.Names = append(s.Names, NameStatus(name))
+	}
+	for _, d := range e.Retained.Damage {
+		s.Damaged = append(s.Damaged, Damage{string(d.Reason), d.Ref, d.Version, d.Root.String()})
 	}
 	for _, r := range e.Rollouts {
 		s.Rollouts = append(s.Rollouts, asRollout(r))

@@ -27,6 +27,7 @@ func (a *app) statusCommand() *cobra.Command {
 			}
 			s.Listen, s.Names, s.Pins = orEmpty(s.Listen), orEmpty(s.Names), orEmpty(s.Pins)
 			s.Connected, s.Rollouts = orEmpty(s.Connected), orEmpty(s.Rollouts)
+			s.Damaged = orEmpty(s.Damaged)
 			for i, r := range s.Rollouts {
 				s.Rollouts[i].Neighbours = orEmpty(r.Neighbours)
 			}
@@ -52,6 +53,7 @@ func describeStatus(w io.Writer, s freshet.Status) {
 	for _, pin := range s.Pins {
 		fmt.Fprintf(w, "Pin\t%s\n", term.Escape(pin))
 	}
+	describeDamage(w, s.Damaged)
 	if len(s.Names) > 0 {
 		fmt.Fprint(w, "\nNAME\tLABEL\tVERSION\tDEPTH\tCHILDREN\tCOPIES\n")
 	}
@@ -68,6 +70,16 @@ func describeStatus(w io.Writer, s freshet.Status) {
 		}
 	}
 	describeRollouts(w, s.Rollouts)
+}
+
+func describeDamage(w io.Writer, damaged []freshet.Damage) {
+	for _, d := range damaged {
+		version := ""
+		if d.Version > 0 {
+			version = fmt.Sprintf(", version %d", d.Version)
+		}
+		fmt.Fprintf(w, "Damaged\t%s%s (%s)\n", term.Escape(d.Ref), version, d.Reason)
+	}
 }
 
 func describeRollouts(w io.Writer, rollouts []freshet.Rollout) {

@@ -51,6 +51,7 @@ func (s series) describe(node freshet.Status) {
 	gauge("held_bytes", "Copies held for other publishers.", node.HeldBytes)
 	gauge("hold_limit_bytes", "The most that may be held for other publishers.", node.HoldLimit)
 	gauge("pins", "Pinned references.", int64(len(node.Pins)))
+	gauge("damaged", "Kept versions and pins of which some block is lost.", int64(len(node.Damaged)))
 	counter("sent_bytes_total", "Bytes sent to peers.", node.BytesSent)
 	counter("sent_blocks_total", "Blocks sent to peers.", node.BlocksSent)
 	counter("sent_messages_total", "Protocol messages sent to peers.", node.MessagesSent)

@@ -90,17 +90,3 @@ func appendUsualLinks(refs []Ref, data []byte) (_ []Ref, ok bool) {
 	}
 	return refs, true
 }
-
-// Readings returns the ways in which a block of unknown codec has links or is UnixFS, and last
-// the way in which any block can be read: as a leaf.
-func Readings(key block.Key, data []byte) (refs []Ref) {
-	for _, as := range []reading{asProtobuf, asCBOR, asJSON} {
-		r := Ref{key, as}
-		if links, err := r.AppendLinks(nil, data); err == nil && len(links) > 0 {
-			refs = append(refs, r)
-		} else if _, err := decode(r.CID(), data); err == nil {
-			refs = append(refs, r)
-		}
-	}
-	return append(refs, LeafRef(key))
-}

@@ -183,23 +183,26 @@ func (s *survey) damage() string {
 	return s.lost
 }
 
-// Inspect lists what is wrong with a home's own files, whether or not [Open] can heal it.
-// It changes nothing, and fails if dir is no home or a node is running there.
-func Inspect(dir string) (problems []string, err error) {
+// OpenReadOnly lists what is wrong with a home's own files, whether or not [Open] can heal it,
+// and changes nothing. The home is nil if Open would refuse it. It fails if dir is no home, or
+// a node is running there.
+func OpenReadOnly(dir string) (_ *Home, problems []string, err error) {
 	h, err := locate(dir)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	defer h.Close()
 	s, err := h.survey(os.O_RDONLY)
-	if err != nil {
-		return nil, err
+	switch {
+	case err != nil:
+	case s.isNew && !h.has(formatFile):
+		err = fmt.Errorf("there is no freshet home in %q; %w", h.dir, mend.OtherHome)
+	case s.damage() != "":
+		problems = append(s.problems, s.damage())
+	default:
+		h.state.Store(s.state)
+		h.closed = true // to changes
+		return h, s.problems, nil
 	}
-	if s.isNew && !h.has(formatFile) {
-		return nil, fmt.Errorf("there is no freshet home in %q; %w", h.dir, mend.OtherHome)
-	}
-	if damage := s.damage(); damage != "" {
-		return append(s.problems, damage), nil
-	}
-	return s.problems, nil
+	_ = h.Close() // it has written nothing
+	return nil, problems, err
 }

@@ -103,6 +103,7 @@ function showFacts(node, pins) {
   show("facts",
     fact("Kept", `${size(node.kept_bytes)} published, pinned or held`),
     pins && fact("Pins", lines(node.pins), pins > node.pins.length && `and ${number(pins - node.pins.length)} more`),
+    node.damaged?.length && fact("Damaged", html("span.warn", {}, `${count(node.damaged.length, "tree")} with lost blocks; freshet status lists them`)),
     fact("ID", lines([node.peer])),
     fact("Router", node.router, node.colors && [", with colour ", chip(node.color, node.colors)]),
     fact("Listens on", node.listen?.length ? lines(node.listen) : "nothing"),
