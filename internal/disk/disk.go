@@ -6,10 +6,21 @@ import (
 	"errors"
 	"os"
 	"runtime"
+	"sync/atomic"
 )
 
+// OnSync, if set, is told of each file and folder that has been synced. It is for tests that
+// cut the power.
+var OnSync atomic.Pointer[func(*os.File)]
+
 // Sync makes a file's bytes durable. Every sync in a home goes through this package.
-func Sync(f *os.File) error { return f.Sync() }
+func Sync(f *os.File) error {
+	err := f.Sync()
+	if observe := OnSync.Load(); observe != nil && err == nil {
+		(*observe)(f)
+	}
+	return err
+}
 
 // SyncFolder makes the names in dir durable.
 func SyncFolder(dir string) error {
