@@ -75,15 +75,16 @@ func (h *Home) survey(flag int) (s *survey, err error) {
 	if !isEvident {
 		return nil, h.foreign()
 	}
-	if string(s.format) != formatText && !isMigrating(s, second) {
+	if string(s.format) != formatText && !isUnsettled(s, second) {
 		s.problems = append(s.problems, fmt.Sprintf("the file %q does not give the home's format", formatFile))
 	}
 	return s, nil
 }
 
-// isMigrating reports whether a migration was cut short after it had written the second copy.
-func isMigrating(s *survey, second *logFile) bool {
-	return second.generation == 1 && isBolt(s.files[0])
+// isUnsettled reports whether a migration or a first start was cut short after it had
+// written the second copy.
+func isUnsettled(s *survey, second *logFile) bool {
+	return second.generation == 1 && (isBolt(s.files[0]) || second.length == 0 && isBlank(s.files[0]))
 }
 
 // choose takes the newer of the whole copies, unless the other shows that it is not the latest.
@@ -122,9 +123,8 @@ func (h *Home) choose(s *survey) {
 	if other.whole && other.generation == good.generation {
 		return
 	}
-	isCutShort := other.whole && rest == 1 && other.generation+1 == good.generation || // a change
-		isMigrating(s, h.logs[1]) ||
-		good.generation == 1 && good.length == 0 && isBlank(s.files[rest]) // the first start
+	// A kill between the two headers leaves the second copy one change behind, which is no damage.
+	isCutShort := other.whole && rest == 1 && other.generation+1 == good.generation || isUnsettled(s, h.logs[1])
 	if other.whole {
 		fault = "is older than " + goodName
 	}
