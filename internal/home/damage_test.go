@@ -27,17 +27,17 @@ func wantHealed(t *testing.T, all files, name, want string) {
 	t.Helper()
 	dir := all.home(t)
 	before := filesIn(t, dir)
-	problems, err := Inspect(dir)
+	problems, err := inspect(dir)
 	check(t, err)
 	if !reflect.DeepEqual(before, filesIn(t, dir)) {
-		t.Fatal("Inspect changed the home")
+		t.Fatal("OpenReadOnly changed the home")
 	}
 	h := mustOpen(t, dir)
 	if contents(h) != want || len(problems) != 1 || !strings.Contains(problems[0], name) || !reflect.DeepEqual(problems, h.Healed()) {
 		t.Fatalf("%s: found %q, healed %q, same entries: %v", name, problems, h.Healed(), contents(h) == want)
 	}
 	check(t, h.Close())
-	if problems, err := Inspect(dir); err != nil || problems != nil {
+	if problems, err := inspect(dir); err != nil || problems != nil {
 		t.Fatalf("%s: still %q, %v", name, problems, err)
 	}
 }
@@ -49,8 +49,8 @@ func wantRefused(t *testing.T, dir string) {
 	if !errors.Is(err, ErrDamaged) || !errors.Is(err, mend.Repair) || !strings.Contains(err.Error(), stateFile) || strings.Contains(err.Error(), "\n") {
 		t.Fatalf("got %v", err)
 	}
-	if problems, err := Inspect(dir); err != nil || len(problems) == 0 {
-		t.Fatalf("Inspect gave %q, %v", problems, err)
+	if problems, err := inspect(dir); err != nil || len(problems) == 0 {
+		t.Fatalf("OpenReadOnly gave %q, %v", problems, err)
 	}
 	if !reflect.DeepEqual(before, filesIn(t, dir)) {
 		t.Fatal("a home that was refused has changed")

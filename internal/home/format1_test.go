@@ -64,7 +64,7 @@ func TestMigrationResumesFromAnyStep(t *testing.T) {
 		h := mustOpen(t, files{copyFile: step[0], formatFile: step[1], stateFile: step[2]}.home(t))
 		check(t, h.Close())
 		const halfWritten = 6 // it cannot be told from damage
-		if problems, err := Inspect(h.dir); contents(h) != want || h.Healed() != nil && i != halfWritten || problems != nil || err != nil {
+		if problems, err := inspect(h.dir); contents(h) != want || h.Healed() != nil && i != halfWritten || problems != nil || err != nil {
 			t.Errorf("step %d healed %q, and left %q, %v", i, h.Healed(), problems, err)
 		}
 	}

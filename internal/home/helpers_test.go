@@ -35,6 +35,14 @@ func mustOpen(t testing.TB, dir string) *Home {
 	return h
 }
 
+func inspect(dir string) (problems []string, err error) {
+	h, problems, err := OpenReadOnly(dir)
+	if h != nil {
+		err = h.Close()
+	}
+	return problems, err
+}
+
 func keyOf(i int) crypto.PrivKey {
 	seed := sha256.Sum256(fmt.Append(nil, i))
 	key, _, _ := crypto.GenerateEd25519Key(bytes.NewReader(seed[:]))

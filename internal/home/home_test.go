@@ -43,10 +43,10 @@ func TestHomeHasOneNodeAtATime(t *testing.T) {
 	}
 }
 
-func TestInspectMakesNoHome(t *testing.T) {
+func TestOpenReadOnlyMakesNoHome(t *testing.T) {
 	dir := t.TempDir()
 	for _, path := range []string{dir, filepath.Join(dir, "absent")} {
-		if _, err := Inspect(path); err == nil || len(filesIn(t, dir)) > 0 {
+		if _, err := inspect(path); err == nil || len(filesIn(t, dir)) > 0 {
 			t.Errorf("%s gave %v", path, err)
 		}
 	}

@@ -197,7 +197,8 @@ func OpenReadOnly(dir string) (_ *Home, problems []string, err error) {
 	case s.isNew && !h.has(formatFile):
 		err = fmt.Errorf("there is no freshet home in %q; %w", h.dir, mend.OtherHome)
 	case s.damage() != "":
-		problems = append(s.problems, s.damage())
+		problems = s.problems
+		problems = append(problems, s.damage())
 	default:
 		h.state.Store(s.state)
 		h.closed = true // to changes
