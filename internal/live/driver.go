@@ -65,6 +65,7 @@ type Driver struct {
 
 	serving  serving
 	touches  touches
+	kept     keptChanges
 	reads    reads
 	cache    diskCache
 	recent   recentBlocks
@@ -96,6 +97,8 @@ func Start(cfg Config) (*Driver, error) {
 		transfers: map[overlay.TransferID]context.CancelFunc{},
 	}
 	d.reloadCache()
+	d.kept.pending = make(chan struct{}, 1)
+	cfg.Store.Watch(d.kept.note)
 
 	cfg.Mesh.Kinds, cfg.Mesh.Handler = kinds, handler{d}
 	if d.Mesh, err = mesh.Start(cfg.Mesh); err != nil {
@@ -103,6 +106,7 @@ func Start(cfg Config) (*Driver, error) {
 		return nil, err
 	}
 	d.workers.Go(d.run)
+	d.workers.Go(d.watchKept)
 	d.workers.Go(d.writeCache)
 	for range pullWorkers {
 		d.workers.Go(d.pull)
@@ -143,7 +147,7 @@ func (d *Driver) Stats(ctx context.Context) (overlay.RouterStats, []fresh.TreePo
 	answer := make(chan stats, 1)
 	select { // not post, since a health check must be able to give up on a full inbox
 	case d.steps <- func(overlay.Time, *overlay.Outbox) {
-		answer <- stats{d.loop.router.Stats(), slices.Collect(d.loop.layer.TreePositions())}
+		answer <- stats{d.loop.layer.RouterStats(), slices.Collect(d.loop.layer.TreePositions())}
 	}:
 	case <-ctx.Done():
 	case <-d.ctx.Done():

@@ -7,6 +7,7 @@ import (
 	"github.com/freshet-p2p/freshet/internal/overlay/fresh"
 	"github.com/freshet-p2p/freshet/internal/overlay/kad"
 	"github.com/freshet-p2p/freshet/internal/overlay/smallworld"
+	"github.com/freshet-p2p/freshet/internal/overlay/summary"
 	"github.com/freshet-p2p/freshet/internal/overlay/walk"
 )
 
@@ -49,4 +50,8 @@ var kinds = wire.Kinds{
 	51: (*smallworld.Offer)(nil),
 	52: (*smallworld.Claim)(nil),
 	53: (*smallworld.Hello)(nil),
+
+	72: (*summary.Update)(nil),
+	73: (*summary.Ack)(nil),
+	74: (*summary.Moved)(nil),
 }

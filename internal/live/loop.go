@@ -33,9 +33,11 @@ type loop struct {
 	transfers map[overlay.TransferID]context.CancelFunc
 	// arrived is the bytes that this step has reported to the protocols, if any.
 	arrived []byte
-	// announced is set once the router has been given a list of kept blocks.
+	// announced is set once the router has been given a list of roots.
 	announced bool
-	quit      bool
+	// overflowed is set once a full provider table has been logged.
+	overflowed bool
+	quit       bool
 }
 
 // result is the end of a request, with the block if it was for one.

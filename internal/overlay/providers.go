@@ -78,5 +78,22 @@ func (l ProviderSet) Records(now Time, key Key) iter.Seq[ProviderRecord] {
 	}
 }
 
+// Summaries returns the peers that probably keep a block, by the compact lists of their keys
+// that this peer holds.
+type Summaries func(now Time, key Key) []Peer
+
+// Append adds those peers to a block's known providers. s may be nil.
+func (s Summaries) Append(known []Peer, now Time, key Key) []Peer {
+	if s == nil {
+		return known
+	}
+	for _, peer := range s(now, key) {
+		if !slices.Contains(known, peer) {
+			known = append(known, peer)
+		}
+	}
+	return known
+}
+
 // CompareKeys orders keys by their bytes, and so by their points.
 func CompareKeys(a, b Key) int { return bytes.Compare(a[:], b[:]) }

@@ -86,6 +86,9 @@ type Result struct {
 	Needy Peer
 	// Unsure says that a placing passed over a peer that was silent, and may only be slow.
 	Unsure bool
+	// Spread ends [Structured.Closest]: in how many low bits a point may differ from the one
+	// asked about, and its searches still reach the first Providers.
+	Spread int
 
 	Source  Source
 	Hops    int // the length of the chain of requests that answered
@@ -105,7 +108,8 @@ type Router interface {
 	Place(now Time, id RequestID, record *Record, out *Outbox)
 	// Announce makes this peer findable as a provider of these blocks, in the
 	// background and for as long as it runs. It replaces the earlier list, and
-	// takes over the slice.
+	// takes over the slice. Each key costs a provider record, so a live peer lists
+	// only roots, and leaves the rest to its [Summaries].
 	Announce(now Time, keys []Key, out *Outbox)
 
 	// Cache returns the policy of the block cache that searches are answered from.
@@ -114,6 +118,19 @@ type Router interface {
 	Contacts(yield func(Peer) bool)
 	// Stats describes the router's tables.
 	Stats() RouterStats
+}
+
+// Structured is a router whose searches for a key all end at the same few peers.
+type Structured interface {
+	Router
+
+	// Closest finds the other peers that searches for point end at. It gives a [Result] with
+	// them as its Providers, best first, and none if it failed.
+	Closest(now Time, id RequestID, point uint64, out *Outbox)
+	// Reached reports whether, as far as this peer can tell, searches for point come to it.
+	Reached(point uint64) bool
+	// Consult has searches answered from summaries, as well as from provider records.
+	Consult(summaries Summaries)
 }
 
 // RouterStats describes a router's tables.
@@ -126,6 +143,8 @@ type RouterStats struct {
 	// SideHits counts the first, and the later, side steps that found a block cached,
 	// even if another reply came sooner.
 	SideHits [2]int64
+	// ProviderOverflows counts the announcements that found their table full.
+	ProviderOverflows int64
 }
 
 // Env is what a driver gives a protocol to live on.

@@ -38,7 +38,7 @@ func (slowError) Error() string {
 func (slowError) Unwrap() error { return ErrUnavailable }
 
 // AllProviders is a key that every peer which keeps anything announces. It leads to a
-// block that has not been announced yet, or that is inside a file and never will be.
+// block whose summary is still on its way, or whose provider makes no summaries.
 var AllProviders = overlay.Key{}
 
 // Token is the machine's one timer. Routers leave it free.

@@ -32,7 +32,7 @@ func (n *Node) supplyValue(now overlay.Time, asker overlay.Peer, m *Find, reply 
 		}
 		return enough
 	case overlay.WantSources:
-		reply.Providers = n.directory.providers(now, key, n.self)
+		reply.Providers = n.providers(now, key)
 		if n.has(key) {
 			reply.Providers = append(reply.Providers, n.self)
 		}
@@ -50,7 +50,7 @@ func (n *Node) supplyValue(now overlay.Time, asker overlay.Peer, m *Find, reply 
 		reply.Popular, reply.Needed = n.isPopular(key), n.cache.Wants(key)
 	}
 	if m.Query.Want == overlay.WantBlock {
-		reply.Providers = n.directory.providers(now, key, n.self)
+		reply.Providers = n.providers(now, key)
 	}
 	return len(reply.Providers) > 0 && !slices.Equal(reply.Providers, []overlay.Peer{asker})
 }

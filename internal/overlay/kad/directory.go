@@ -12,6 +12,8 @@ type directory struct {
 	index cache.Index[overlay.Key]
 	sets  []providerEntry
 	swept int
+	// overflows counts the records that found it full.
+	overflows int64
 }
 
 type providerEntry struct {
@@ -27,6 +29,7 @@ func (d *directory) put(now overlay.Time, p overlay.ProviderRecord) {
 	i, ok := d.find(p.Key)
 	if !ok {
 		if i = len(d.sets); i == maxProviderSets {
+			d.overflows++
 			return
 		}
 		d.index.Insert(p.Key, i)

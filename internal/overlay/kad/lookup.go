@@ -15,6 +15,7 @@ const (
 	toRefresh
 	toPlace
 	toAnnounce
+	toClosest
 )
 
 // peerState is how far a lookup has got with one peer.

@@ -16,7 +16,7 @@ import (
 	"github.com/freshet-p2p/freshet/internal/overlay"
 )
 
-// Node is one peer's router. It implements [overlay.Router].
+// Node is one peer's router. It implements [overlay.Structured].
 type Node struct {
 	cfg   Config
 	self  overlay.Peer
@@ -29,6 +29,7 @@ type Node struct {
 	grid      classTable
 	cache     blockCache
 	directory directory
+	summaries overlay.Summaries
 
 	lookups   lookupSet
 	upkeep    upkeep
@@ -158,7 +159,7 @@ func (n *Node) Stats() overlay.RouterStats {
 	}
 	return overlay.RouterStats{
 		Contacts: contacts, CachedBlocks: n.cache.Len(), CacheUsed: n.cache.Used(),
-		Colors: n.cfg.Colors, SideHits: n.sideHits,
+		Colors: n.cfg.Colors, SideHits: n.sideHits, ProviderOverflows: n.directory.overflows,
 	}
 }
 

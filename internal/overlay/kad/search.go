@@ -30,7 +30,7 @@ func (n *Node) findHere(now overlay.Time, q overlay.Query) (r overlay.Result, en
 		n.cache.Request(q.Key)
 		r.Has = true
 	case q.Want != overlay.WantCached:
-		r.Providers = n.directory.providers(now, q.Key, n.self)
+		r.Providers = n.providers(now, q.Key)
 	}
 	return r, r.Has || q.Want == overlay.WantBlock && len(r.Providers) > 0
 }
@@ -195,6 +195,8 @@ func (n *Node) conclude(now overlay.Time, l *lookup, out *overlay.Outbox) {
 		n.place(l, out)
 	case toAnnounce:
 		n.announceTo(now, l, out)
+	case toClosest:
+		n.finishClosest(l, out)
 	case toRefresh: // hearing the replies was the point
 	}
 }

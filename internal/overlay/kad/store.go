@@ -106,13 +106,9 @@ func (n *Node) announceTo(now overlay.Time, l *lookup, out *overlay.Outbox) {
 	if l.replies == 0 {
 		return // upkeep tries again
 	}
-	near, spread := l.living(n.self, n.cfg.K+1), 64
-	if near.full() {
-		// Keys that differ only below the bit that tells the Kth peer from the
-		// next have the same K closest.
-		spread = bits.Len64(uint64(near[n.cfg.K-1]^near[n.cfg.K])) - 1
-		near = near[:n.cfg.K]
-	}
+	near := l.living(n.self, n.cfg.K+1)
+	spread := near.spread(n.cfg.K)
+	near = near[:min(len(near), n.cfg.K)]
 	store := &Store{}
 	for len(a.pending) > 0 && len(store.Providers) < storeBatch && bits.Len64(a.pending[0].Point()^l.point) <= spread {
 		store.Providers = append(store.Providers, overlay.NewProviderRecord(a.pending[0], n.self))

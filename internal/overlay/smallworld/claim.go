@@ -13,6 +13,8 @@ import (
 type directory struct {
 	order *cache.Ranked[overlay.Key]
 	sets  map[overlay.Key]overlay.ProviderSet
+	// overflows counts the routes that found it full.
+	overflows int64
 
 	// What is still to be sent, in batches: this peer's own keys, and routes whose
 	// holders have changed between the members before and after.
@@ -35,6 +37,9 @@ func (d *directory) providers(now overlay.Time, key overlay.Key) []overlay.Peer 
 func (n *Node) file(now overlay.Time, route overlay.ProviderRecord) {
 	d := &n.directory
 	full := d.order.Len() >= n.cfg.Table-n.cfg.Links
+	if full && !d.order.Has(route.Key) {
+		d.overflows++
+	}
 	if route.Provider == overlay.Nobody || full && !d.order.Has(route.Key) && n.fromSeed(route.Key) > d.order.Last() {
 		return
 	}

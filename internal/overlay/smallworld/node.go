@@ -16,7 +16,7 @@ import (
 	"github.com/freshet-p2p/freshet/internal/overlay"
 )
 
-// Node is one peer's router. It implements [overlay.Router].
+// Node is one peer's router. It implements [overlay.Structured].
 type Node struct {
 	cfg   Config
 	self  overlay.Peer
@@ -32,6 +32,7 @@ type Node struct {
 	routes    routeTable
 	ring      ring
 	directory directory
+	summaries overlay.Summaries
 }
 
 // New returns a router that knows no other peer yet.
@@ -127,6 +128,7 @@ func (n *Node) Contacts(yield func(overlay.Peer) bool) { slices.Values(n.members
 func (n *Node) Stats() overlay.RouterStats {
 	return overlay.RouterStats{
 		Contacts: len(n.ring.links) + n.routes.peers(), CachedBlocks: n.store.Len(), CacheUsed: n.store.Used(),
+		ProviderOverflows: n.directory.overflows,
 	}
 }
 

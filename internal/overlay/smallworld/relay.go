@@ -18,6 +18,8 @@ type relay struct {
 	upstream overlay.Peer
 	request  overlay.RequestID
 	firstHTL int
+	// closest is set for [Node.Closest]: this peer, and those found so far.
+	closest []overlay.Peer
 
 	htl       int
 	visited   []uint64
@@ -104,7 +106,7 @@ func (n *Node) take(now overlay.Time, r *relay, out *overlay.Outbox) bool {
 	r.deadline = now.Add(n.cfg.SearchTimeout)
 	out.Wake(r.deadline, overlay.Token(r.id))
 	if r.query.Want == overlay.WantSources {
-		r.gather(n.directory.providers(now, r.query.Key)...)
+		r.gather(n.providers(now, r.query.Key)...)
 	}
 	n.forward(now, r, out)
 	return true
@@ -160,7 +162,7 @@ func (n *Node) forward(now overlay.Time, r *relay, out *overlay.Outbox) {
 		next = n.steepestRoute(r)
 	}
 	if next == overlay.Nobody {
-		n.reply(r, &Reply{}, out)
+		n.reply(now, r, &Reply{}, out)
 		return
 	}
 	r.htl--
@@ -201,16 +203,16 @@ func (n *Node) onReply(now overlay.Time, from overlay.Peer, m *Reply, out *overl
 		n.forward(now, r, out)
 	case r.query.Want != overlay.WantName:
 		n.passing(r.query.Key, m.Holder, from, out)
-		n.reply(r, &Reply{Holder: m.Holder}, out)
+		n.reply(now, r, &Reply{Holder: m.Holder}, out)
 	case r.query.Exact: // an old version must not pass for the current one
-		n.reply(r, &Reply{Holder: m.Holder, Copy: overlay.Copy{Record: m.Copy.Record}}, out)
+		n.reply(now, r, &Reply{Holder: m.Holder, Copy: overlay.Copy{Record: m.Copy.Record}}, out)
 	default:
-		n.reply(r, &Reply{Holder: m.Holder, Copy: n.names.Pass(now, from, m.Copy, r.upstream, out)}, out)
+		n.reply(now, r, &Reply{Holder: m.Holder, Copy: n.names.Pass(now, from, m.Copy, r.upstream, out)}, out)
 	}
 }
 
 // reply ends this peer's part in a request.
-func (n *Node) reply(r *relay, m *Reply, out *overlay.Outbox) {
+func (n *Node) reply(now overlay.Time, r *relay, m *Reply, out *overlay.Outbox) {
 	r.next = overlay.Nobody
 	n.relays.waiting = slices.DeleteFunc(n.relays.waiting, func(other *relay) bool { return other == r })
 	if r.upstream != overlay.Nobody {
@@ -221,6 +223,10 @@ func (n *Node) reply(r *relay, m *Reply, out *overlay.Outbox) {
 		return
 	}
 	if r.source != overlay.Nobody {
+		return
+	}
+	if r.closest != nil {
+		n.foundClosest(now, r, out)
 		return
 	}
 	result := overlay.Result{
@@ -246,7 +252,7 @@ func (n *Node) relayTimedOut(now overlay.Time, id uint64, out *overlay.Outbox) {
 	case now >= r.deadline:
 		if r.next != overlay.Nobody {
 			r.answered, r.htl = r.answered || r.accepted, 0
-			n.reply(r, &Reply{}, out)
+			n.reply(now, r, &Reply{}, out)
 		}
 		n.relays.close(r)
 	case r.next != overlay.Nobody && !r.accepted && now >= r.acceptBy:

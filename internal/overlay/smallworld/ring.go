@@ -115,14 +115,14 @@ func (n *Node) lose(now overlay.Time, peer overlay.Peer, out *overlay.Outbox) {
 // route, and otherwise to the link whose seed is closest to the key.
 func (n *Node) steepestLink(now overlay.Time, r *relay) overlay.Peer {
 	if r.query.Want == overlay.WantBlock {
-		for _, provider := range n.directory.providers(now, r.query.Key) {
+		for _, provider := range n.providers(now, r.query.Key) {
 			if provider != n.self && r.mayTry(provider) {
 				return provider
 			}
 		}
 	}
 	point, best, least := r.query.Key.Point(), overlay.Nobody, uint64(math.MaxUint64)
-	if r.query.Want == overlay.WantCached {
+	if r.query.Want == overlay.WantCached && r.closest == nil {
 		least = n.fromSeed(r.query.Key) // only uphill
 	}
 	for _, l := range n.ring.links {

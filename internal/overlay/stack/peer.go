@@ -5,43 +5,61 @@ import (
 	"github.com/freshet-p2p/freshet/internal/overlay/copies"
 	"github.com/freshet-p2p/freshet/internal/overlay/fetch"
 	"github.com/freshet-p2p/freshet/internal/overlay/fresh"
+	"github.com/freshet-p2p/freshet/internal/overlay/summary"
 )
 
 // Peer is all of one peer's protocols, as one [overlay.Machine].
 type Peer struct {
 	*fresh.Layer
-	Copies *copies.Machine
-	Fetch  *fetch.Machine
+	Copies    *copies.Machine
+	Fetch     *fetch.Machine
+	Summaries *summary.Machine
 }
 
-// NewPeer puts the copies protocol and block fetching beside a layer and its router.
+// NewPeer puts copies, block fetching and summaries beside a layer and its router.
 func NewPeer(env overlay.Env, layer *fresh.Layer, links fetch.Links) Peer {
-	return Peer{layer, copies.New(env.Self, layer.Router().Contacts), fetch.New(env, layer.Router(), links)}
+	return Peer{layer, copies.New(env.Self, layer.Router().Contacts), fetch.New(env, layer.Router(), links), summary.New(env.Self, layer.Router())}
+}
+
+// RouterStats describes the router's tables, with the summaries that it answers from.
+func (p Peer) RouterStats() overlay.RouterStats {
+	stats := p.Router().Stats()
+	stats.ProviderOverflows += p.Summaries.Overflows()
+	return stats
+}
+
+// collect hands the router's results, from index i on, to the machines that asked for them.
+func (p Peer) collect(now overlay.Time, i int, out *overlay.Outbox) {
+	p.Summaries.Collect(now, i, out)
+	p.Fetch.Collect(now, i, out)
 }
 
 // Meet implements [overlay.Machine].
 func (p Peer) Meet(now overlay.Time, peer overlay.Peer, out *overlay.Outbox) {
-	defer p.Fetch.Collect(now, len(out.Results), out)
+	defer p.collect(now, len(out.Results), out)
 	p.Layer.Meet(now, peer, out)
 	p.Fetch.Meet(peer)
+	p.Summaries.Meet(now)
 }
 
 // Receive implements [overlay.Machine].
 func (p Peer) Receive(now overlay.Time, in overlay.Inbound, out *overlay.Outbox) {
-	defer p.Fetch.Collect(now, len(out.Results), out)
-	if !p.Fetch.Receive(now, in, out) && !p.Copies.Receive(now, in, out) {
+	defer p.collect(now, len(out.Results), out)
+	if !p.Fetch.Receive(now, in, out) && !p.Copies.Receive(now, in, out) && !p.Summaries.Receive(now, in, out) {
 		p.Layer.Receive(now, in, out)
 	}
 }
 
 // Wake implements [overlay.Machine].
 func (p Peer) Wake(now overlay.Time, token overlay.Token, out *overlay.Outbox) {
-	defer p.Fetch.Collect(now, len(out.Results), out)
+	defer p.collect(now, len(out.Results), out)
 	switch token {
 	case copies.Token:
 		p.Copies.Wake(now, out)
 	case fetch.Token:
 		p.Fetch.Wake(now, out)
+	case summary.Token:
+		p.Summaries.Wake(now, out)
 	default:
 		p.Layer.Wake(now, token, out)
 	}
@@ -49,8 +67,9 @@ func (p Peer) Wake(now overlay.Time, token overlay.Token, out *overlay.Outbox) {
 
 // Down implements [overlay.Machine].
 func (p Peer) Down(now overlay.Time, peer overlay.Peer, out *overlay.Outbox) {
-	defer p.Fetch.Collect(now, len(out.Results), out)
+	defer p.collect(now, len(out.Results), out)
 	p.Layer.Down(now, peer, out)
 	p.Copies.Down(now, peer, out)
 	p.Fetch.Down(now, peer, out)
+	p.Summaries.Down(now, peer, out)
 }

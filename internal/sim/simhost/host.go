@@ -9,6 +9,7 @@ import (
 	"github.com/freshet-p2p/freshet/internal/overlay"
 	"github.com/freshet-p2p/freshet/internal/overlay/fetch"
 	"github.com/freshet-p2p/freshet/internal/overlay/stack"
+	"github.com/freshet-p2p/freshet/internal/overlay/summary"
 	"github.com/freshet-p2p/freshet/internal/sim"
 )
 
@@ -72,13 +73,19 @@ func (n *Network) Join(through *Host) *Host {
 		asked: map[overlay.RequestID]*transfer{}, pipes: map[overlay.Peer]*pipe{},
 	}
 	n.hosts = append(n.hosts, h)
+	h.Restart(through)
+	return h
+}
+
+// Restart begins the host's protocols anew. It has its blocks still, and has announced none.
+func (h *Host) Restart(through *Host) {
+	n := h.net
 	env := h.Env(func(key overlay.Key) bool { return contains(h.kept, key) })
 	h.Stack = stack.NewPeer(env, stack.New(n.cfg.Router, stack.Freshness(n.cfg.Router), n.cfg.Cache, env), links{h})
 	h.Start(h.Stack, nil)
 	if h.Effects = h.carryOut; through != nil {
 		h.Do(func(now overlay.Time, out *overlay.Outbox) { h.Stack.Meet(now, through.Peer, out) })
 	}
-	return h
 }
 
 func (n *Network) host(peer overlay.Peer) *Host { return n.hosts[peer%sim.MaxNodes] }
@@ -91,7 +98,21 @@ func contains(set map[uint64]struct{}, key overlay.Key) bool {
 // Keep gives the host a block for good, without announcing it.
 func (h *Host) Keep(key overlay.Key) { h.kept[key.Point()] = struct{}{} }
 
-// Announce makes the host findable as a provider of these blocks, as a live one would be.
+// Provide keeps some blocks and drops others, and tells the holders of the host's summaries.
+func (h *Host) Provide(keep, drop []overlay.Key) {
+	var added, removed []summary.Prefix
+	for _, key := range keep {
+		h.Keep(key)
+		added = append(added, summary.PrefixOf(key))
+	}
+	for _, key := range drop {
+		delete(h.kept, key.Point())
+		removed = append(removed, summary.PrefixOf(key))
+	}
+	h.Do(func(now overlay.Time, out *overlay.Outbox) { h.Stack.Summaries.Change(now, added, removed, out) })
+}
+
+// Announce gives these blocks provider records, as a live peer does for its roots.
 func (h *Host) Announce(keys ...overlay.Key) {
 	h.Do(func(now overlay.Time, out *overlay.Outbox) {
 		h.Stack.Router().Announce(now, append(keys, fetch.AllProviders), out)
