@@ -83,8 +83,9 @@ func (x *index) length() int {
 	return int(min(info.Size()/recordSize, 1<<24))
 }
 
-// replay applies the intact records in order, and counts the others.
-func (x *index) replay(apply func(record)) (damaged int, err error) {
+// replay applies the intact records in order, and counts the others. It gives expect the keys
+// of those that come next.
+func (x *index) replay(expect func([]block.Key), apply func(record)) (damaged int, err error) {
 	flags := os.O_RDWR
 	if x.readOnly {
 		flags = os.O_RDONLY
@@ -94,8 +95,14 @@ func (x *index) replay(apply func(record)) (damaged int, err error) {
 		return 0, err
 	}
 	defer f.Close()
+	var keys []block.Key
 	for chunk := make([]byte, 1024*recordSize); ; {
 		n, err := io.ReadFull(f, chunk)
+		keys = keys[:0]
+		for b := chunk[:n]; len(b) >= recordSize; b = b[recordSize:] {
+			keys = append(keys, block.Key(b))
+		}
+		expect(keys)
 		for b := chunk[:n]; len(b) >= recordSize; b = b[recordSize:] {
 			x.records++
 			if r, intact := parseRecord(b); intact {

@@ -79,7 +79,7 @@ func (s *Store) open(mode Mode) (err error) {
 func (s *Store) replay() (intact bool, err error) {
 	lost := map[block.Key]uint32{} // blocks that are not where the index says, and their packs
 	s.table = newTable(s.index.length())
-	damaged, err := s.index.replay(func(r record) {
+	damaged, err := s.index.replay(s.table.prefetch, func(r record) {
 		p := s.packs.byID[r.pack]
 		covered := p != nil && r.end() <= p.size
 		if !covered && r.place != nowhere {

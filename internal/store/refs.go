@@ -9,6 +9,7 @@ func (s *Store) Ref(keys []block.Key) {
 	defer s.writing.Unlock()
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	s.table.prefetch(keys)
 	for _, key := range keys {
 		e := s.table.insert(key)
 		if e.refs++; e.refs == 1 && e.place == nowhere {

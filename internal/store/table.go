@@ -3,6 +3,7 @@ package store
 import (
 	"hash/maphash"
 	"math/bits"
+	"slices"
 
 	"github.com/freshet-p2p/freshet/internal/block"
 )
@@ -20,6 +21,7 @@ type table struct {
 	entries []entry
 	slots   []slot // open addressing with linear probing; a power of two, at most half used
 	seed    maphash.Seed
+	touched uint32 // so that the compiler keeps the reads of prefetch
 }
 
 type slot struct {
@@ -37,6 +39,20 @@ func (t *table) probe(key *block.Key) (at, hash uint32) {
 	for at = hash & mask; ; at = (at + 1) & mask {
 		if s := t.slots[at]; s.entry == 0 || s.hash == hash && t.entries[s.entry-1].key == *key {
 			return at, hash
+		}
+	}
+}
+
+// prefetch reads the slots of keys that are about to be used. Those reads overlap, where each
+// probe would wait for memory in turn.
+func (t *table) prefetch(keys []block.Key) {
+	var at [64]uint32
+	for group := range slices.Chunk(keys, len(at)) {
+		for i := range group {
+			at[i] = uint32(maphash.Bytes(t.seed, group[i][:])) & uint32(len(t.slots)-1)
+		}
+		for i := range group {
+			t.touched += t.slots[at[i]].entry
 		}
 	}
 }
