@@ -41,13 +41,19 @@ type Published struct {
 	Bytes   int64 `json:"bytes"`
 	// Copies is how many were asked for.
 	Copies int `json:"copies"`
+	// Unheard says that no peer answered, so the version is on this node alone. Peers get it
+	// as they connect, if the node is running then.
+	Unheard bool `json:"unheard"`
+	// KnownPeers is how many peers the node remembers, up to 64. With none, as on the first
+	// node of a new network, Unheard is to be expected.
+	KnownPeers int `json:"known_peers"`
 	// Hidden is how many dotfiles were left out.
 	Hidden int `json:"hidden"`
 }
 
 func asPublished(p node.Published, err error) (Published, error) {
 	return Published{
-		Version: versionOf(p.Target), Label: p.Label, Changed: p.Changed, Copies: p.Copies,
+		Version: versionOf(p.Target), Label: p.Label, Changed: p.Changed, Copies: p.Copies, Unheard: p.Unheard, KnownPeers: p.KnownPeers,
 		Files: p.Imported.Files, Bytes: p.Imported.Bytes, Hidden: p.Imported.Hidden,
 	}, err
 }
@@ -55,7 +61,10 @@ func asPublished(p node.Published, err error) (Published, error) {
 // Publish makes the file or folder at path the next version of a name. When it
 // returns, the version is on disk and on its way to every peer that holds the name.
 // Unchanged content makes no new version. With copies, it returns once they are made,
-// or with [ErrTooFewCopies].
+// or with [ErrTooFewCopies]. That no peer can be reached is no error: see [Published.Unheard].
+//
+// If the home was restored from a backup, the network may have older content of this node's
+// under a higher number. Once the node hears of that, it gives this content the next number.
 func (n *Node) Publish(ctx context.Context, path string, opts PublishOptions) (Published, error) {
 	return asPublished(n.engine.Publish(ctx, path, node.PublishOptions{
 		Label: opts.Label, Keep: opts.Keep, Copies: opts.Copies, Reread: opts.Reread,

@@ -140,7 +140,8 @@ func (n *Node) FS(ctx context.Context, ref string, f Freshness) (fs.FS, error) {
 
 // Watch yields a name's current version, and then each new one in order, until ctx
 // ends or an error is yielded. It skips only versions that are no longer kept. The
-// CID is empty in a version that lacks the reference's path.
+// CID is empty in a version that lacks the reference's path. A number comes again if a
+// rival record with that number wins.
 func (n *Node) Watch(ctx context.Context, ref string) iter.Seq2[Version, error] {
 	return func(yield func(Version, error) bool) {
 		err := n.engine.Watch(ctx, ref, func(t node.Target) bool { return yield(versionOf(t), nil) })

@@ -50,7 +50,8 @@ type Status struct {
 	MessagesSent     int64 `json:"messages_sent"`
 	MessagesReceived int64 `json:"messages_received"`
 	// Rejected counts strangers, malformed messages, forged records and wrong blocks.
-	Rejected int64 `json:"rejected"`
+	Rejected  int64     `json:"rejected"`
+	Overflows Overflows `json:"overflows"`
 
 	// Goroutines and HeapBytes are of the whole process. HeapBytes is what the last
 	// garbage collection found in use.
@@ -73,6 +74,18 @@ type Damage struct {
 	Ref     string `json:"ref"`
 	Version uint64 `json:"version,omitempty"`
 	CID     string `json:"cid"`
+}
+
+// Overflows counts what a node has dropped or refused because a table or a queue was full.
+type Overflows struct {
+	// NameRecords were held so that others can find them, and gave way to newer ones.
+	NameRecords int64 `json:"name_records"`
+	// Copies are requests to hold a version, refused for its size or the number of names held.
+	Copies int64 `json:"copies"`
+	// Refreshes are new versions that were not fetched ahead of their readers.
+	Refreshes int64 `json:"refreshes"`
+	// Messages were for peers that did not take them fast enough.
+	Messages int64 `json:"messages"`
 }
 
 // PeerStatus is a peer that a node is connected to.
@@ -115,7 +128,8 @@ type NameStatus struct {
 	Attached bool `json:"attached"`
 	// Copies is how many other peers hold the version, if this node published it.
 	Copies int `json:"copies,omitempty"`
-	// Superseded says that another node with the key has published over this one's.
+	// Superseded says that the network has a later version than this node's, from another node
+	// with the key or from before this home was restored.
 	Superseded bool `json:"superseded,omitempty"`
 }
 
@@ -135,7 +149,7 @@ func (n *Node) Status(ctx context.Context) (Status, error) {
 		BytesSent: traffic.BytesSent, BytesReceived: traffic.BytesReceived,
 		BlocksSent: traffic.BlocksSent, BlocksReceived: traffic.BlocksReceived,
 		MessagesSent: traffic.MessagesSent, MessagesReceived: traffic.MessagesReceived,
-		Rejected: traffic.Rejected, Goroutines: runtime.NumGoroutine(), HeapBytes: liveHeap(),
+		Rejected: traffic.Rejected, Overflows: Overflows(e.Overflows), Goroutines: runtime.NumGoroutine(), HeapBytes: liveHeap(),
 		Names: []NameStatus{}, Pins: e.Retained.Pins, Damaged: []Damage{}, Rollouts: []Rollout{},
 	}
 	for _, member := range e.Members[:min(len(e.Members), maxListedPeers)] {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"os"
 	"strconv"
 
 	"github.com/spf13/cobra"
@@ -37,6 +38,7 @@ content makes no new version.`,
 			if err != nil {
 				return err
 			}
+			warnIfUnheard(published)
 			result := struct {
 				freshet.Published
 				URL string `json:"url"`
@@ -48,6 +50,14 @@ content makes no new version.`,
 	return cmd
 }
 
+// warnIfUnheard is silent on a node that never had peers, where nothing is amiss.
+func warnIfUnheard(p freshet.Published) {
+	if p.Unheard && p.KnownPeers > 0 {
+		fmt.Fprintf(os.Stderr, "freshet: warning: no peer has heard of version %d of %s; keep the node running until its peers are back, which `freshet status` shows\n",
+			p.Version.Version, term.Escape(p.Label))
+	}
+}
+
 func describePublished(w io.Writer, p freshet.Published, gateway string) {
 	headline := "Published %s as version %d: %s, %s.\n"
 	if !p.Changed {
@@ -56,6 +66,9 @@ func describePublished(w io.Writer, p freshet.Published, gateway string) {
 	fmt.Fprintf(w, headline, term.Escape(p.Label), p.Version.Version, count(p.Files, "file"), size(p.Bytes))
 	if p.Copies > 0 {
 		fmt.Fprintf(w, "Copies on other peers: %d.\n", p.Copies)
+	}
+	if p.Unheard && p.KnownPeers == 0 {
+		fmt.Fprint(w, "No peer has it yet; peers get it once they join.\n")
 	}
 	if p.Hidden > 0 {
 		fmt.Fprintf(w, "Left out %s; --hidden includes dotfiles.\n", count(p.Hidden, "dotfile"))
@@ -82,6 +95,7 @@ func (a *app) rollbackCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
+			warnIfUnheard(p)
 			return a.print(p, func(w io.Writer) {
 				fmt.Fprintf(w, "Version %d of %s has the content of version %d: %s\n", p.Version.Version, term.Escape(p.Label), version, p.CID)
 			})

@@ -50,6 +50,9 @@ func describeStatus(w io.Writer, s freshet.Status) {
 	fmt.Fprintf(w, "Sent\t%s: %s, %s\n", size(s.BytesSent), count(s.BlocksSent, "block"), count(s.MessagesSent, "message"))
 	fmt.Fprintf(w, "Received\t%s: %s, %s\n", size(s.BytesReceived), count(s.BlocksReceived, "block"), count(s.MessagesReceived, "message"))
 	fmt.Fprintf(w, "Rejected\t%d\n", s.Rejected)
+	if o := s.Overflows; o != (freshet.Overflows{}) {
+		fmt.Fprintf(w, "Overflows\tname records %d, copies %d, refreshes %d, messages %d\n", o.NameRecords, o.Copies, o.Refreshes, o.Messages)
+	}
 	for _, pin := range s.Pins {
 		fmt.Fprintf(w, "Pin\t%s\n", term.Escape(pin))
 	}
@@ -66,7 +69,7 @@ func describeStatus(w io.Writer, s freshet.Status) {
 	}
 	for _, n := range s.Names {
 		if n.Superseded {
-			fmt.Fprintf(w, "\nAnother node with the key of %s has published over this one. Publish again to follow it.\n", term.Escape(n.Label))
+			fmt.Fprintf(w, "\nAnother node with the key of %s has published over this one, or this home is from a backup. Publish again to follow it.\n", term.Escape(n.Label))
 		}
 	}
 	describeRollouts(w, s.Rollouts)

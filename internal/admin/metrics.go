@@ -60,6 +60,7 @@ func (s series) describe(node freshet.Status) {
 	counter("received_messages_total", "Protocol messages received from peers.", node.MessagesReceived)
 	counter("rejected_total", "Strangers, malformed messages, forged records and wrong blocks.", node.Rejected)
 	s.describeReads(node.Reads)
+	s.describeOverflows(node.Overflows)
 	s.describeNames(node.Names)
 }
 
@@ -69,6 +70,12 @@ func (s series) describeReads(r freshet.Reads) {
 		labels := prometheus.Labels{"from": from}
 		s.add(prometheus.CounterValue, "read_blocks_total", "Blocks"+help, t.Blocks, labels)
 		s.add(prometheus.CounterValue, "read_bytes_total", "Bytes of blocks"+help, t.Bytes, labels)
+	}
+}
+
+func (s series) describeOverflows(o freshet.Overflows) {
+	for of, count := range map[string]int64{"name_records": o.NameRecords, "copies": o.Copies, "refreshes": o.Refreshes, "messages": o.Messages} {
+		s.add(prometheus.CounterValue, "overflows_total", "What full tables and queues have dropped or refused.", count, prometheus.Labels{"of": of})
 	}
 }
 

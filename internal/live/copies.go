@@ -6,6 +6,7 @@ import (
 
 	"github.com/freshet-p2p/freshet/internal/overlay"
 	"github.com/freshet-p2p/freshet/internal/overlay/copies"
+	"github.com/freshet-p2p/freshet/internal/work"
 )
 
 // Replicate returns once so many other peers hold a version, or with a
@@ -29,26 +30,34 @@ func (d *Driver) Share(name overlay.Key) {
 	d.post(func(now overlay.Time, _ *overlay.Outbox) { d.loop.layer.Share(now, name) })
 }
 
-// maxQueuedTasks is how many requests to hold a version can wait. More are refused.
-const maxQueuedTasks = 256
+// maxQueuedTasks is how many names can have a task waiting: all that can be held, and as
+// many again that are to be freed.
+const maxQueuedTasks = 2 * copies.MaxHeld
 
-// Tasks delivers other peers' requests to hold or free a version. Each that has a
-// record must be answered with [Driver.Fetched].
-func (d *Driver) Tasks() <-chan copies.Task { return d.tasks }
+func newTaskQueue() *work.Queue[overlay.Key, copies.Task] {
+	return work.NewQueue[overlay.Key](maxQueuedTasks, func(_, later copies.Task) copies.Task { return later })
+}
+
+// Tasks has other peers' requests to hold or free a version. Each that has a record must be
+// answered with [Driver.Fetched], unless a later task for its name has come.
+func (d *Driver) Tasks() *work.Queue[overlay.Key, copies.Task] { return d.tasks }
 
 func (d *Driver) queueTasks() {
 	machine := d.loop.layer.Copies
-	machine.Tasks = slices.DeleteFunc(machine.Tasks, func(task copies.Task) bool {
-		select {
-		case d.tasks <- task:
+	tasks := machine.Tasks
+	machine.Tasks = nil
+	for _, task := range tasks {
+		// A release that still waits for room must not follow a later task for its name.
+		machine.Tasks = slices.DeleteFunc(machine.Tasks, func(t copies.Task) bool { return t.Name == task.Name })
+		switch {
+		case d.tasks.Put(task.Name, task):
+		case task.Record == nil:
+			machine.Tasks = append(machine.Tasks, task) // it cannot be refused, so it waits for the next step
 		default:
-			if task.Record == nil {
-				return false // a release cannot be refused, so it waits for the next step
-			}
+			d.loop.refusedTasks++
 			machine.Fetched(task.Record, false, &d.loop.out)
 		}
-		return true
-	})
+	}
 }
 
 // Fetched says whether a task's version is now wholly on disk. If so, this peer answers

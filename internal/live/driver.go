@@ -25,6 +25,7 @@ import (
 	"github.com/freshet-p2p/freshet/internal/overlay/fresh"
 	"github.com/freshet-p2p/freshet/internal/overlay/stack"
 	"github.com/freshet-p2p/freshet/internal/store"
+	"github.com/freshet-p2p/freshet/internal/work"
 )
 
 // ErrClosed is the error of a request to a driver that has stopped.
@@ -71,7 +72,7 @@ type Driver struct {
 	recent   recentBlocks
 	backlogs backlogs
 	pulls    chan overlay.Pull
-	tasks    chan copies.Task
+	tasks    *work.Queue[overlay.Key, copies.Task]
 }
 
 // Start begins to listen and to run the protocols. The peer knows no other yet.
@@ -83,7 +84,7 @@ func Start(cfg Config) (*Driver, error) {
 	d := &Driver{
 		Started: time.Now(), self: names.PeerOf(id), store: cfg.Store, log: cfg.Mesh.Log,
 		steps: make(chan step, inboxSize), pulls: make(chan overlay.Pull, maxQueuedPulls),
-		tasks:   make(chan copies.Task, maxQueuedTasks),
+		tasks:   newTaskQueue(),
 		serving: newServing(), cache: newDiskCache(), recent: newRecentBlocks(cfg.CacheBytes),
 		backlogs: newBacklogs(),
 	}

@@ -31,6 +31,8 @@ type loop struct {
 	waiting   map[overlay.RequestID]chan<- result
 	asked     map[overlay.RequestID]chan<- overlay.BlockReply // other peers' requests for blocks
 	transfers map[overlay.TransferID]context.CancelFunc
+	// refusedTasks counts the requests to hold a version that found the queue full.
+	refusedTasks int64
 	// arrived is the bytes that this step has reported to the protocols, if any.
 	arrived []byte
 	// announced is set once the router has been given a list of roots.

@@ -1,10 +1,12 @@
 package live
 
 import (
+	"cmp"
 	"context"
 	"sync"
 
 	"github.com/freshet-p2p/freshet/internal/overlay"
+	"github.com/freshet-p2p/freshet/internal/work"
 )
 
 // serving mirrors the records that the freshness layer holds, for readers outside
@@ -13,26 +15,37 @@ type serving struct {
 	mu      sync.RWMutex
 	records map[overlay.Key]*overlay.Record
 	changed chan struct{} // closed and replaced at each change
-	pushes  chan Push
+	pushes  *work.Queue[overlay.Key, Push]
 
-	followers map[overlay.Key]int // the loop's alone
+	// The loop's alone.
+	followers map[overlay.Key]int
+	leftOut   int64 // pushes that found the queue full
 }
 
 func newServing() serving {
 	return serving{
 		records: map[overlay.Key]*overlay.Record{}, followers: map[overlay.Key]int{},
-		changed: make(chan struct{}), pushes: make(chan Push, maxQueuedPushes),
+		changed: make(chan struct{}),
+		pushes:  work.NewQueue[overlay.Key](maxQueuedPushes, mergePushes),
 	}
 }
 
 // Push is a record that has replaced another.
-type Push struct{ Old, New *overlay.Record }
+type Push struct {
+	Old, New *overlay.Record
+	Rival    *overlay.Record // as in [overlay.Change]
+}
 
-const maxQueuedPushes = 256
+func mergePushes(earlier, later Push) Push {
+	return Push{earlier.Old, later.New, cmp.Or(later.Rival, earlier.Rival)}
+}
 
-// Pushes reports records as they are replaced, in order. Some are left out if it is
-// not read for long.
-func (d *Driver) Pushes() <-chan Push { return d.serving.pushes }
+// maxQueuedPushes is how many names can have a push waiting.
+const maxQueuedPushes = 1 << 15
+
+// Pushes has the records that were replaced. Those of one name that wait become one push,
+// from the first record to the last.
+func (d *Driver) Pushes() *work.Queue[overlay.Key, Push] { return d.serving.pushes }
 
 func (s *serving) apply(changes []overlay.Change) {
 	if len(changes) == 0 {
@@ -45,11 +58,8 @@ func (s *serving) apply(changes []overlay.Change) {
 			delete(s.records, c.Name)
 			continue
 		}
-		if old := s.records[c.Name]; old != nil {
-			select {
-			case s.pushes <- Push{old, c.Record}:
-			default:
-			}
+		if old := s.records[c.Name]; old != nil && !s.pushes.Put(c.Name, Push{old, c.Record, c.Rival}) {
+			s.leftOut++
 		}
 		s.records[c.Name] = c.Record
 	}
@@ -89,13 +99,31 @@ func (d *Driver) Resolve(ctx context.Context, name overlay.Key, need overlay.Gua
 }
 
 // Publish pushes a version, and returns once it is findable or ctx ends. The work
-// goes on either way. older are the versions still kept, newest first.
-func (d *Driver) Publish(ctx context.Context, record *overlay.Record, older []*overlay.Record) error {
-	_, err := d.request(ctx, func(now overlay.Time, id overlay.RequestID, out *overlay.Outbox) {
+// goes on either way. older are the versions still kept, newest first. answered says
+// that peers replied on the way, which not every router has them do.
+func (d *Driver) Publish(ctx context.Context, record *overlay.Record, older []*overlay.Record) (answered bool, err error) {
+	r, err := d.request(ctx, func(now overlay.Time, id overlay.RequestID, out *overlay.Outbox) {
 		d.declareProvider(now, out) // blocks first, record last
 		d.loop.layer.Publish(now, id, record, older, out)
 	})
-	return err
+	return err == nil && r.Replies > 0, err
+}
+
+// Probe reports whether any peer answers about a name that has just been published.
+func (d *Driver) Probe(ctx context.Context, name overlay.Key) bool {
+	if len(d.Mesh.Members()) == 0 {
+		return false
+	}
+	_, err := d.request(ctx, func(now overlay.Time, id overlay.RequestID, out *overlay.Outbox) {
+		d.loop.layer.Probe(now, id, name, out)
+	})
+	return err == nil
+}
+
+// ReportRival tells a record's publisher that it was served here, and has lost to another
+// with the same number.
+func (d *Driver) ReportRival(lost *overlay.Record) {
+	d.post(func(_ overlay.Time, out *overlay.Outbox) { d.loop.layer.ReportRival(lost, out) })
 }
 
 // DeclareProvider makes this peer findable as one that keeps blocks, ahead of the

@@ -30,11 +30,24 @@ type Version struct {
 	// Oldest is the oldest version that the publisher still kept when it signed,
 	// or this version if the record does not say.
 	Oldest uint64
-	// Time is when the record was signed, or zero if it does not say.
+	// Time is when the content was published, or zero if the record does not say.
 	Time time.Time
+	// Order is as in [Moment].
+	Order int64
 	// Expires is when the record stops being valid.
 	Expires time.Time
 }
+
+// Moment is when content was published.
+type Moment struct {
+	Time time.Time `json:"time"`
+	// Order is Time in milliseconds since 1970, or more if the clock has gone back: it
+	// grows with each publish of a name.
+	Order int64 `json:"order"`
+}
+
+// Moment is when v's content was published.
+func (v Version) Moment() Moment { return Moment{v.Time, v.Order} }
 
 // ErrExpired is for a record that is past its time.
 var ErrExpired = errors.New("expired")
@@ -57,6 +70,7 @@ const (
 	publisherField = "_publisher" // bytes: a libp2p peer ID
 	oldestField    = "_oldest"    // integer: a version
 	timeField      = "_time"      // integer: milliseconds since 1970
+	orderField     = "_order"     // integer: left out if it equals the time
 )
 
 // validYears is how long a record lasts. A name outlives its publisher, even one
@@ -65,6 +79,11 @@ const validYears = 100
 
 // Sign makes a version of key's name. The publisher may be empty.
 func Sign(key crypto.PrivKey, version uint64, root cid.Cid, publisher peer.ID, oldest uint64, now time.Time) (Version, error) {
+	return SignAt(key, version, root, publisher, oldest, Moment{now, now.UnixMilli()})
+}
+
+// SignAt is [Sign] for a moment whose order may be ahead of its time.
+func SignAt(key crypto.PrivKey, version uint64, root cid.Cid, publisher peer.ID, oldest uint64, at Moment) (Version, error) {
 	name, err := NameOf(key)
 	if err != nil {
 		return Version{}, err
@@ -72,12 +91,15 @@ func Sign(key crypto.PrivKey, version uint64, root cid.Cid, publisher peer.ID, o
 	if version == 0 || version > math.MaxInt64 {
 		return Version{}, fmt.Errorf("cannot sign version %d: versions run from 1 to %d", version, int64(math.MaxInt64))
 	}
-	extras := map[string]any{oldestField: int64(min(oldest, version)), timeField: now.UnixMilli()}
+	extras := map[string]any{oldestField: int64(min(oldest, version)), timeField: at.Time.UnixMilli()}
+	if at.Order > at.Time.UnixMilli() {
+		extras[orderField] = at.Order
+	}
 	if publisher != "" {
 		extras[publisherField] = []byte(publisher)
 	}
 	// The TTL is 0, as updates are pushed.
-	record, err := ipns.NewRecord(key, path.FromCid(root), version, now.AddDate(validYears, 0, 0), 0,
+	record, err := ipns.NewRecord(key, path.FromCid(root), version, at.Time.AddDate(validYears, 0, 0), 0,
 		ipns.WithV1Compatibility(false), ipns.WithMetadata(extras))
 	if err != nil {
 		return Version{}, fmt.Errorf("sign version %d of %s: %w", version, name, err)
@@ -173,7 +195,11 @@ func (v *Version) readExtras(record *ipns.Record) {
 			}
 		case timeField:
 			if millis, err := value.AsInt(); err == nil {
-				v.Time = time.UnixMilli(millis).UTC()
+				v.Time, v.Order = time.UnixMilli(millis).UTC(), max(v.Order, millis)
+			}
+		case orderField:
+			if order, err := value.AsInt(); err == nil {
+				v.Order = max(v.Order, order)
 			}
 		}
 	}

@@ -12,6 +12,7 @@ import (
 	"net/http"
 	"strings"
 	"sync"
+	"sync/atomic"
 
 	"github.com/freshet-p2p/freshet/internal/gateway"
 	"github.com/freshet-p2p/freshet/internal/home"
@@ -33,6 +34,7 @@ type Node struct {
 
 	router     string
 	cacheBytes int64
+	knownPeers atomic.Int64 // how many the home remembers
 
 	membership    sync.Mutex // guards formerSecrets, and orders changes of the secret
 	formerSecrets []mesh.Mark
@@ -40,7 +42,7 @@ type Node struct {
 
 	handler http.Handler
 	gateway gatewayServer
-	session session
+	session *session
 	sizes   treeSizes
 	closed  func() error
 }
@@ -71,7 +73,7 @@ func Open(ctx context.Context, opts Config) (_ *Node, err error) {
 	if healed := n.home.Healed(); len(healed) > 0 {
 		n.log.Warn("the home was damaged, and has been healed from its other files", "damage", strings.Join(healed, "; "))
 	}
-	n.session.home = n.home
+	n.session = newSession(n.home)
 	if n.store, err = store.Open(n.home.BlocksDir()); err != nil {
 		return nil, err
 	}
@@ -91,7 +93,9 @@ func Open(ctx context.Context, opts Config) (_ *Node, err error) {
 	if err := n.retained.Start(); err != nil {
 		return nil, err
 	}
+	n.knownPeers.Store(int64(len(settings.Peers)))
 	n.work.Go(n.refreshLoop)
+	n.work.Go(n.logOverflows)
 	n.work.Go(func(ctx context.Context) { n.maintainPeers(ctx, settings.Peers) })
 	return n, nil
 }

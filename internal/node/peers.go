@@ -79,6 +79,7 @@ func (n *Node) maintainPeers(ctx context.Context, known []peer.AddrInfo) {
 			continue
 		}
 		known, saved = mergePeers(members, known), time.Now()
+		n.knownPeers.Store(int64(len(known)))
 		if err := n.home.ChangeSettings(func(s *home.Settings) { s.Peers = known }); err != nil {
 			n.log.Warn("cannot save the known peers", "err", err)
 		}

@@ -28,10 +28,12 @@ type PublishOptions struct {
 // Published is a label's newest version.
 type Published struct {
 	Target
-	Label    string
-	Changed  bool
-	Copies   int
-	Imported content.Imported // zero after a rollback
+	Label      string
+	Changed    bool
+	Copies     int
+	Unheard    bool
+	KnownPeers int
+	Imported   content.Imported // zero after a rollback
 }
 
 // Publish makes the file or folder at path the next version of a name.

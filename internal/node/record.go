@@ -94,7 +94,7 @@ func (n *Node) putRecord(ctx context.Context, record *overlay.Record) {
 			return
 		}
 	}
-	_ = n.driver.Publish(ctx, record, nil)
+	_, _ = n.driver.Publish(ctx, record, nil)
 }
 
 // resumeImported puts the newest record served of each imported name, and lets go of

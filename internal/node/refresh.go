@@ -14,17 +14,14 @@ import (
 // replace cached ones. Without that, the record alone would hide a whole cached site
 // behind a root that only the publisher has.
 func (n *Node) refreshLoop(ctx context.Context) {
-	for {
-		select {
-		case push := <-n.driver.Pushes():
-			n.warnIfSuperseded(push)
-			if err := n.refresh(ctx, push); err != nil {
-				n.log.Debug("cannot refresh the cache", "name", names.Name(push.New.Name), "err", err)
-			}
-		case <-ctx.Done():
+	n.driver.Pushes().Run(ctx, func(push live.Push, _ <-chan struct{}) {
+		if n.defend(ctx, push) {
 			return
 		}
-	}
+		if err := n.refresh(ctx, push); err != nil {
+			n.log.Debug("cannot refresh the cache", "name", names.Name(push.New.Name), "err", err)
+		}
+	})
 }
 
 func (n *Node) refresh(ctx context.Context, push live.Push) error {

@@ -50,8 +50,12 @@ func (n *Node) findVersion(ctx context.Context, name names.Name, need overlay.Gu
 			return names.Version{}, cmp.Or(floor.CheckExpiry(), err)
 		}
 	}
+	served := floor
 	if floor, err = n.session.raise(name, record); err != nil {
 		return names.Version{}, err
+	}
+	if served.Record != nil && served.Record.Version == floor.Record.Version && served.Publisher == floor.Publisher && served.Root != floor.Root {
+		n.driver.ReportRival(served.Record)
 	}
 	if need.Version == 0 || bytes.Equal(floor.Record.Signed, record.Signed) {
 		return floor, nil

@@ -1,49 +1,39 @@
 package node
 
 import (
-	"maps"
-	"slices"
 	"sync"
+
+	lru "github.com/hashicorp/golang-lru/v2"
 
 	"github.com/freshet-p2p/freshet/internal/home"
 	"github.com/freshet-p2p/freshet/internal/names"
 	"github.com/freshet-p2p/freshet/internal/overlay"
 )
 
-// maxSessionNames bounds the served versions that are also kept in memory.
+// maxSessionNames bounds the served versions that are also kept in memory. The others
+// are read from the home again.
 const maxSessionNames = 16384
 
 // session is the newest version of each name that this node has served.
 type session struct {
 	home   *home.Home
-	mu     sync.RWMutex
-	served map[names.Name]names.Version
+	served *lru.Cache[names.Name, names.Version]
 	saving sync.Mutex // orders the home's reads and writes with changes to served
+}
+
+func newSession(h *home.Home) *session {
+	served, _ := lru.New[names.Name, names.Version](maxSessionNames) // it fails only for a size below 1
+	return &session{home: h, served: served}
 }
 
 // get leaves out a version that has expired, so that no short cut serves it.
 func (s *session) get(name names.Name) (names.Version, bool) {
-	s.mu.RLock()
-	defer s.mu.RUnlock()
-	v, ok := s.served[name]
+	v, ok := s.served.Get(name)
 	return v, ok && !v.Expired()
 }
 
 // versions returns those in memory, in no order.
-func (s *session) versions() []names.Version {
-	s.mu.RLock()
-	defer s.mu.RUnlock()
-	return slices.Collect(maps.Values(s.served))
-}
-
-func (s *session) set(name names.Name, v names.Version) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.served == nil || len(s.served) == maxSessionNames {
-		s.served = map[names.Name]names.Version{}
-	}
-	s.served[name] = v
-}
+func (s *session) versions() []names.Version { return s.served.Values() }
 
 // raise lifts a name's floor to record, unless that is nil or older, and returns
 // the floor. Its Record is nil if nothing was ever served. A version is on disk
@@ -70,7 +60,7 @@ func (s *session) raise(name names.Name, record *overlay.Record) (floor names.Ve
 		}
 	}
 	if floor.Record != nil {
-		s.set(name, floor)
+		s.served.Add(name, floor)
 	}
 	return floor, nil
 }

@@ -11,10 +11,10 @@ import (
 	"github.com/libp2p/go-libp2p/core/crypto"
 
 	"github.com/freshet-p2p/freshet/internal/home"
-	"github.com/freshet-p2p/freshet/internal/live"
 	"github.com/freshet-p2p/freshet/internal/mend"
 	"github.com/freshet-p2p/freshet/internal/names"
 	"github.com/freshet-p2p/freshet/internal/overlay"
+	"github.com/freshet-p2p/freshet/internal/overlay/fresh"
 	"github.com/freshet-p2p/freshet/internal/retain"
 	"github.com/freshet-p2p/freshet/internal/tree"
 )
@@ -32,12 +32,26 @@ func (n *Node) publishRoot(ctx context.Context, opts PublishOptions, root cid.Ci
 	if err != nil {
 		return Published{}, err
 	}
-	n.push(ctx, p)
-	if now, _ := n.retained.Publication(p.Label); n.superseded(now) {
+	heard := n.push(ctx, p)
+	if _, err := n.reassert(ctx, p.Label, nil); err != nil {
+		return Published{}, err
+	}
+	now, _ := n.retained.Publication(p.Label)
+	if n.superseded(now) {
 		return Published{}, fmt.Errorf("another node with the key of %q has published a version that wins over this one; publish again to follow it", p.Label)
 	}
+	if now.Versions[0].Root == root { // it may have been signed again meanwhile
+		p, changed = now, changed || now.Newest() != p.Newest()
+	}
 	newest := tree.Tree{Ref: names.Ref{Name: p.Name}, Version: p.Versions[0]}
-	return Published{Target: Target{newest, root}, Label: p.Label, Changed: changed, Copies: p.Copies}, n.replicate(ctx, p)
+	published := Published{Target: Target{newest, root}, Label: p.Label, Changed: changed, Copies: p.Copies}
+	err = n.replicate(ctx, p)
+	published.Unheard = !heard && !n.driver.Probe(ctx, p.Name.Key())
+	published.KnownPeers = int(n.knownPeers.Load())
+	if published.Unheard && published.KnownPeers > 0 && ctx.Err() == nil {
+		n.log.Warn("no peer has heard of this version yet; keep the node running until they are back", "label", p.Label, "version", p.Newest().Version)
+	}
+	return published, err
 }
 
 // catchUp finds the current version of a name whose key was imported. Numbering from 1
@@ -57,22 +71,6 @@ func (n *Node) catchUp(ctx context.Context, label string) error {
 	defer cancel()
 	_, _ = n.version(ctx, p.Name, overlay.Guarantee{Latest: true})
 	return nil
-}
-
-// superseded reports whether the network prefers another node's version to p's newest.
-func (n *Node) superseded(p home.Publication) bool {
-	seen := n.driver.Serving(p.Name.Key())
-	return seen != nil && p.Newest() != nil && seen.Supersedes(p.Newest())
-}
-
-// warnIfSuperseded tells a publisher that it has lost its name to another node with the key.
-func (n *Node) warnIfSuperseded(push live.Push) {
-	for _, p := range n.retained.Publications() {
-		if p.Name.Key() == push.New.Name && push.Old == p.Newest() && push.New.Supersedes(p.Newest()) {
-			n.log.Warn("another node with this key has published, and its version wins; publish again to follow it",
-				"label", p.Label, "ours", push.Old.Version, "theirs", push.New.Version)
-		}
-	}
 }
 
 // sign stores root as a label's newest version, unless it is that already.
@@ -101,50 +99,60 @@ func (n *Node) sign(opts PublishOptions, root cid.Cid) (p home.Publication, chan
 	if floor.Record != nil && floor.Record.Supersedes(latest) {
 		latest, changed = floor.Record, true
 	}
-	if !changed && keep == p.Keep && count == p.Copies {
-		return p, false, nil
-	}
-	p.Keep, p.Copies = keep, count
+	// Unchanged content counts as published too: the network may have versions that this home forgot.
+	now := publishedNow(p, floor)
+	p.Keep, p.Copies, p.Repeated = keep, count, now
 	if changed {
 		next := uint64(1)
 		if latest != nil {
 			next = latest.Version + 1
 		}
-		v, err := names.Sign(p.Key, next, root, n.driver.Mesh.ID(), retain.OldestAfter(p, next), time.Now())
+		v, err := names.SignAt(p.Key, next, root, n.driver.Mesh.ID(), retain.OldestAfter(p, next), now)
 		if err != nil {
 			return p, false, err
 		}
-		p.Versions = append([]names.Version{v}, p.Versions...)
+		p.Versions, p.Repeated = append([]names.Version{v}, p.Versions...), names.Moment{}
 	}
 	p, err = n.retained.SavePublication(p)
 	return p, changed, err
 }
 
 // push gives a publication to the freshness layer. That the search for its holders is
-// slow, or finds nobody, is no failure: they get it as they appear.
-func (n *Node) push(ctx context.Context, p home.Publication) {
+// slow, or finds nobody, is no failure: they get it as they appear. It reports whether
+// that search had an answer.
+func (n *Node) push(ctx context.Context, p home.Publication) (answered bool) {
 	var older []*overlay.Record
 	for _, v := range p.Versions[1:] {
 		older = append(older, v.Record)
 	}
 	ctx, cancel := context.WithTimeout(ctx, putTimeout)
 	defer cancel()
-	_ = n.driver.Publish(ctx, p.Newest(), older)
+	answered, err := n.driver.Publish(ctx, p.Newest(), older)
+	if errors.Is(err, fresh.ErrSuperseded) {
+		_, _ = n.version(ctx, p.Name, overlay.Guarantee{}) // the layer may know the later version's number alone
+	}
 	if p.Shared {
 		n.driver.Share(p.Name.Key())
 	}
+	return answered
+}
+
+// resume pushes a publication, and has its copies made in the background.
+func (n *Node) resume(ctx context.Context, p home.Publication) {
+	n.push(ctx, p)
+	unwaited, stop := context.WithCancel(ctx)
+	stop()
+	_ = n.replicate(unwaited, p)
 }
 
 // resumePublications puts again the records that this node signed or imported.
 func (n *Node) resumePublications(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, putTimeout) // for all of them together
 	defer cancel()
-	unwaited, stop := context.WithCancel(ctx)
-	stop()
 	for _, p := range n.Publications() {
 		if p.Newest() != nil {
-			n.push(ctx, p)
-			_ = n.replicate(unwaited, p)
+			n.resume(ctx, p)
+			n.reassertOrWarn(ctx, p.Label, nil)
 		}
 	}
 	return n.resumeImported(ctx)

@@ -29,6 +29,7 @@ type Status struct {
 	Retained        retain.Usage
 	Names           []NameStatus // in order
 	Rollouts        []Rollout
+	Overflows       live.Overflows
 }
 
 // NameStatus has the fields of the root package's, to which it converts.
@@ -81,6 +82,9 @@ func (n *Node) Status(ctx context.Context) (Status, error) {
 		s.Names = append(s.Names, name)
 	}
 	slices.SortFunc(s.Names, func(a, b NameStatus) int { return cmp.Compare(a.Name, b.Name) })
+	if s.Overflows, err = n.overflows(ctx); err != nil {
+		return Status{}, err
+	}
 	if s.Retained, err = n.retained.Usage(); err != nil {
 		return Status{}, err
 	}

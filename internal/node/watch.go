@@ -18,8 +18,12 @@ func (n *Node) Watch(ctx context.Context, text string, yield func(Target) bool) 
 		return err
 	}
 	defer n.driver.Follow(ref.Name.Key())()
+	var last *overlay.Record
 	for next := uint64(0); ; {
 		changed := n.driver.Changed()
+		if record := n.driver.Serving(ref.Name.Key()); last != nil && record != nil && record.Version == last.Version && record.Supersedes(last) {
+			next = last.Version // a rival has replaced it under the same number
+		}
 		news, err := n.versionsFrom(ctx, ref, next, next == 0)
 		if err != nil {
 			return err
@@ -27,7 +31,7 @@ func (n *Node) Watch(ctx context.Context, text string, yield func(Target) bool) 
 		ref.Fresh = overlay.Guarantee{} // it was about where to start
 		for i := range news {
 			v := news[len(news)-1-i]
-			if next = v.Version.Record.Version + 1; !yield(v) {
+			if last, next = v.Version.Record, v.Version.Record.Version+1; !yield(v) {
 				return nil
 			}
 		}

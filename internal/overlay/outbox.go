@@ -45,6 +45,9 @@ type Pull struct {
 type Change struct {
 	Name   Key
 	Record *Record // nil if there is none any more
+	// Rival, if set, is another record that this peer signed under the same number, and
+	// that a peer has served.
+	Rival *Record
 }
 
 // Send asks the driver to deliver msg, which it may fail to do.

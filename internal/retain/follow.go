@@ -6,8 +6,10 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/freshet-p2p/freshet/internal/home"
 	"github.com/freshet-p2p/freshet/internal/names"
 	"github.com/freshet-p2p/freshet/internal/overlay"
+	"github.com/freshet-p2p/freshet/internal/tree"
 )
 
 func (m *Manager) resumePins() error {
@@ -23,14 +25,14 @@ func (m *Manager) resumePins() error {
 			return fmt.Errorf("read a pin from the home: %w", err)
 		}
 		m.notePin(pin)
-		m.startFollowing(ref, pin.Version)
+		m.startFollowing(ref, pin)
 	}
 	return nil
 }
 
 // startFollowing gives a pinned name its follower, unless it has one. The caller
 // holds m.pinning.
-func (m *Manager) startFollowing(ref names.Ref, pinned uint64) {
+func (m *Manager) startFollowing(ref names.Ref, pinned home.Pin) {
 	if !ref.IsName() || m.followers[ref.String()] != nil {
 		return
 	}
@@ -40,15 +42,20 @@ func (m *Manager) startFollowing(ref names.Ref, pinned uint64) {
 }
 
 // follow moves a pin on to each new version of its name.
-func (m *Manager) follow(ctx context.Context, ref names.Ref, pinned uint64) {
+func (m *Manager) follow(ctx context.Context, ref names.Ref, pinned home.Pin) {
 	defer m.driver.Follow(ref.Name.Key())()
-	var last *overlay.Record // a rival can replace it under the same number
+	var last *overlay.Record // that the pin is known to be of
 	for retry := firstRetry; ctx.Err() == nil; {
 		changed := m.driver.Changed()
 		t, err := m.resolve(ctx, ref, overlay.Guarantee{})
-		if err == nil && (t.Version.Record.Version > pinned || last != nil && t.Version.Record.Supersedes(last)) {
-			if _, err = m.Pin(ctx, t, nil); err == nil {
-				pinned = t.Version.Record.Version
+		due := false
+		if err == nil {
+			due, err = m.outdated(ctx, pinned, last, t)
+		}
+		if due {
+			var pin home.Pin
+			if pin, err = m.Pin(ctx, t, nil); err == nil {
+				pinned = pin
 			}
 		}
 		// Only a new record mends one that has expired, so there is nothing to retry.
@@ -64,6 +71,19 @@ func (m *Manager) follow(ctx context.Context, ref names.Ref, pinned uint64) {
 		case <-ctx.Done():
 		}
 	}
+}
+
+// outdated reports whether t replaces a pin, which is of the record last unless that is nil.
+// A rival can do so under the same number, even while the node is stopped.
+func (m *Manager) outdated(ctx context.Context, pin home.Pin, last *overlay.Record, t tree.Tree) (bool, error) {
+	switch record := t.Version.Record; {
+	case record.Version != pin.Version:
+		return record.Version > pin.Version, nil
+	case last != nil:
+		return record.Supersedes(last), nil
+	}
+	root, err := t.Locate(ctx, t.Blocks(m.driver, true))
+	return err == nil && root != pin.Root, err
 }
 
 // awaitNewer waits for a record that supersedes the given one, but no longer than limit.

@@ -78,7 +78,7 @@ func (m *Manager) Pin(ctx context.Context, t tree.Tree, progress func(done, tota
 	if err := m.savePins(pin); err != nil {
 		return pin, err
 	}
-	m.startFollowing(ref, pin.Version)
+	m.startFollowing(ref, pin)
 	return pin, nil
 }
 

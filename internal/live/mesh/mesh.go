@@ -88,6 +88,7 @@ type Stats struct {
 }
 
 type counters struct {
+	overflowed                     atomic.Int64
 	messagesSent, messagesReceived atomic.Int64
 	blocksSent, blocksReceived     atomic.Int64
 	rejected, dropped              atomic.Int64

@@ -29,6 +29,9 @@ func (m *Mesh) Send(to overlay.Peer, msg overlay.Message) {
 	queue, draining := m.queues[to]
 	if m.ctx.Err() != nil || len(queue) == maxQueued || !draining && len(m.queues) == maxQueues {
 		m.count.dropped.Add(1)
+		if m.ctx.Err() == nil {
+			m.count.overflowed.Add(1)
+		}
 		return
 	}
 	m.queues[to] = append(queue, msg)
@@ -36,6 +39,9 @@ func (m *Mesh) Send(to overlay.Peer, msg overlay.Message) {
 		m.work.Go(func() { m.drain(to) })
 	}
 }
+
+// Overflowed is how many messages were dropped because too many were waiting.
+func (m *Mesh) Overflowed() int64 { return m.count.overflowed.Load() }
 
 // take empties a peer's queue. If it was empty, the caller must stop draining it.
 func (m *Mesh) take(to overlay.Peer) []overlay.Message {

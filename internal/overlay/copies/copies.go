@@ -17,6 +17,10 @@ import (
 // MaxCopies is the most that can be asked for.
 const MaxCopies = 16
 
+// MaxHeld is how many names a peer holds for others. None gives way to a new one, since it
+// may be the last copy: the leader is refused, and asks another peer.
+const MaxHeld = 4096
+
 const (
 	// tick is the pace of the one timer, and heartbeat how often a leader asks again.
 	tick      = time.Second
@@ -31,14 +35,13 @@ const (
 	// these two, since it may fetch much before it finds that it has no room.
 	minBackoff, maxBackoff = time.Minute, 24 * time.Hour
 	maxBackoffs            = 256
-	// maxHeld is how many names a peer holds for others.
-	maxHeld = 1024
 )
 
 // Token is the machine's timer. Routers leave it free.
 const Token overlay.Token = 1<<62 | 5
 
-// Task is work for the driver, which answers it with [Machine.Fetched].
+// Task is work for the driver, which answers it with [Machine.Fetched], or passes over it
+// for a later one of the same name.
 type Task struct {
 	Name overlay.Key
 	// Record is the version to keep in place of any other, or nil to free the name.
@@ -54,6 +57,8 @@ type Machine struct {
 	self     overlay.Peer
 	contacts iter.Seq[overlay.Peer]
 	names    []*name
+	byKey    map[overlay.Key]*name
+	refused  int64
 	ticking  bool
 }
 
@@ -90,23 +95,30 @@ type backoff struct {
 
 // New returns a machine that picks holders from contacts.
 func New(self overlay.Peer, contacts iter.Seq[overlay.Peer]) *Machine {
-	return &Machine{self: self, contacts: contacts}
+	return &Machine{self: self, contacts: contacts, byKey: map[overlay.Key]*name{}}
 }
 
-func (m *Machine) find(key overlay.Key) *name {
+func (m *Machine) find(key overlay.Key) *name { return m.byKey[key] }
+
+// full reports whether [MaxHeld] names are held for others.
+func (m *Machine) full() bool {
+	held := 0
 	for _, n := range m.names {
-		if n.record.Name == key {
-			return n
+		if !n.published {
+			held++
 		}
 	}
-	return nil
+	return held >= MaxHeld
 }
+
+// Refused is how many requests to hold a name came while [MaxHeld] were held.
+func (m *Machine) Refused() int64 { return m.refused }
 
 func (m *Machine) open(now overlay.Time, record *overlay.Record, out *overlay.Outbox) *name {
 	n := m.find(record.Name)
 	if n == nil {
 		n = &name{record: record, lastHeartbeat: now}
-		m.names = append(m.names, n)
+		m.names, m.byKey[record.Name] = append(m.names, n), n
 	}
 	if !m.ticking {
 		m.ticking = true
@@ -115,7 +127,10 @@ func (m *Machine) open(now overlay.Time, record *overlay.Record, out *overlay.Ou
 	return n
 }
 
+// forget ends the holding of a name, and has the driver free whatever it has of it.
 func (m *Machine) forget(n *name) {
+	m.Tasks = append(m.Tasks, Task{Name: n.record.Name})
+	delete(m.byKey, n.record.Name)
 	m.names = slices.DeleteFunc(m.names, func(other *name) bool { return other == n })
 }
 

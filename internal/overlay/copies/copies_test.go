@@ -230,3 +230,23 @@ func TestCopiesSettleAfterAnyFaults(t *testing.T) {
 		}
 	})
 }
+
+func TestOnlyNamesHeldForOthersFillTheTable(t *testing.T) {
+	m := New(1, func(func(overlay.Peer) bool) {})
+	var out overlay.Outbox
+	m.Publish(0, 1, &overlay.Record{Version: 1, Publisher: 1}, 0, &out)
+	keep := func(i int) (refused bool) {
+		record := &overlay.Record{Name: overlay.Key{1, byte(i), byte(i >> 8)}, Version: 1, Publisher: 2}
+		m.Receive(0, overlay.Inbound{From: 2, Msg: &Keep{Record: record, Copies: 1}}, &out)
+		return out.Sends[len(out.Sends)-1].Msg.(*Kept).Refused
+	}
+	for i := range MaxHeld + 1 {
+		if keep(i) != (i == MaxHeld) {
+			t.Fatalf("name %d got the wrong answer", i)
+		}
+	}
+	m.Receive(0, overlay.Inbound{From: 2, Msg: &Release{Name: overlay.Key{1}}}, &out)
+	if keep(MaxHeld) || m.Refused() != 1 {
+		t.Errorf("a release made no room, or %d refusals were counted", m.Refused())
+	}
+}

@@ -19,7 +19,8 @@ func (m *Machine) onKeep(now overlay.Time, from overlay.Peer, msg *Keep, out *ov
 	}
 	key := msg.Record.Name
 	n := m.find(key)
-	if n == nil && len(m.names) >= maxHeld {
+	if n == nil && m.full() {
+		m.refused++
 		out.Send(from, &Kept{Name: key, Refused: true})
 		return
 	}
@@ -75,7 +76,6 @@ func (m *Machine) Fetched(record *overlay.Record, ok bool, out *overlay.Outbox) 
 func (m *Machine) onRelease(from overlay.Peer, msg *Release) {
 	if n := m.find(msg.Name); n != nil && !n.published && from == n.record.Publisher {
 		m.forget(n)
-		m.Tasks = append(m.Tasks, Task{Name: msg.Name})
 	}
 }
 

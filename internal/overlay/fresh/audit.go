@@ -48,6 +48,22 @@ func (l *Layer) settleRivalry(now overlay.Time, found overlay.Result, out *overl
 	}
 }
 
+// ReportRival tells a publisher of a record of its own that this peer has served, and that
+// has lost to another with the same number. The publisher may have forgotten it, and a
+// reader that goes by numbers would not notice the change.
+func (l *Layer) ReportRival(lost *overlay.Record, out *overlay.Outbox) {
+	if lost.Publisher != overlay.Nobody && lost.Publisher != l.self {
+		out.Send(lost.Publisher, &Update{Name: lost.Name, Copy: overlay.Copy{Record: lost}})
+	}
+}
+
+// noteRival passes such a record on to the driver of its publisher.
+func (l *Layer) noteRival(e *entry, record *overlay.Record, out *overlay.Outbox) {
+	if record != nil && e.isRoot() && record.Publisher == l.self && record.Version == e.version && e.record.Supersedes(record) {
+		out.Changes = append(out.Changes, overlay.Change{Name: e.name, Record: e.record, Rival: record})
+	}
+}
+
 // distrustParent leaves a parent that let this peer fall behind.
 func (l *Layer) distrustParent(now overlay.Time, e *entry, out *overlay.Outbox) {
 	if e.parent != overlay.Nobody {

@@ -57,16 +57,27 @@ func (l *Layer) Hold(now overlay.Time, record *overlay.Record, replica bool, out
 		// The key has moved, and its old publisher may not have heard.
 		out.Send(record.Publisher, &Update{Name: e.name, Copy: overlay.Copy{Record: e.record}})
 	}
+	var evicted []*entry
 	if replica && record.Version >= e.version {
 		// Whoever sent this has just republished it, which spares the other holders.
 		e.placeAfter = l.nextPlacing(now)
-		if !e.replica && l.replicas < maxReplicas {
-			e.replica = true
-			l.replicas++
+		if !e.replica {
+			e.replica = l.replicas.Add(e, 1, &evicted)
+		} else if record.Version > e.version {
+			l.replicas.Request(e)
 		}
 	}
 	l.learn(now, e, overlay.Nobody, overlay.Copy{Record: record}, true, out)
+	for _, old := range evicted {
+		if old.replica = false; !old.published {
+			l.evictedReplicas++
+		}
+		l.admit(old, out)
+	}
 }
+
+// EvictedReplicas is how many records that were held for the router have given way to others.
+func (l *Layer) EvictedReplicas() int64 { return l.evictedReplicas }
 
 // Follow keeps a name out of reach of eviction, or lets it be evicted again.
 func (l *Layer) Follow(name overlay.Key, follow bool, out *overlay.Outbox) {
@@ -88,7 +99,9 @@ func (l *Layer) Touch(name overlay.Key) {
 }
 
 func (l *Layer) use(e *entry) {
-	if e.uses++; e.record != nil {
+	if e.uses++; e.replica {
+		l.replicas.Request(e)
+	} else if e.record != nil {
 		l.data.Request(e)
 	} else {
 		l.path.Request(e)
@@ -194,14 +207,14 @@ func (l *Layer) place(now overlay.Time, e *entry, p placing, out *overlay.Outbox
 func (l *Layer) placed(now overlay.Time, p placing, r overlay.Result, out *overlay.Outbox) {
 	e := l.find(r.Key)
 	if e != nil && e.published {
-		e.notePlacing(now, r.Unsure)
+		e.notePlacing(now, r.Unsure || errors.Is(r.Err, overlay.ErrBusy))
 	}
 	if p.requested {
 		r.ID = p.request
 		out.Finish(r)
 	} else if e != nil && e.replica && r.Err == nil && !r.Has {
 		e.replica = false // closer peers have come, and now have it
-		l.replicas--
+		l.replicas.Remove(e)
 		l.admit(e, out)
 	}
 }

@@ -71,10 +71,10 @@ func Defaults() Config {
 }
 
 const (
-	maxDepth         = 64   // of the update tree
-	maxReplicas      = 4096 // names held for the router's sake; more are merely cached
-	maxWaiters       = 8192 // requests that wait for the network
-	maxMarks         = 1024 // in one HeartbeatAck
+	maxDepth         = 64    // of the update tree
+	maxReplicas      = 16384 // names held for the router's sake; past it, the least used are merely cached
+	maxWaiters       = 8192  // requests that wait for the network
+	maxMarks         = 1024  // in one HeartbeatAck
 	askAttempts      = 3
 	missedHeartbeats = 3 // before a link is given up
 	// ackEvery is how many heartbeats a child that agrees may leave unanswered. A silent child
@@ -106,12 +106,13 @@ type Layer struct {
 	index cache.Index[overlay.Key]
 	all   []*entry
 	// parents has each entry's parent, packed so that a heartbeat finds its links quickly.
-	parents    []overlay.Peer
-	data       cache.Policy[*entry]
-	path       cache.Policy[*entry]
-	followed   map[overlay.Key]bool
-	replicas   int
-	admissions uint64
+	parents         []overlay.Peer
+	data            cache.Policy[*entry]
+	path            cache.Policy[*entry]
+	followed        map[overlay.Key]bool
+	replicas        cache.Policy[*entry]
+	evictedReplicas int64
+	admissions      uint64
 
 	heartbeating bool
 	// agreed has the children that were sent the last heartbeat, and when each last agreed with one.
@@ -122,6 +123,7 @@ type Layer struct {
 	serial   uint64
 	repairs  map[uint64]*entry
 	placings map[uint64]placing
+	probes   map[uint64]overlay.RequestID
 	pending  querySet
 }
 
@@ -129,7 +131,7 @@ type Layer struct {
 func New(cfg Config, env overlay.Env, newRouter func(overlay.Names) overlay.Router) *Layer {
 	l := &Layer{
 		cfg: cfg, self: env.Self, alone: []overlay.Peer{env.Self}, rng: env.Rand,
-		followed: map[overlay.Key]bool{},
+		followed: map[overlay.Key]bool{}, replicas: cache.NewLRU[*entry](maxReplicas),
 		serial:   uint64(env.Rand.Uint32()) << 16, // so that a reply to an earlier run matches nothing
 		repairs:  map[uint64]*entry{},
 		placings: map[uint64]placing{},
@@ -211,6 +213,8 @@ func (l *Layer) Wake(now overlay.Time, token overlay.Token, out *overlay.Outbox)
 		l.repairTimedOut(now, e, out)
 	} else if pq := l.pending.bySerial[uint64(token)]; pq != nil && now >= pq.deadline {
 		l.queryTimedOut(now, pq, out)
+	} else {
+		l.endProbe(uint64(token), overlay.ErrAlone, out)
 	}
 }
 

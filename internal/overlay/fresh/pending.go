@@ -188,6 +188,7 @@ func (l *Layer) onAsk(from overlay.Peer, m *Ask, out *overlay.Outbox) {
 // names the publisher, and the driver has authenticated the sender. It counts from
 // when the Ask left, so no clocks are compared.
 func (l *Layer) onTell(now overlay.Time, from overlay.Peer, m *Tell, out *overlay.Outbox) {
+	l.endProbe(m.ID, nil, out)
 	pq := l.pending.bySerial[m.ID]
 	if pq == nil || pq.kind != askPublisher || pq.publisher != from {
 		return

@@ -1,9 +1,11 @@
 package fresh_test
 
 import (
+	"errors"
 	"math/rand/v2"
 	"reflect"
 	"slices"
+	"strconv"
 	"testing"
 	"time"
 
@@ -149,5 +151,36 @@ func TestParentCannotTalkItsChildOutOfTheAudit(t *testing.T) {
 	m.Wake(minute, heartbeatToken, &out)
 	if !slices.ContainsFunc(out.Sends, func(s overlay.Send) bool { return s.To == root }) {
 		t.Error("the publisher was not asked")
+	}
+}
+
+func TestNewReplicaTakesThePlaceOfTheLeastUsed(t *testing.T) {
+	l := overKad(fresh.Defaults())(overlay.Env{Self: me, Rand: rand.New(rand.NewPCG(1, 1))})
+	key := func(i int) overlay.Key { return simtest.Key(strconv.Itoa(i)) }
+	count := 0
+	for ; l.EvictedReplicas() == 0; count++ {
+		l.Hold(0, version(key(count), 1), true, new(overlay.Outbox))
+		l.Touch(key(0))
+	}
+	held := map[overlay.Key]bool{}
+	for record := range l.Replicas() {
+		held[record.Name] = true
+	}
+	if len(held) != count-1 || held[key(1)] {
+		t.Errorf("it holds %d of %d, and the least used: %v", len(held), count, held[key(1)])
+	}
+}
+
+func TestProbeEndsWithAnAnswerOrWithout(t *testing.T) {
+	for _, want := range []error{nil, overlay.ErrAlone} {
+		m := newMiddle(t)
+		var out overlay.Outbox
+		if m.Probe(0, 7, site, &out); want == nil {
+			m.Receive(0, overlay.Inbound{From: child, Msg: &fresh.Tell{ID: out.Sends[0].Msg.(*fresh.Ask).ID}}, &out)
+		}
+		m.Wake(out.Wakes[0].At, out.Wakes[0].Token, &out)
+		if len(out.Results) != 1 || out.Results[0].ID != 7 || !errors.Is(out.Results[0].Err, want) {
+			t.Errorf("got %+v, want %v", out.Results, want)
+		}
 	}
 }

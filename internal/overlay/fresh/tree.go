@@ -125,6 +125,7 @@ func (l *Layer) onUpdate(now overlay.Time, from overlay.Peer, m *Update, out *ov
 	}
 	if e := l.find(m.Name); e != nil {
 		l.learn(now, e, from, m.Copy, false, out)
+		l.noteRival(e, m.Copy.Record, out)
 	} else if len(m.Copy.Lineage) > 0 {
 		out.Send(from, &Leave{Name: m.Name})
 	}
