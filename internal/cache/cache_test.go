@@ -1,21 +1,27 @@
 package cache
 
 import (
+	"math/rand/v2"
 	"slices"
 	"testing"
 
 	"pgregory.net/rapid"
-
-	"github.com/freshet-p2p/freshet/internal/overlay"
 )
 
+// mix spreads a key over all 64 bits.
+func mix(key uint64) uint64 { return rand.NewPCG(key, 0).Uint64() }
+
 var policies = map[string]func(capacity int64) Policy[uint64]{
-	"lru":     func(n int64) Policy[uint64] { return NewLRU[uint64](n) },
-	"fifo":    func(n int64) Policy[uint64] { return NewFIFO[uint64](n) },
-	"lfu":     func(n int64) Policy[uint64] { return NewLFU[uint64](n) },
-	"picker":  func(n int64) Policy[uint64] { return NewPicker(n, func(held []uint64) int { return len(held) / 2 }) },
-	"ranked":  func(n int64) Policy[uint64] { return NewRanked(n, func(k uint64) uint64 { return k }) },
-	"tinylfu": func(n int64) Policy[uint64] { return NewTinyLFU(n, 64, overlay.Mix) },
+	"lru":      func(n int64) Policy[uint64] { return NewLRU[uint64](n) },
+	"fifo":     func(n int64) Policy[uint64] { return NewFIFO[uint64](n) },
+	"lfu":      func(n int64) Policy[uint64] { return NewLFU[uint64](n) },
+	"picker":   func(n int64) Policy[uint64] { return NewPicker(n, func(held []uint64) int { return len(held) / 2 }) },
+	"ranked":   func(n int64) Policy[uint64] { return NewRanked(n, func(k uint64) uint64 { return k }) },
+	"adaptive": func(n int64) Policy[uint64] { return NewAdaptive[uint64](n) },
+	"s3fifo":   func(n int64) Policy[uint64] { return NewS3FIFO[uint64](n) },
+	"sieve":    func(n int64) Policy[uint64] { return NewSieve[uint64](n) },
+	"wtinylfu": func(n int64) Policy[uint64] { return NewWTinyLFU(n, 64, mix) },
+	"tinylfu":  func(n int64) Policy[uint64] { return NewTinyLFU(n, 64, mix) },
 }
 
 func TestPoliciesAccountForEveryKey(t *testing.T) {
@@ -78,8 +84,23 @@ func TestEvictionOrder(t *testing.T) {
 	}
 }
 
+func TestSievesHandKeepsItsPlace(t *testing.T) {
+	if got, want := read(NewSieve[uint64](3), 1, 2, 3, 1, 4, 5, 6, 7), []uint64{2, 3, 4, 5}; !slices.Equal(got, want) {
+		t.Errorf("evicted %v, want %v", got, want)
+	}
+}
+
+func TestScanResistance(t *testing.T) {
+	for _, c := range []Policy[uint64]{NewS3FIFO[uint64](100), NewWTinyLFU(100, 10_000, mix)} {
+		read(c, slices.Repeat(span(0, 80), 5)...)
+		if read(c, span(1000, 1000)...); countHeld(c, span(0, 80)) < 79 {
+			t.Errorf("%T lost popular keys to a scan", c)
+		}
+	}
+}
+
 func TestTinyLFUSurvivesAScan(t *testing.T) {
-	c := NewTinyLFU(3, 10_000, overlay.Mix)
+	c := NewTinyLFU(3, 10_000, mix)
 	read(c, 1, 2, 3, 1, 2, 3)
 	for k := range uint64(500) {
 		if evicted := read(c, 100+k); len(evicted) > 0 {
@@ -89,7 +110,7 @@ func TestTinyLFUSurvivesAScan(t *testing.T) {
 }
 
 func TestLazyEvictFindsTheLeastFrequent(t *testing.T) {
-	c := NewTinyLFU(3, 10_000, overlay.Mix)
+	c := NewTinyLFU(3, 10_000, mix)
 	read(c, 1, 2, 3, 1, 1, 1, 3, 3, 3)
 	if c.Request(4); c.Wants(4) {
 		t.Error("a key read once is wanted in place of another")
@@ -100,7 +121,7 @@ func TestLazyEvictFindsTheLeastFrequent(t *testing.T) {
 }
 
 func TestTinyLFUForgetsOldPopularity(t *testing.T) {
-	c := NewTinyLFU(1, 100, overlay.Mix)
+	c := NewTinyLFU(1, 100, mix)
 	read(c, slices.Repeat([]uint64{1}, 1000)...)
 	if got := read(c, slices.Repeat([]uint64{2}, 100)...); !slices.Equal(got, []uint64{1}) {
 		t.Errorf("evicted %v, want [1]", got)
@@ -108,7 +129,7 @@ func TestTinyLFUForgetsOldPopularity(t *testing.T) {
 }
 
 func TestLargeKeyMustBeatEveryVictim(t *testing.T) {
-	c := NewTinyLFU(2, 10_000, overlay.Mix)
+	c := NewTinyLFU(2, 10_000, mix)
 	read(c, 1, 2, 2, 2, 2)
 	var evicted []uint64
 	for requests := 1; requests <= 5; requests++ {
@@ -123,7 +144,7 @@ func TestLargeKeyMustBeatEveryVictim(t *testing.T) {
 }
 
 func TestSketchCountsBehindItsDoorkeeper(t *testing.T) {
-	s, hash := newSketch(1000), overlay.Mix(7)
+	s, hash := newSketch(1000), mix(7)
 	s.record(hash)
 	if s.estimate(hash) != 1 || s.line(hash).counts != [32]uint8{} {
 		t.Fatal("a first sighting must count as one, and use no counter")
@@ -140,7 +161,7 @@ func TestSketchCountsBehindItsDoorkeeper(t *testing.T) {
 }
 
 func TestSketchUpdatesConservatively(t *testing.T) {
-	s, hash := newSketch(1000), overlay.Mix(7)
+	s, hash := newSketch(1000), mix(7)
 	shared := s.line(hash).counter(hash, 0)
 	*shared = 50 // as if a frequent key used it too
 	for range 4 {

@@ -1,6 +1,9 @@
 package cache
 
-import "hash/maphash"
+import (
+	"hash/maphash"
+	"math/bits"
+)
 
 // Index finds keys in a slice that its owner keeps. It does a map's job, in one
 // flat array of eight bytes an entry. With thousands of simulated peers no table is
@@ -35,16 +38,24 @@ func (x *Index[K]) Find(key K, is func(position int) bool) (position int, ok boo
 
 // Insert notes the position of a key that is not in the index.
 func (x *Index[K]) Insert(key K, position int) {
-	if x.used++; 2*x.used > len(x.cells) {
-		old := x.cells
-		x.cells = make([]uint64, max(8, 2*len(old)))
-		for _, cell := range old {
-			if cell != 0 {
-				x.put(cell)
-			}
+	x.Grow(1)
+	x.used++
+	x.put(tagOf(key)<<32 | uint64(position+1))
+}
+
+// Grow makes room for so many more keys.
+func (x *Index[K]) Grow(keys int) {
+	need := 2 * (x.used + keys)
+	if need <= len(x.cells) {
+		return
+	}
+	old := x.cells
+	x.cells = make([]uint64, max(8, 1<<bits.Len(uint(need-1))))
+	for _, cell := range old {
+		if cell != 0 {
+			x.put(cell)
 		}
 	}
-	x.put(tagOf(key)<<32 | uint64(position+1))
 }
 
 func (x *Index[K]) put(cell uint64) {

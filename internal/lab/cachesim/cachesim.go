@@ -3,6 +3,9 @@
 package cachesim
 
 import (
+	"cmp"
+	"context"
+	"errors"
 	"fmt"
 
 	"github.com/freshet-p2p/freshet/internal/cache"
@@ -14,6 +17,7 @@ import (
 // Params are the experiment's flags.
 type Params struct {
 	Size     int `flag:"size" min:"1" max:"10000000" help:"items that the cache holds"`
+	Bytes    int `flag:"bytes" min:"0" max:"1000000000000000" help:"bytes that the cache holds, for a trace with sizes (0 means count --size items)"`
 	Keys     int `flag:"keys" min:"1" max:"50000000" help:"keys of a Zipf or uniform workload"`
 	Requests int `flag:"requests" min:"0" max:"2000000000" help:"requests measured (0 means 1000000, or all of a trace)"`
 	Warmup   int `flag:"warmup" min:"-1" max:"2000000000" help:"requests before those (-1 means 1000 for each item and at least 100000, or none of a trace)"`
@@ -45,11 +49,17 @@ var Experiment = lab.Experiment[Params]{
 		{Name: "fifo", Summary: "evicts the key that came in first"},
 		{Name: "lfu", Summary: "holds the most frequent keys, by exact counts of all"},
 		{Name: "tinylfu", Summary: "admits by a sketch of recent frequency, and evicts by LazyEvict"},
+		{Name: "s3fifo", Summary: "tries new keys in a small queue, and reinserts requested keys in the main one"},
+		{Name: "sieve", Summary: "evicts the first key that a moving hand finds not requested"},
+		{Name: "wtinylfu", Summary: "has an LRU window, and admits from it to a segmented LRU by TinyLFU"},
+		{Name: "belady", Summary: "knows the future, and evicts the key that is next requested last"},
+		{Name: "freshet", Summary: "the policy of live nodes, which weighs recency, frequency and size"},
 	},
 	Metrics: []lab.Metric{
 		{Name: "requests", Label: "Requests"},
 		{Name: "hits", Label: "Hits"},
 		{Name: "hit_ratio", Label: "Hit ratio", Decimals: 4},
+		{Name: "byte_hit_ratio", Label: "Byte hit ratio", Decimals: 4},
 	},
 	Check: Params.Check,
 	Run:   run,
@@ -75,8 +85,9 @@ func (p Params) resolved() Params {
 	return p
 }
 
-func (p Params) policy(scheme string) cache.Policy[uint32] {
-	size := int64(p.Size)
+func (p Params) policy(scheme string, s survey) cache.Policy[uint32] {
+	size := int64(cmp.Or(p.Bytes, p.Size))
+	hash := func(key uint32) uint64 { return overlay.Mix(uint64(key)) }
 	switch scheme {
 	case "lru":
 		return cache.NewLRU[uint32](size)
@@ -85,53 +96,85 @@ func (p Params) policy(scheme string) cache.Policy[uint32] {
 	case "lfu":
 		return cache.NewLFU[uint32](size)
 	case "tinylfu":
-		return cache.NewTinyLFU(size, p.Sample, func(key uint32) uint64 { return overlay.Mix(uint64(key)) })
+		return cache.NewTinyLFU(size, p.Sample, hash)
+	case "s3fifo":
+		return cache.NewS3FIFO[uint32](size)
+	case "sieve":
+		return cache.NewSieve[uint32](size)
+	case "wtinylfu":
+		return cache.NewWTinyLFU(size, p.Sample, hash)
+	case "belady":
+		return newBelady(size, s.next, s.sizeOf)
+	case "freshet":
+		return cache.NewAdaptive[uint32](size)
 	}
 	panic("cachesim: unknown scheme " + scheme)
+}
+
+// replay calls each for every request, the warm-up's too, and returns the workload's notes.
+func (p Params) replay(ctx context.Context, seed uint64, progress func(float64), each func(workload.Request) error) ([]string, error) {
+	var limit, seen int64
+	if p.Requests > 0 {
+		limit = int64(p.Warmup) + int64(p.Requests)
+	}
+	stream, err := p.Open(p.Keys, limit, seed)
+	if err != nil {
+		return nil, err
+	}
+	defer stream.Close()
+	for request, ok := stream.Next(); ok; request, ok = stream.Next() {
+		if err := each(request); err != nil {
+			return nil, err
+		}
+		if seen++; seen%progressEvery == 0 {
+			if err := ctx.Err(); err != nil {
+				return nil, err
+			}
+			progress(stream.Done())
+		}
+	}
+	return stream.Notes(), stream.Err()
 }
 
 // run counts a write as a request like any other, and offers the cache every miss.
 func run(trial lab.Trial[Params]) (lab.Outcome, error) {
 	p := trial.Params.resolved()
-	warmup, limit := int64(p.Warmup), int64(0)
-	if p.Requests > 0 {
-		limit = warmup + int64(p.Requests)
-	}
-	stream, err := p.Open(p.Keys, limit, trial.Seed)
-	if err != nil {
+	ahead, err := p.survey(trial.Context, trial.Seed, trial.Scheme == "belady")
+	if errors.Is(err, errTooLong) { // which must not cost the other schemes their results
+		return lab.Outcome{Notes: []string{fmt.Sprintf("belady is left out: it looks ahead over at most %d requests", maxForeseen)}}, nil
+	} else if err != nil {
 		return lab.Outcome{}, err
 	}
-	defer stream.Close()
 
-	policy := p.policy(trial.Scheme)
-	var seen, hits int64
+	policy, warmup := p.policy(trial.Scheme, ahead), int64(p.Warmup)
+	var seen int64
+	var hits, bytes, hitBytes float64
 	var evicted []uint32
-	for request, ok := stream.Next(); ok; request, ok = stream.Next() {
-		if !policy.Request(request.Key) {
+	notes, err := p.replay(trial.Context, trial.Seed, trial.Progress, func(request workload.Request) error {
+		hit := policy.Request(request.Key)
+		if !hit {
 			evicted = evicted[:0]
-			policy.Add(request.Key, 1, &evicted)
-		} else if seen >= warmup {
-			hits++
+			policy.Add(request.Key, ahead.sizeOf(request.Key), &evicted)
 		}
-		if seen++; seen%progressEvery == 0 {
-			if err := trial.Context.Err(); err != nil {
-				return lab.Outcome{}, err
+		if seen++; seen > warmup {
+			if bytes += float64(request.Size); hit {
+				hits, hitBytes = hits+1, hitBytes+float64(request.Size)
 			}
-			trial.Progress(stream.Done())
 		}
-	}
-	if err := stream.Err(); err != nil {
+		return nil
+	})
+	if err != nil {
 		return lab.Outcome{}, err
 	}
 	if seen <= warmup {
 		return lab.Outcome{}, fmt.Errorf("the warm-up takes all %d requests of the trace; try a --warmup below that", seen)
 	}
 	requests := float64(seen - warmup)
-	return lab.Outcome{
-		Metrics: map[string]float64{"requests": requests, "hits": float64(hits), "hit_ratio": float64(hits) / requests},
-		Events:  seen,
-		Notes:   stream.Notes(),
-	}, nil
+	metrics := map[string]float64{"requests": requests, "hits": hits, "hit_ratio": hits / requests}
+	if bytes > 0 {
+		metrics["byte_hit_ratio"] = hitBytes / bytes
+	}
+	return lab.Outcome{Metrics: metrics, Events: seen, Notes: notes}, nil
 }
 
 // table2 is the paper's hit ratios, by Zipf exponent and scheme.

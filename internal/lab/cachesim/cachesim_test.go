@@ -135,6 +135,62 @@ func TestExactLRUHitsOnPublicTraces(t *testing.T) {
 	}
 }
 
+func TestBeladyBoundsEveryScheme(t *testing.T) {
+	p := Experiment.Defaults
+	p.Size, p.Trace = 2, write(t, []byte("a\nb\nc\na\nb\nc\nc\na\n"))
+	if hits := measure(t, p, "belady").Metrics["hits"]; hits != 4 {
+		t.Errorf("%v hits, want 4", hits)
+	}
+	p = Experiment.Defaults
+	p.Keys, p.Warmup, p.Requests = 2000, 0, 20_000
+	best := measure(t, p, "belady").Metrics["hits"]
+	for _, scheme := range Experiment.Schemes {
+		if hits := measure(t, p, scheme.Name).Metrics["hits"]; hits > best || hits == 0 {
+			t.Errorf("%s has %v hits, and belady %v", scheme.Name, hits, best)
+		}
+	}
+}
+
+func TestCapacityInBytes(t *testing.T) {
+	p := Experiment.Defaults
+	p.Bytes = 100
+	if _, err := try(t.Context(), p, "lru"); !errors.Is(err, errNoSizes) {
+		t.Errorf("a workload with no sizes: error %v", err)
+	}
+	p.Trace, p.KeyColumn, p.SizeColumn = write(t, []byte("key,size\na,10\nb,200\na,10\nb,200\na,10\nc,70\n")), "key", "size"
+	for _, scheme := range Experiment.Schemes {
+		if got := measure(t, p, scheme.Name).Metrics; got["hits"] != 2 || got["byte_hit_ratio"] != 20./500 {
+			t.Errorf("%s: got %v", scheme.Name, got)
+		}
+	}
+}
+
+func TestLivePolicyKeepsUpWithLRUAndS3FIFO(t *testing.T) {
+	var overLRU, overS3FIFO float64
+	for _, trace := range []struct {
+		workload.Params
+		keys, requests int
+	}{
+		{workload.Params{Trace: public(t, "cache2k-web12.i32be.xz")}, 13_756, 0},
+		{workload.Params{Trace: public(t, "cache2k-orm-busy.i32be.xz")}, 76_349, 200_000},
+		{workload.Params{Trace: public(t, "nasa-1995-08-01.clf")}, 2_088, 0},
+		{workload.Params{Trace: public(t, "cloudphysics-io.csv"), KeyColumn: "lbn"}, 48_974, 0},
+		{workload.Params{Weights: public(t, "sfu-youtube-views.tsv"), WeightColumn: "6"}, 4_066, 50_000},
+	} {
+		for _, size := range []int{trace.keys / 100, trace.keys / 10} {
+			p := Params{Size: size, Requests: trace.requests, Params: trace.Params}
+			ratio := func(scheme string) float64 { return measure(t, p, scheme).Metrics["hit_ratio"] }
+			live, lru, s3fifo := ratio("freshet"), ratio("lru"), ratio("s3fifo")
+			if overLRU, overS3FIFO = overLRU+live-lru, overS3FIFO+live-s3fifo; live < max(lru, s3fifo)-0.02 {
+				t.Errorf("%+v: %.3f, beside LRU's %.3f and S3-FIFO's %.3f", p, live, lru, s3fifo)
+			}
+		}
+	}
+	if overLRU <= 0 || overS3FIFO <= 0 {
+		t.Errorf("ahead of LRU by %.3f in all, and of S3-FIFO by %.3f", overLRU, overS3FIFO)
+	}
+}
+
 func TestYouTubeWeightsKeepTheirDamagedRows(t *testing.T) {
 	p := Experiment.Defaults
 	p.Weights, p.WeightColumn, p.KeyColumn, p.Requests = public(t, "sfu-youtube-views.tsv"), "6", "1", 1
