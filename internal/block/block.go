@@ -46,3 +46,6 @@ type Putter interface {
 	// Put stores a block, and does not retain data after it returns.
 	Put(key Key, data []byte) error
 }
+
+// Replacement is a block, and the one that has its place in a new version of a tree.
+type Replacement struct{ Old, New Key }

@@ -2,54 +2,159 @@ package content
 
 import (
 	"context"
+	"slices"
 
 	"github.com/ipfs/go-cid"
 	ipld "github.com/ipfs/go-ipld-format"
+	"golang.org/x/sync/errgroup"
 
 	"github.com/freshet-p2p/freshet/internal/block"
 )
 
-// A refresh stops once it has fetched this many blocks or bytes.
 const (
-	maxRefreshBlocks = 256
-	maxRefreshBytes  = 8 << 20
+	// A comparison stops once it has read this many blocks of the new tree that have links, and
+	// a prefetch once it has fetched this many that have none. Each also stops at maxRefreshBytes.
+	maxComparedBlocks = 4096
+	maxPrefetchBlocks = 256
+	maxRefreshBytes   = 8 << 20
+	// comparedAtOnce is how many blocks a comparison fetches side by side.
+	comparedAtOnce = 8
 )
 
-// Refresh fetches the blocks of the tree next that take the place of blocks of the
-// tree prev which has reports as being here, nearest the root first. What was
-// readable without the network so stays readable, and nothing else is fetched.
-func Refresh(ctx context.Context, g block.Getter, has func(block.Key) bool, prev, next cid.Cid) error {
-	type change struct{ prev, next cid.Cid }
-	queue, blocks, bytes := []change{{prev, next}}, 0, 0
-	for ; len(queue) > 0 && blocks < maxRefreshBlocks && bytes < maxRefreshBytes; queue = queue[1:] {
-		c := queue[0]
-		if key, err := KeyOf(c.prev); err != nil || c.prev == c.next || !has(key) {
-			continue
+// Local is the blocks that are here. Asking for one fetches nothing, and is not a use of it.
+type Local interface {
+	// Holds reports whether a block is here, and Keeps whether it is so outside the cache.
+	Holds(key block.Key) bool
+	Keeps(key block.Key) bool
+	Peek(key block.Key) (data []byte, ok bool)
+}
+
+// Changes is how a new tree differs from the part of an old one that is here.
+type Changes struct {
+	// Replaced pairs blocks with those that took their places.
+	Replaced []block.Replacement
+	// Dropped has the cached blocks that lost their places. The new tree may have them elsewhere.
+	Dropped []block.Key
+
+	leaves []cid.Cid // of the new tree, in the places of blocks that are here
+}
+
+// Compare finds what changed from the tree prev to next, nearest the root first. It fetches
+// those of next's blocks with links that take the place of blocks that are here. If a cached
+// block's place is gone, it also fetches the others that are new, to which it may have moved.
+// What was found before an error or a bound is good.
+func Compare(ctx context.Context, g block.Getter, local Local, prev, next cid.Cid) (Changes, error) {
+	c := comparison{local: local, cached: NewCachedWalk(local), seen: map[cid.Cid]bool{}}
+	c.pair(prev, next)
+	for blocks, bytes := 0, 0; blocks < maxComparedBlocks && bytes < maxRefreshBytes; {
+		if len(c.queue) == 0 && c.moved {
+			c.queue, c.added = slices.DeleteFunc(c.added, func(p pair) bool { return c.seen[p.next] }), nil
 		}
-		block, err := Block(ctx, g, c.next)
-		if err != nil {
-			return err
+		batch := c.queue[:min(len(c.queue), comparedAtOnce)]
+		if c.queue = c.queue[len(batch):]; len(batch) == 0 {
+			break
 		}
-		blocks, bytes = blocks+1, bytes+len(block)
-		after, err := decode(c.next, block)
-		if err != nil || len(after.links) == 0 {
-			continue
+		var fetched [comparedAtOnce][]byte
+		var group errgroup.Group
+		for i, p := range batch {
+			group.Go(func() (err error) {
+				fetched[i], err = Block(ctx, g, p.next)
+				return err
+			})
 		}
-		before, err := load(ctx, g, c.prev)
-		if err != nil {
-			continue
+		if err := group.Wait(); err != nil {
+			return c.Changes, err
 		}
-		old := map[position]cid.Cid{}
-		for i, link := range before.links {
-			old[positionOf(i, link)] = link.Cid
-		}
-		for i, link := range after.links {
-			if was, ok := old[positionOf(i, link)]; ok && was != link.Cid {
-				queue = append(queue, change{was, link.Cid})
+		for i, p := range batch {
+			blocks, bytes = blocks+1, bytes+len(fetched[i])
+			if after, err := decode(p.next, fetched[i]); err == nil {
+				c.compare(p.prev, after.links)
 			}
 		}
 	}
+	return c.Changes, nil
+}
+
+// Prefetch fetches the rest of the blocks that take the place of blocks that were here, so
+// that what was readable without the network stays readable.
+func (c Changes) Prefetch(ctx context.Context, g block.Getter) error {
+	bytes := 0
+	for _, leaf := range c.leaves {
+		data, err := Block(ctx, g, leaf)
+		if bytes += len(data); err != nil || bytes >= maxRefreshBytes {
+			return err
+		}
+	}
 	return nil
+}
+
+// pair is a place in both trees. prev is undefined if nothing of the old one is known there.
+type pair struct{ prev, next cid.Cid }
+
+type comparison struct {
+	Changes
+	local  Local
+	cached *CachedWalk
+	queue  []pair
+	added  []pair           // in places that are new, or were never read
+	moved  bool             // a cached block's place is gone
+	seen   map[cid.Cid]bool // blocks with links that lost their places, and so need no search
+}
+
+func (c *comparison) pair(prev, next cid.Cid) {
+	if prev == next {
+		return
+	}
+	old, oldErr := KeyOf(prev)
+	if key, err := KeyOf(next); err == nil && oldErr == nil {
+		c.Replaced = append(c.Replaced, block.Replacement{Old: old, New: key})
+	}
+	here := oldErr == nil && c.local.Holds(old)
+	switch {
+	case next.Type() == cid.Raw:
+		if c.drop(prev); here && len(c.leaves) < maxPrefetchBlocks {
+			c.leaves = append(c.leaves, next)
+		}
+	case here:
+		c.queue = append(c.queue, pair{prev, next})
+	default:
+		c.added = append(c.added, pair{next: next})
+	}
+}
+
+// compare pairs the links of prev with those of the block that has its place.
+func (c *comparison) compare(prev cid.Cid, after []*ipld.Link) {
+	before := localLinks(c.local, prev)
+	if key, err := KeyOf(prev); err == nil && !c.local.Keeps(key) {
+		c.Dropped = append(c.Dropped, key)
+	}
+	old, stays := make(map[position]cid.Cid, len(before)), make(map[cid.Cid]bool, len(after))
+	for i, link := range before {
+		old[positionOf(i, link)] = link.Cid
+	}
+	for i, link := range after {
+		c.pair(old[positionOf(i, link)], link.Cid)
+		delete(old, positionOf(i, link))
+		stays[link.Cid] = true
+	}
+	for i, link := range before {
+		if _, gone := old[positionOf(i, link)]; !gone {
+			continue
+		}
+		if link.Cid.Type() != cid.Raw {
+			c.seen[link.Cid] = true
+		}
+		if !stays[link.Cid] && c.drop(link.Cid) {
+			c.moved = true
+		}
+	}
+}
+
+// drop reports whether any more cached blocks were under root.
+func (c *comparison) drop(root cid.Cid) bool {
+	had := len(c.Dropped)
+	c.cached.Under(root, func(key block.Key) { c.Dropped = append(c.Dropped, key) })
+	return len(c.Dropped) > had
 }
 
 // position is a link's name in a folder, or its number in a file.

@@ -23,6 +23,21 @@ func (h *Home) Served(name names.Name) (v names.Version, err error) {
 	return v, nil
 }
 
+// SomeServed is [Home.Served] for up to limit names. It passes over a damaged record.
+func (h *Home) SomeServed(limit int) (served []names.Version) {
+	for key, signed := range h.state.Load().scan(servedTable, "") {
+		if len(served) == limit {
+			break
+		}
+		var name names.Name
+		copy(name[:], key)
+		if v, err := names.Reread(name, signed); err == nil {
+			served = append(served, v)
+		}
+	}
+	return served
+}
+
 // SaveServed notes that a version is about to be served, in place of an older one.
 func (h *Home) SaveServed(v names.Version) error {
 	return h.update(func(tx *transaction) error {

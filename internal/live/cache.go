@@ -6,6 +6,7 @@ import (
 	"math/bits"
 	"sync"
 
+	"github.com/freshet-p2p/freshet/internal/cache"
 	"github.com/freshet-p2p/freshet/internal/overlay"
 	"github.com/freshet-p2p/freshet/internal/store"
 )
@@ -31,7 +32,7 @@ type cacheJob struct {
 }
 
 func newDiskCache() diskCache {
-	return diskCache{wake: make(chan struct{}, 1), unwritten: make(chan struct{}, maxUnwritten), lengths: map[uint64]int32{}}
+	return diskCache{wake: make(chan struct{}, 1), unwritten: make(chan struct{}, maxUnwritten)}
 }
 
 func (c *diskCache) add(job cacheJob) {
@@ -82,15 +83,31 @@ func (d *Driver) evict(out *overlay.Outbox) {
 	out.Evictions = out.Evictions[:0]
 }
 
-// reloadCache offers the router what an earlier run left on disk. If the limit
-// has shrunk, the rest goes.
+// reloadCache gives the policy what an earlier run left on disk. If the limit has shrunk,
+// the rest goes.
 func (d *Driver) reloadCache() {
-	out := &d.loop.out
-	for key, length := range d.store.Cached() {
-		d.cache.note(key, length, true)
-		if !d.loop.router.Cache().Arrived(0, overlay.Arrival{Key: key, Size: store.Footprint(length), Pulled: true}, out) {
-			out.Evictions = append(out.Evictions, key)
+	blocks, policy, out := d.store.Cached(), d.loop.router.Cache().Policy(), &d.loop.out
+	policy.Grow(len(blocks))
+	d.cache.lengths = make(map[uint64]int32, len(blocks))
+	for _, b := range blocks {
+		d.cache.lengths[b.Key.Point()] = b.Length
+		if d.store.Keeps(b.Key) || !policy.Restore(b.Key, store.Footprint(int64(b.Length)), cache.Standing(b.Standing), &out.Evictions) {
+			out.Evictions = append(out.Evictions, b.Key)
 		}
+	}
+}
+
+// saveCache leaves a listing for the next run, once the loop and the writer have stopped.
+func (d *Driver) saveCache() {
+	policy := d.loop.router.Cache().Policy()
+	blocks := make([]store.CachedBlock, 0, policy.Len())
+	for key, standing := range policy.All() {
+		if length, onDisk := d.cache.length(key); onDisk {
+			blocks = append(blocks, store.CachedBlock{Key: key, Length: int32(length), Standing: uint8(standing)})
+		}
+	}
+	if err := d.store.SaveListing(blocks); err != nil {
+		d.log.Debug("the next start will take longer", "err", err)
 	}
 }
 
@@ -190,8 +207,11 @@ func (d *Driver) read(ctx context.Context, key overlay.Key) (data []byte, ok boo
 		return data, ok
 	}
 	d.touch(&d.touches.blocks, key)
-	// The cache may have refused the block when it was new. It gets another chance
-	// each time that the reads from memory double.
+	if _, onDisk := d.cache.length(key); onDisk {
+		return data, true
+	}
+	// The cache may have evicted the block while it was on probation. It gets another
+	// chance each time that the reads from memory double.
 	if block, ok := d.recent.get(key); ok && bits.OnesCount64(block.rereads.Add(1)) == 1 {
 		d.offer(ctx, overlay.Arrival{Key: key, Pulled: true}, data)
 	}

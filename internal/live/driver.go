@@ -121,6 +121,7 @@ func (d *Driver) Close() error {
 	d.stop()
 	err := d.Mesh.Close()
 	d.workers.Wait()
+	d.saveCache()
 	return err
 }
 

@@ -43,6 +43,7 @@ type Node struct {
 	handler http.Handler
 	gateway gatewayServer
 	session *session
+	dropped dropped
 	sizes   treeSizes
 	closed  func() error
 }

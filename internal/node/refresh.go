@@ -36,5 +36,10 @@ func (n *Node) refresh(ctx context.Context, push live.Push) error {
 	}
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
-	return content.Refresh(ctx, tree.Tree{Version: next}.Blocks(n.driver, false), n.driver.Has, prev.Root, next.Root)
+	blocks := tree.Tree{Version: next}.Blocks(n.driver, false)
+	changes, err := content.Compare(ctx, blocks, n.driver, prev.Root, next.Root)
+	n.driver.Inherit(changes.Replaced)
+	// Room is made first, or the prefetch would evict blocks that are still of use.
+	n.supersede(changes.Dropped)
+	return errors.Join(err, changes.Prefetch(ctx, blocks))
 }

@@ -1,5 +1,7 @@
 package overlay
 
+import "github.com/freshet-p2p/freshet/internal/cache"
+
 // Cache decides which blocks a peer caches. The driver stores and deletes the bytes.
 type Cache interface {
 	// Arrived offers a block to the cache, and reports whether to store it.
@@ -8,6 +10,9 @@ type Cache interface {
 	Touch(key Key)
 	// Forget takes a block out of the cache, because its bytes are gone.
 	Forget(key Key)
+	// Policy is for what the router has no part in: which blocks a new version replaced, and
+	// what outlasts a restart. It is nil if the router is set up with a paper's policy.
+	Policy() *cache.Adaptive[Key]
 }
 
 // Arrival says that a block's bytes are on this peer, verified.

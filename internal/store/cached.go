@@ -5,13 +5,9 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"errors"
-	"fmt"
 	"io"
 	"io/fs"
-	"iter"
-	"os"
 	"path"
-	"path/filepath"
 
 	"github.com/freshet-p2p/freshet/internal/block"
 )
@@ -37,15 +33,19 @@ func (s *Store) Cache(key block.Key, data []byte) error {
 	if err := checkSize(data); err != nil {
 		return err
 	}
+	return s.explain("cache a block", s.writeCached(cachedName(key), data))
+}
+
+func (s *Store) writeCached(name string, data []byte) error {
 	partial := partialFolder + "/" + rand.Text()
 	err := s.cached.WriteFile(partial, data, fileMode)
 	if err == nil {
-		err = s.install(partial, cachedName(key))
+		err = s.install(partial, name)
 	}
 	if err != nil {
 		_ = s.cached.Remove(partial)
 	}
-	return s.explain("cache a block", err)
+	return err
 }
 
 func (s *Store) install(partial, name string) error {
@@ -66,30 +66,13 @@ func (s *Store) Uncache(key block.Key) error {
 	return nil
 }
 
-// Cached yields the key and length of each cached block on disk, unverified. It
-// passes over whatever cannot be listed. The loop may call [Store.Uncache].
-func (s *Store) Cached() iter.Seq2[block.Key, int64] {
-	return func(yield func(block.Key, int64) bool) {
-		for first := range 256 {
-			folder := fmt.Sprintf("%02x", first)
-			files, _ := os.ReadDir(filepath.Join(s.cached.Name(), folder))
-			for _, file := range files {
-				key, ok := parseCachedName(folder, file.Name())
-				if !ok || !file.Type().IsRegular() {
-					continue
-				}
-				if info, err := file.Info(); err == nil && !yield(key, info.Size()) {
-					return
-				}
-			}
-		}
-	}
-}
-
-func parseCachedName(folder, name string) (key block.Key, ok bool) {
-	digest, _ := hex.DecodeString(name)
-	copy(key[:], digest)
-	return key, cachedName(key) == folder+"/"+name
+// parseCachedName takes a file's name, without its folder.
+func parseCachedName(name string) (key block.Key, ok bool) {
+	var digits, canonical [2 * len(key)]byte
+	copy(digits[:], name)
+	_, err := hex.Decode(key[:], digits[:])
+	hex.Encode(canonical[:], key[:])
+	return key, err == nil && string(canonical[:]) == name
 }
 
 func (s *Store) getCached(key block.Key) ([]byte, error) {

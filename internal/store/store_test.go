@@ -246,7 +246,7 @@ func TestCache(t *testing.T) {
 	check(t, os.WriteFile(partial, nil, fileMode))
 
 	s = reopen(t, s)
-	if got, want := maps.Collect(s.Cached()), (map[block.Key]int64{empty.key: 0, small.key: 100}); !maps.Equal(got, want) {
+	if got, want := cachedLengths(s), (map[block.Key]int64{empty.key: 0, small.key: 100}); !maps.Equal(got, want) {
 		t.Errorf("got %v, want %v", got, want)
 	}
 	if _, err := os.Stat(partial); err == nil {

@@ -46,7 +46,7 @@ var live = kad.Defaults(0)
 
 var defaults = Params{
 	Nodes: 5000, Keys: 100_000, Params: workload.Params{Zipf: 0.7}, Warmup: 500, Requests: 500,
-	Cache: 100, Sample: live.Sample, Colors: live.Colors, KColors: 17, SideSteps: live.SideSteps,
+	Cache: 100, Sample: 20_000, Colors: live.Colors, KColors: 17, SideSteps: live.SideSteps,
 	K: live.K, Bucket: live.Bucket, Alpha: live.Alpha, CellBits: int(math.Log2(float64(live.Cells))), WideBudget: 700,
 	Delay: 10, Jitter: 0.5, Inbox: 16, Congestion: true,
 }
@@ -118,7 +118,7 @@ func (p Params) config(scheme string) kad.Config {
 	if scheme == "freshet" {
 		return cfg
 	}
-	cfg.StandIns, cfg.Cells, cfg.Frugal, cfg.Specialize = false, 0, false, false
+	cfg.StandIns, cfg.Cells, cfg.Frugal, cfg.Specialize, cfg.Adaptive = false, 0, false, false, false
 	switch scheme {
 	case "kademlia":
 		cfg.Caching, cfg.CacheCapacity = kad.Local, 0

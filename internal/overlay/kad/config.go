@@ -8,7 +8,7 @@ type Caching uint8
 
 // The ways of caching.
 const (
-	// Shades takes side steps to caches of the key's colour, which admit by TinyLFU.
+	// Shades takes side steps to caches of the key's colour, which in the paper admit by TinyLFU.
 	Shades Caching = iota
 	// Local caches a peer's own results. With no capacity it is plain Kademlia.
 	Local
@@ -56,18 +56,17 @@ type Config struct {
 	// Specialize has a cache count only its own readers and side steps, and not the
 	// lookups that merely pass by.
 	Specialize bool
+	// Adaptive has Shades use the policy of live nodes in place of TinyLFU.
+	Adaptive bool
 }
 
 // Defaults is what a live node runs, given its cache's size in bytes.
 func Defaults(cacheBytes int64) Config {
-	// TinyLFU wants a sample of about ten times the entries that it chooses among.
-	const typicalBlock, leastSample, mostSample = 32 << 10, 20_000, 4 << 20
 	return Config{
 		K: 7, Bucket: 7, Alpha: 3, Timeout: time.Second, HeedCongestion: true, Upkeep: 5 * time.Second,
 		CacheCapacity: cacheBytes,
-		Sample:        int(min(max(cacheBytes/typicalBlock*10, leastSample), mostSample)),
 		Colors:        150, SideSteps: 2,
-		StandIns: true, Cells: 512, Frugal: true, Specialize: true,
+		StandIns: true, Cells: 512, Frugal: true, Specialize: true, Adaptive: true,
 	}
 }
 

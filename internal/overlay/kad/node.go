@@ -54,6 +54,9 @@ func newCache(cfg Config, rng *rand.Rand) blockCache {
 	if cfg.Caching != Shades {
 		return plainLRU{cache.NewLRU[overlay.Key](cfg.CacheCapacity)}
 	}
+	if cfg.Adaptive {
+		return cache.NewAdaptive[overlay.Key](cfg.CacheCapacity)
+	}
 	return cache.NewTinyLFU(cfg.CacheCapacity, cfg.Sample, func(k overlay.Key) uint64 { return overlay.Mix(k.Point() ^ salt) })
 }
 

@@ -3,6 +3,7 @@ package kad
 import (
 	"slices"
 
+	"github.com/freshet-p2p/freshet/internal/cache"
 	"github.com/freshet-p2p/freshet/internal/overlay"
 )
 
@@ -122,7 +123,9 @@ func (n *Node) Cache() overlay.Cache { return cachePolicy{n} }
 
 // Arrived implements [overlay.Cache].
 func (n cachePolicy) Arrived(_ overlay.Time, block overlay.Arrival, out *overlay.Outbox) bool {
-	if !block.Pulled {
+	// A pull counts as a request too, so that a block of this peer's colour outlasts those
+	// that its own readers read once.
+	if !block.Pulled || n.cfg.Adaptive {
 		n.cache.Request(block.Key)
 	}
 	if n.isOther(block.Needy) {
@@ -139,6 +142,12 @@ func (n cachePolicy) Touch(key overlay.Key) { n.cache.Request(key) }
 
 // Forget implements [overlay.Cache].
 func (n cachePolicy) Forget(key overlay.Key) { n.cache.Remove(key) }
+
+// Policy implements [overlay.Cache].
+func (n cachePolicy) Policy() *cache.Adaptive[overlay.Key] {
+	policy, _ := n.cache.(*cache.Adaptive[overlay.Key])
+	return policy
+}
 
 func (n *Node) has(key overlay.Key) bool { return n.cache.Has(key) || n.keeps(key) }
 

@@ -15,6 +15,9 @@ const (
 	Kleinberg
 	// LRU takes every key, in place of the least recently used.
 	LRU
+	// Adaptive evicts by the policy of live nodes, and takes every key that this peer read. It
+	// takes a passing key that is nearer to the seed than the victim, and any other with probability P.
+	Adaptive
 )
 
 // Config sets up a node.
@@ -67,7 +70,7 @@ func Paper() Config {
 // Defaults is what a live node runs, given its cache's size in bytes.
 func Defaults(cacheBytes int64) Config {
 	return Config{
-		Store: cacheBytes, Replacement: Cluster, P: 0.03, Table: 500_000, HTL: 40, Circular: true,
+		Store: cacheBytes, Replacement: Adaptive, P: 0.03, Table: 500_000, HTL: 40, Circular: true,
 		Timeout: 300 * time.Millisecond, SearchTimeout: 3 * time.Second, Links: 24, Upkeep: 5 * time.Second,
 	}
 }

@@ -14,10 +14,14 @@ type datastore interface {
 }
 
 func (n *Node) newDatastore() datastore {
-	if n.cfg.Replacement == LRU {
+	switch n.cfg.Replacement {
+	case LRU:
 		return cache.NewLRU[overlay.Key](n.cfg.Store)
+	case Adaptive:
+		return cache.NewAdaptive[overlay.Key](n.cfg.Store)
+	default:
+		return cache.NewRanked(n.cfg.Store, n.fromSeed)
 	}
-	return cache.NewRanked(n.cfg.Store, n.fromSeed)
 }
 
 func (n *Node) capacity() int64 {
@@ -27,10 +31,17 @@ func (n *Node) capacity() int64 {
 	return n.cfg.Store
 }
 
-func (n *Node) has(key overlay.Key) bool { return n.store.Request(key) || n.keeps(key) }
+// has counts only hits, since most requests that pass are for blocks that will never come here.
+func (n *Node) has(key overlay.Key) bool {
+	return n.store.Has(key) && n.store.Request(key) || n.keeps(key)
+}
 
 // admits decides whether the datastore takes a key that it lacks.
 func (n *Node) admits(key overlay.Key) bool {
+	if policy := n.Cache().Policy(); policy != nil {
+		victim, full := policy.Victim()
+		return n.capacity() > 0 && (!full || n.fromSeed(key) <= n.fromSeed(victim) || n.rng.Float64() < n.cfg.P)
+	}
 	clustered, ok := n.store.(*cache.Ranked[overlay.Key])
 	if used := n.store.Used(); !ok || used == 0 || used+used/int64(n.store.Len()) <= n.capacity() {
 		return n.capacity() > 0
@@ -72,8 +83,10 @@ func (n cachePolicy) Arrived(_ overlay.Time, block overlay.Arrival, out *overlay
 	if n.store.Has(block.Key) {
 		return true
 	}
+	n.store.Request(block.Key)
 	// A block that was pulled has been admitted already.
-	return !n.keeps(block.Key) && (block.Pulled || n.admits(block.Key)) && n.store.Add(block.Key, block.Size, &out.Evictions)
+	admitted := block.Pulled || n.cfg.Replacement == Adaptive
+	return !n.keeps(block.Key) && (admitted || n.admits(block.Key)) && n.store.Add(block.Key, block.Size, &out.Evictions)
 }
 
 // Touch implements [overlay.Cache].
@@ -81,3 +94,9 @@ func (n cachePolicy) Touch(key overlay.Key) { n.store.Request(key) }
 
 // Forget implements [overlay.Cache].
 func (n cachePolicy) Forget(key overlay.Key) { n.store.Remove(key) }
+
+// Policy implements [overlay.Cache].
+func (n cachePolicy) Policy() *cache.Adaptive[overlay.Key] {
+	policy, _ := n.store.(*cache.Adaptive[overlay.Key])
+	return policy
+}

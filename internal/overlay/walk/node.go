@@ -28,7 +28,7 @@ type Node struct {
 	serial   uint32
 
 	keeps func(overlay.Key) bool
-	cache *cache.Queue[overlay.Key]
+	cache *cache.Adaptive[overlay.Key]
 	// claimed are the announced keys that are not blocks. The rest need no list, since
 	// a walk asks each peer that it passes.
 	claimed []overlay.Key
@@ -39,7 +39,7 @@ func New(cfg Config, env overlay.Env, names overlay.Names) *Node {
 	return &Node{
 		cfg: cfg, self: env.Self, rng: env.Rand, keeps: env.Keeps, names: names,
 		searches: map[uint32]*search{}, serial: env.Rand.Uint32(),
-		cache: cache.NewLRU[overlay.Key](cfg.CacheCapacity),
+		cache: cache.NewAdaptive[overlay.Key](cfg.CacheCapacity),
 	}
 }
 
@@ -96,6 +96,9 @@ func (n cachePolicy) Arrived(_ overlay.Time, block overlay.Arrival, out *overlay
 	if n.isOther(block.Needy) {
 		out.Send(block.Needy, &Offer{Key: block.Key})
 	}
+	if !n.cache.Has(block.Key) {
+		n.cache.Request(block.Key)
+	}
 	return !n.keeps(block.Key) && n.cache.Add(block.Key, block.Size, &out.Evictions)
 }
 
@@ -105,11 +108,17 @@ func (n cachePolicy) Touch(key overlay.Key) { n.cache.Request(key) }
 // Forget implements [overlay.Cache].
 func (n cachePolicy) Forget(key overlay.Key) { n.cache.Remove(key) }
 
+// Policy implements [overlay.Cache].
+func (n cachePolicy) Policy() *cache.Adaptive[overlay.Key] { return n.cache }
+
 // Stats implements [overlay.Router].
 func (n *Node) Stats() overlay.RouterStats {
 	return overlay.RouterStats{Contacts: len(n.graph.peers), CachedBlocks: n.cache.Len(), CacheUsed: n.cache.Used()}
 }
 
-func (n *Node) has(key overlay.Key) bool { return n.cache.Request(key) || n.keeps(key) }
+// has counts only hits, since most walks that pass are for blocks that will never come here.
+func (n *Node) has(key overlay.Key) bool {
+	return n.cache.Has(key) && n.cache.Request(key) || n.keeps(key)
+}
 
 func (n *Node) isOther(peer overlay.Peer) bool { return peer != overlay.Nobody && peer != n.self }
