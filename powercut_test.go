@@ -83,7 +83,9 @@ func TestPowerCutLosesNothingAcknowledged(t *testing.T) {
 	var name string
 	for _, data := range [][]byte{noise(1, 1<<20+1<<16), []byte("small")} {
 		write(t, dir, "file", data)
-		o.promise(func(p *promises) { maps.DeleteFunc(p.files, func(_ string, data []byte) bool { return len(data) > 1<<20 }) })
+		o.promise(func(p *promises) {
+			maps.DeleteFunc(p.files, func(_ string, data []byte) bool { return len(data) > 1<<20 })
+		})
 		v := n.publish(dir, freshet.PublishOptions{Label: "site", Keep: 1})
 		name = v.Name
 		o.promise(func(p *promises) { p.files[v.CID+"/file"], p.files["site/stays"] = data, []byte("stays") })
