@@ -73,22 +73,26 @@ func (c *Adaptive[K]) Frequency(key K) uint32 {
 }
 
 // Wants reports whether a key that is not held is worth fetching for the cache's sake: there
-// is room for it, or probation has twice its share, or its requests have earned protection.
+// is room for it, or its requests have earned protection.
 func (c *Adaptive[K]) Wants(key K) bool {
-	if _, full := c.Victim(); !full || float64(c.size[probation]) > 2*c.target*float64(c.capacity) {
+	if _, full := c.Victim(); !full {
 		return c.capacity > 0
 	}
 	_, e := c.find(key)
 	return e != nil && e.list == history && c.earnedProtection(e)
 }
 
-// Victim returns the key that is next in line for eviction, unless a key of the mean size
-// would fit in the room that is free or superseded.
+// Victim returns the key that a protected newcomer would displace, unless a key of the mean
+// size would fit in the room that is free or superseded, or that probation has to spare.
 func (c *Adaptive[K]) Victim() (key K, full bool) {
-	if c.Used()-c.size[superseded]+c.meanSize() <= c.capacity {
+	if c.Used()-c.size[superseded]+c.meanSize() <= c.capacity || float64(c.size[probation]) > 2*c.target*float64(c.capacity) {
 		return key, false
 	}
-	_, e := c.oldest(c.overTarget())
+	from := protected
+	if c.len[protected] == 0 {
+		from = probation
+	}
+	_, e := c.oldest(from)
 	return e.key, true
 }
 

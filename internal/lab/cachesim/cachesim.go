@@ -59,7 +59,7 @@ var Experiment = lab.Experiment[Params]{
 		{Name: "requests", Label: "Requests"},
 		{Name: "hits", Label: "Hits"},
 		{Name: "hit_ratio", Label: "Hit ratio", Decimals: 4},
-		{Name: "byte_hit_ratio", Label: "Byte hit ratio", Decimals: 4},
+		{Name: "byte_hit_ratio", Label: "Byte hit ratio", Decimals: 4, Extra: true},
 	},
 	Check: Params.Check,
 	Run:   run,

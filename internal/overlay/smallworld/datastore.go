@@ -83,7 +83,9 @@ func (n cachePolicy) Arrived(_ overlay.Time, block overlay.Arrival, out *overlay
 	if n.store.Has(block.Key) {
 		return true
 	}
-	n.store.Request(block.Key)
+	if n.store.Request(block.Key); block.Pulled {
+		n.store.Request(block.Key) // so that it outlasts the blocks that this peer read once
+	}
 	// A block that was pulled has been admitted already.
 	admitted := block.Pulled || n.cfg.Replacement == Adaptive
 	return !n.keeps(block.Key) && (admitted || n.admits(block.Key)) && n.store.Add(block.Key, block.Size, &out.Evictions)
