@@ -24,8 +24,9 @@ type counter struct {
 	// since the same bytes may be a leaf as well.
 	nodes map[content.Ref]uint32
 	// unread is the nodes whose links are not counted.
-	unread map[content.Ref]struct{}
-	survey survey
+	unread  map[content.Ref]struct{}
+	survey  survey
+	counted bool // it has been updated before
 }
 
 func newCounter(s *store.Store) *counter {
@@ -58,6 +59,7 @@ func (c *counter) update(ctx context.Context, changed map[owner]roots) (complete
 			delete(c.byOwner, o)
 		}
 	}
+	c.counted = true
 	c.findDamage(ctx)
 	for o, former := range c.replaced {
 		if len(c.unread) > 0 && slices.ContainsFunc(c.byOwner[o].refs(), c.damaged) {
@@ -89,7 +91,9 @@ func (c *counter) add(ctx context.Context, refs []content.Ref) {
 		links, err := c.links(links, node)
 		if err != nil {
 			c.unread[node], c.survey.current = struct{}{}, false
-			c.store.Doubt()
+			if c.counted { // at a start, all that is there is in doubt already
+				c.store.Doubt()
+			}
 		}
 		return links
 	})
