@@ -30,7 +30,12 @@ type slot struct {
 }
 
 func newTable(capacity int) table {
-	return table{entries: make([]entry, 0, capacity), slots: make([]slot, 2<<bits.Len(uint(capacity))), seed: maphash.MakeSeed()}
+	const spare = 8 // so that the first new block does not have it all copied
+	return table{
+		entries: preferHugePages(make([]entry, 0, capacity+capacity/spare)),
+		slots:   preferHugePages(make([]slot, 2<<bits.Len(uint(capacity)))),
+		seed:    maphash.MakeSeed(),
+	}
 }
 
 // probe returns the slot that has key, or else the free one where it belongs.

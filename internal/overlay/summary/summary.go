@@ -103,7 +103,7 @@ func (m *Machine) Change(now overlay.Time, added, removed []Prefix, out *overlay
 
 // add counts prefixes in, and returns those that are new, sorted.
 func (m *Machine) add(prefixes []Prefix) []Prefix {
-	slices.Sort(prefixes)
+	sortPrefixes(prefixes)
 	fresh := prefixes[:0]
 	for _, p := range prefixes {
 		if len(fresh) > 0 && fresh[len(fresh)-1] == p || m.kept.has(p) {
@@ -118,7 +118,7 @@ func (m *Machine) add(prefixes []Prefix) []Prefix {
 
 // remove counts prefixes out, and returns those that no block has any more, sorted.
 func (m *Machine) remove(prefixes []Prefix) []Prefix {
-	slices.Sort(prefixes)
+	sortPrefixes(prefixes)
 	gone := prefixes[:0]
 	for _, p := range prefixes {
 		if m.extra[p] == 0 {
