@@ -31,7 +31,7 @@ func Export(ctx context.Context, g block.Getter, c cid.Cid, target string, progr
 	if target == "" {
 		return errNoTarget
 	}
-	n, err := load(ctx, g, c)
+	ctx, n, err := loadOver(ctx, g, c, target)
 	if err != nil {
 		return err
 	}
@@ -90,6 +90,7 @@ func exportFolder(ctx context.Context, g block.Getter, p plan, c cid.Cid, target
 	}
 	defer x.root.Close()
 	x.spare.Store(spare)
+	x.old = newOldFiles(cmp.Or(base, target), base != "")
 	if base != "" {
 		x.base = func(name string) string { return filepath.Join(base, name) }
 	}
@@ -108,6 +109,7 @@ type exporter struct {
 	from        block.Getter
 	root        *os.Root
 	meter       *meter
+	old         *oldFiles
 	base        func(name string) string // unless nil, where an earlier version of a file may be
 	ahead, open *semaphore.Weighted      // bytes on their way, and files being worked on
 	spare       atomic.Int64             // the disk that is left for files that are larger than their folder says
@@ -151,13 +153,14 @@ func (x *exporter) fill(ctx context.Context, p plan, folder cid.Cid, dir string,
 // awaits the first block, so that many small ones can be on their way.
 func (x *exporter) placeInTurn(ctx context.Context, e Entry, name string, share int64) error {
 	defer func() { x.ahead.Release(share) }()
+	ctx = withOldFile(ctx, func() string { return x.old.locate(name, e.Size) })
 	uncancelled, left := context.WithoutCancel(ctx), e.Size
 	_ = x.open.Acquire(uncancelled, 1)
 	defer x.open.Release(1)
 	block := sync.OnceValues(func() (*node, error) {
 		x.open.Release(1)
 		defer func() { _ = x.open.Acquire(uncancelled, 1) }()
-		n, err := load(expecting(ctx, e.CID, uint64(e.Size)), x.from, e.CID)
+		n, err := load(besideOldFile(expecting(ctx, e.CID, uint64(e.Size)), e.CID, 0, 0), x.from, e.CID)
 		if err == nil && n.size > e.Size && x.spare.Add(e.Size-n.size) < 0 {
 			err = errors.New("the tree's files are larger than it says, and do not fit on that disk; take it in parts")
 		}

@@ -55,7 +55,7 @@ func Import(ctx context.Context, path string, to block.Putter, opts ImportOption
 
 	// Spare readers keep every core hashing while some wait on the disk.
 	readers := min(2*runtime.GOMAXPROCS(0), maxReaders)
-	im := importer{builder{to}, startMeter(found.extent.bytes, opts.Progress), make(chan []byte, readers)}
+	im := importer{build: builder{to}, meter: startMeter(found.extent.bytes, opts.Progress), buffers: make(chan []byte, readers)}
 	for range readers {
 		im.buffers <- nil
 	}
@@ -82,6 +82,7 @@ func Import(ctx context.Context, path string, to block.Putter, opts ImportOption
 }
 
 type importer struct {
+	chunked func(offset int64, leaf ipld.Link) // unless nil, hears of each leaf
 	build   builder
 	meter   *meter
 	buffers chan []byte // one for each reader, grown as needed
@@ -124,14 +125,20 @@ func (im importer) file(ctx context.Context, src *source) error {
 		return err
 	}
 
-	size, span := src.info.Size(), int64(chunkSize)
-	for span < size {
-		span *= fileWidth
-	}
-	if err := src.setLink(im.subtree(ctx, f, 0, size, span)); err != nil {
+	size := src.info.Size()
+	if err := src.setLink(im.subtree(ctx, f, 0, size, spanOf(size))); err != nil {
 		return err
 	}
 	return src.checkUnchanged(f)
+}
+
+// spanOf is how many bytes the tree of a file of this size would hold if it were full.
+func spanOf(size int64) int64 {
+	span := int64(chunkSize)
+	for span < size {
+		span *= fileWidth
+	}
+	return span
 }
 
 func (src *source) checkUnchanged(f *os.File) error {
@@ -187,7 +194,9 @@ func (im importer) chunk(f *os.File, offset int64, size int) (ipld.Link, error) 
 	}
 	link, err := im.build.leaf(data)
 	if err == nil {
-		im.meter.add(int64(size))
+		if im.meter.add(int64(size)); im.chunked != nil {
+			im.chunked(offset, link)
+		}
 	}
 	return link, err
 }

@@ -23,7 +23,7 @@ func Mirror(ctx context.Context, g block.Getter, c cid.Cid, target, base string,
 	if err != nil {
 		return err
 	}
-	n, err := load(ctx, g, c)
+	ctx, n, err := loadOver(ctx, g, c, base)
 	if err != nil {
 		return err
 	}

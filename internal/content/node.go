@@ -38,6 +38,7 @@ type node struct {
 	data  []byte   // a link's target, or the bytes of a file that come before its links'
 	size  int64    // of the whole file, or of the link's target
 	sizes []uint64 // how much of the file is under each link
+	start int64    // of its bytes, in the whole file
 
 	fanout int // of a shard of a folder; 0 for a folder in one block
 }

@@ -122,11 +122,18 @@ func (s *Stream) walk(ctx context.Context, n *node, from, to int64, depth int, y
 
 // loadPart returns the block under one of the links of a file's block.
 func (n *node) loadPart(ctx context.Context, g block.Getter, i int) (*node, error) {
-	part, err := load(expecting(ctx, n.links[i].Cid, n.sizes[i]), g, n.links[i].Cid)
-	if err == nil && (part.kind != File || uint64(part.size) != n.sizes[i]) {
+	c, start := n.links[i].Cid, n.start+int64(len(n.data))
+	for _, size := range n.sizes[:i] {
+		start += int64(size)
+	}
+	part, err := load(besideOldFile(expecting(ctx, c, n.sizes[i]), c, start, int64(min(n.sizes[i], block.MaxSize))), g, c)
+	if err != nil {
+		return nil, err
+	}
+	if part.start = start; part.kind != File || uint64(part.size) != n.sizes[i] {
 		return nil, malformed(n.cid, "has a part that is not what it says")
 	}
-	return part, err
+	return part, nil
 }
 
 // Reader is [Stream.Range] for a caller that pulls. It reads ahead until it is closed.

@@ -18,6 +18,7 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
+	"github.com/freshet-p2p/freshet/internal/delta"
 	"github.com/freshet-p2p/freshet/internal/live/mesh"
 	"github.com/freshet-p2p/freshet/internal/names"
 	"github.com/freshet-p2p/freshet/internal/overlay"
@@ -33,7 +34,7 @@ var ErrClosed = errors.New("the node has stopped")
 
 // Config sets up a driver.
 type Config struct {
-	// Mesh lacks its Kinds and Handler, which the driver supplies.
+	// Mesh lacks its Kinds, Handler and Encoder, which the driver supplies.
 	Mesh       mesh.Config
 	Router     string // one of [stack.Routers]
 	CacheBytes int64
@@ -70,6 +71,7 @@ type Driver struct {
 	reads    reads
 	cache    diskCache
 	recent   recentBlocks
+	bases    bases
 	backlogs backlogs
 	pulls    chan overlay.Pull
 	tasks    *work.Queue[overlay.Key, copies.Task]
@@ -86,7 +88,7 @@ func Start(cfg Config) (*Driver, error) {
 		steps: make(chan step, inboxSize), pulls: make(chan overlay.Pull, maxQueuedPulls),
 		tasks:   newTaskQueue(),
 		serving: newServing(), cache: newDiskCache(), recent: newRecentBlocks(cfg.CacheBytes),
-		backlogs: newBacklogs(),
+		backlogs: newBacklogs(), bases: newBases(),
 	}
 	d.ctx, d.stop = context.WithCancel(context.Background())
 
@@ -101,7 +103,7 @@ func Start(cfg Config) (*Driver, error) {
 	d.kept.pending = make(chan struct{}, 1)
 	cfg.Store.Watch(d.kept.note)
 
-	cfg.Mesh.Kinds, cfg.Mesh.Handler = kinds, handler{d}
+	cfg.Mesh.Kinds, cfg.Mesh.Handler, cfg.Mesh.Encoder = kinds, handler{d}, delta.NewEncoder(d.openBase)
 	if d.Mesh, err = mesh.Start(cfg.Mesh); err != nil {
 		d.stop()
 		return nil, err

@@ -8,44 +8,34 @@ import (
 	"github.com/freshet-p2p/freshet/internal/overlay"
 )
 
-// memory is a map of bounded size that forgets what was used least recently. It is
-// safe for concurrent use.
+// memory is a [cache.Map] that is safe for concurrent use.
 type memory[K comparable, V any] struct {
 	mu     sync.Mutex
-	order  *cache.Queue[K]
-	values map[K]V
+	values *cache.Map[K, V]
 }
 
 func newMemory[K comparable, V any](capacity int64) *memory[K, V] {
-	return &memory[K, V]{order: cache.NewLRU[K](capacity), values: map[K]V{}}
+	return &memory[K, V]{values: cache.NewMap[K, V](capacity)}
 }
 
 func (m *memory[K, V]) get(key K) (value V, ok bool) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	return m.values[key], m.order.Request(key)
+	return m.values.Get(key)
 }
 
-// peek is get without counting as a use.
 func (m *memory[K, V]) peek(key K) (value V, ok bool) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	value, ok = m.values[key]
-	return value, ok
+	return m.values.Peek(key)
 }
 
 // swap stores a value, and returns the one that it replaced.
 func (m *memory[K, V]) swap(key K, value V, size int64) (old V) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	old = m.values[key]
-	var evicted []K
-	if m.order.Request(key) || m.order.Add(key, size, &evicted) {
-		m.values[key] = value
-	}
-	for _, k := range evicted {
-		delete(m.values, k)
-	}
+	old, _ = m.values.Peek(key)
+	m.values.Put(key, value, size)
 	return old
 }
 

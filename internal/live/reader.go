@@ -2,9 +2,14 @@ package live
 
 import (
 	"context"
+	"sync"
 	"time"
 
+	"github.com/ipfs/go-cid"
+
 	"github.com/freshet-p2p/freshet/internal/block"
+	"github.com/freshet-p2p/freshet/internal/content"
+	"github.com/freshet-p2p/freshet/internal/delta"
 	"github.com/freshet-p2p/freshet/internal/overlay"
 	"github.com/freshet-p2p/freshet/internal/overlay/fetch"
 )
@@ -23,15 +28,33 @@ type Reader struct {
 	state  *fetch.Reader // the loop's alone
 	// keeping is set if the blocks are to be kept, and so are of no use to the cache.
 	keeping bool
+	// earlier compares the tree with its name's other versions. It, or its result, is nil if there are none.
+	earlier func() *content.Bases
 }
 
 // Reader returns a reader for the tree under root. provider, unless it is Nobody,
 // should have all of it.
 func (d *Driver) Reader(root overlay.Key, provider overlay.Peer, keeping bool) *Reader {
 	if provider == overlay.Nobody || provider == d.self {
-		return &Reader{d, fetch.NewReader(root), keeping}
+		return &Reader{driver: d, state: fetch.NewReader(root), keeping: keeping}
 	}
-	return &Reader{d, fetch.NewReader(root, provider), keeping}
+	return &Reader{driver: d, state: fetch.NewReader(root, provider), keeping: keeping}
+}
+
+// VersionOf says, before the first [Reader.Get], that the tree is a version of a name. Its blocks
+// are then fetched as deltas against the others that are here.
+func (r *Reader) VersionOf(name overlay.Key, root cid.Cid) {
+	r.driver.NoteVersion(name, root)
+	r.earlier = sync.OnceValue(func() *content.Bases { return r.driver.comparison(name, root) })
+}
+
+// hint prefers the caller's base, which is a file on disk.
+func (r *Reader) hint(ctx context.Context, key overlay.Key) delta.Hint {
+	hint := delta.HintOf(ctx)
+	if hint.Usable() || r.earlier == nil || r.earlier() == nil {
+		return hint
+	}
+	return r.earlier().For(key)
 }
 
 // Get returns a block, verified.
@@ -41,6 +64,14 @@ func (r *Reader) Get(ctx context.Context, key overlay.Key) ([]byte, error) {
 		d.reads.count(Local, data)
 		return data, nil
 	}
+	hint := r.hint(ctx, key)
+	if hint.Base != nil {
+		if data, ok := hint.Base.Leaf(key); ok {
+			d.reads.count(Local, data)
+			return data, nil
+		}
+	}
+	defer d.bases.offer(key, hint)()
 	got, err := d.fetch(ctx, key, func(now overlay.Time, id overlay.RequestID, out *overlay.Outbox) {
 		d.loop.layer.Fetch.Get(now, id, r.state, key, block.Expected(ctx), out)
 	})

@@ -24,7 +24,9 @@ func (h handler) ServeBlock(ctx context.Context, from overlay.Peer, key overlay.
 		length, _ := h.store.KeptLength(key)
 		buffer := bufpool.Get(int(length))
 		if data, ok := h.localInto(key, buffer); ok {
-			return mesh.BlockReply{Found: true, Data: data, Sent: func() { bufpool.Put(buffer) }}
+			return mesh.BlockReply{Found: true, Data: data, Sent: func() { bufpool.Put(buffer) }, Shrunk: func(saved int) {
+				h.post(func(overlay.Time, *overlay.Outbox) { h.loop.layer.Fetch.Shrunk(from, key, int64(saved)) })
+			}}
 		}
 	}
 	if reply.Try == overlay.Nobody && !reply.Soon && !reply.Busy && ctx.Err() == nil && !h.cache.behind() {

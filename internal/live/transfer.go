@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/freshet-p2p/freshet/internal/delta"
 	"github.com/freshet-p2p/freshet/internal/overlay"
 	"github.com/freshet-p2p/freshet/internal/overlay/fetch"
 )
@@ -33,9 +34,13 @@ func (d *Driver) transfer(ctx context.Context, r overlay.BlockRequest) {
 		o    fetch.Outcome
 		data []byte
 	)
-	if r.To != d.self {
-		reply, err := d.Mesh.Fetch(ctx, r.To, r.Key, r.NoRedirect)
-		o, data = fetch.Outcome{BlockReply: overlay.BlockReply{Found: reply.Found, Try: reply.Try, Soon: reply.Soon, Busy: reply.Busy}, Err: err}, reply.Data
+	hint := d.bases.hint(r.Key)
+	if data, o.Found = hint.Guess(r.Key); o.Found {
+		o.Saved = int64(len(data))
+	} else if r.To != d.self {
+		reply, err := d.Mesh.Fetch(delta.WithHint(ctx, func() delta.Hint { return hint }), r.To, r.Key, r.NoRedirect)
+		o.BlockReply = overlay.BlockReply{Found: reply.Found, Try: reply.Try, Soon: reply.Soon, Busy: reply.Busy}
+		o.Saved, o.Err, data = int64(reply.Saved), err, reply.Data
 	} else if data, o.Found = d.local(r.Key); !o.Found {
 		d.forget(r.Key)
 	}

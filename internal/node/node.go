@@ -18,6 +18,7 @@ import (
 	"github.com/freshet-p2p/freshet/internal/home"
 	"github.com/freshet-p2p/freshet/internal/live"
 	"github.com/freshet-p2p/freshet/internal/live/mesh"
+	"github.com/freshet-p2p/freshet/internal/names"
 	"github.com/freshet-p2p/freshet/internal/retain"
 	"github.com/freshet-p2p/freshet/internal/store"
 	"github.com/freshet-p2p/freshet/internal/work"
@@ -74,7 +75,7 @@ func Open(ctx context.Context, opts Config) (_ *Node, err error) {
 	if healed := n.home.Healed(); len(healed) > 0 {
 		n.log.Warn("the home was damaged, and has been healed from its other files", "damage", strings.Join(healed, "; "))
 	}
-	n.session = newSession(n.home)
+	n.session = newSession(n.home, func(v names.Version) { n.driver.NoteVersion(v.Record.Name, v.Root) })
 	if n.store, err = store.Open(n.home.BlocksDir()); err != nil {
 		return nil, err
 	}

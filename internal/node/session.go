@@ -18,12 +18,14 @@ const maxSessionNames = 16384
 type session struct {
 	home   *home.Home
 	served *lru.Cache[names.Name, names.Version]
-	saving sync.Mutex // orders the home's reads and writes with changes to served
+	// recalled hears of a version that an earlier run served, and may have left in the cache.
+	recalled func(names.Version)
+	saving   sync.Mutex // orders the home's reads and writes with changes to served
 }
 
-func newSession(h *home.Home) *session {
+func newSession(h *home.Home, recalled func(names.Version)) *session {
 	served, _ := lru.New[names.Name, names.Version](maxSessionNames) // it fails only for a size below 1
-	return &session{home: h, served: served}
+	return &session{home: h, served: served, recalled: recalled}
 }
 
 // get leaves out a version that has expired, so that no short cut serves it.
@@ -49,6 +51,8 @@ func (s *session) raise(name names.Name, record *overlay.Record) (floor names.Ve
 	if floor, known = s.get(name); !known {
 		if floor, err = s.home.Served(name); err != nil {
 			return floor, err
+		} else if floor.Record != nil {
+			s.recalled(floor)
 		}
 	}
 	if raises() {

@@ -6,6 +6,10 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/ipfs/go-cid"
+
+	"github.com/freshet-p2p/freshet/internal/block"
+	"github.com/freshet-p2p/freshet/internal/content"
 	"github.com/freshet-p2p/freshet/internal/home"
 	"github.com/freshet-p2p/freshet/internal/names"
 	"github.com/freshet-p2p/freshet/internal/overlay"
@@ -25,9 +29,20 @@ func (m *Manager) resumePins() error {
 			return fmt.Errorf("read a pin from the home: %w", err)
 		}
 		m.notePin(pin)
+		if ref.IsName() {
+			m.driver.NoteVersion(ref.Name.Key(), versionRoot(pin))
+		}
 		m.startFollowing(ref, pin)
 	}
 	return nil
+}
+
+// versionRoot is the root of the whole version that a pin is from.
+func versionRoot(pin home.Pin) cid.Cid {
+	if len(pin.Via) == 0 {
+		return pin.Root
+	}
+	return cid.NewCidV1(cid.DagProtobuf, content.LeafRef(block.Key(pin.Via[0])).CID().Hash())
 }
 
 // startFollowing gives a pinned name its follower, unless it has one. The caller

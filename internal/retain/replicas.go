@@ -78,6 +78,7 @@ func (m *Manager) setReplica(name names.Name, v names.Version, bytes int64) {
 	m.setRoots(rootsOfVersions(Held, name, v))
 	r.quota.settle(name, bytes)
 	if v.Record != nil {
+		m.driver.NoteVersion(name.Key(), v.Root)
 		r.byName[name] = replica{v, bytes, m.driver.Follow(name.Key())}
 	}
 }

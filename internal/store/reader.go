@@ -1,12 +1,33 @@
 package store
 
 import (
+	"cmp"
 	"crypto/sha256"
+	"io"
 	"os"
 	"slices"
 
 	"github.com/freshet-p2p/freshet/internal/block"
 )
+
+// ReadAt fills p from a part of a kept or cached block. It is not verified, so it is only for
+// making something that will be.
+func (s *Store) ReadAt(key block.Key, p []byte, offset int64) error {
+	if at := cmp.Or(s.findStaged(key), s.find(key)); at != nowhere {
+		if offset < 0 || offset+int64(len(p)) > int64(at.length) {
+			return io.ErrUnexpectedEOF
+		}
+		at.offset += uint32(offset)
+		return readPack(s.kept, at, p)
+	}
+	f, err := s.cached.Open(cachedName(key))
+	if err != nil {
+		return err
+	}
+	defer f.Close()
+	_, err = f.ReadAt(p, offset)
+	return err
+}
 
 // Reader reads many blocks in a row, for one goroutine. It keeps the last pack open, since
 // opening one costs several times as much as reading a small block.

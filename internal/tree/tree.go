@@ -34,7 +34,11 @@ func (t Tree) Blocks(d *live.Driver, keeping bool) block.Getter {
 		publisher = t.Version.Record.Publisher
 	}
 	root, _ := content.KeyOf(t.Version.Root) // only a hint; reading reports a bad one
-	return d.Reader(root, publisher, keeping)
+	reader := d.Reader(root, publisher, keeping)
+	if t.Version.Record != nil {
+		reader.VersionOf(t.Version.Record.Name, t.Version.Root)
+	}
+	return reader
 }
 
 // Locate walks the reference's path.

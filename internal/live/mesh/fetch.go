@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/freshet-p2p/freshet/internal/block"
+	"github.com/freshet-p2p/freshet/internal/delta"
 	"github.com/freshet-p2p/freshet/internal/live/wire"
 	"github.com/freshet-p2p/freshet/internal/names"
 	"github.com/freshet-p2p/freshet/internal/overlay"
@@ -23,13 +24,13 @@ var errStalled = fetch.ErrStalled
 
 // Fetch asks a peer for a block, dialling it if need be, and verifies the bytes,
 // which are the caller's to keep. A peer that lacks the block is not an error.
-// Call it many times at once to fill a link.
+// Call it many times at once to fill a link. A [delta.Hint] in ctx may spare most of the bytes.
 func (m *Mesh) Fetch(ctx context.Context, from overlay.Peer, key overlay.Key, noRedirect bool) (BlockReply, error) {
 	for attempt := 1; ; attempt++ {
 		var reply BlockReply
 		l, err := m.reach(ctx, from)
 		if err == nil {
-			if reply, err = m.fetchOn(ctx, l, newRequest(key, noRedirect)); err == nil {
+			if reply, err = m.fetchEncoded(ctx, l, newRequest(key, noRedirect), delta.HintOf(ctx)); err == nil {
 				return reply, nil
 			}
 		}
@@ -57,10 +58,10 @@ func (m *Mesh) Received(p overlay.Peer) int64 {
 	return 0
 }
 
-func (m *Mesh) fetchOn(ctx context.Context, l *link, r request) (BlockReply, error) {
+func (m *Mesh) fetchOn(ctx context.Context, l *link, r request, b basis) (BlockReply, error) {
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
-	a := &ask{r, ctx, newWatchdog(&l.blocks.progress, func() { cancel(errStalled) }), make(chan outcome, 1)}
+	a := &ask{r, b, ctx, newWatchdog(&l.blocks.progress, func() { cancel(errStalled) }), make(chan outcome, 1)}
 	defer a.watch.stop()
 	m.submit(l, a)
 	select {
@@ -86,11 +87,8 @@ func (l *link) whyFailed(ctx context.Context, err error) error {
 	return errLost
 }
 
-// exchange writes some requests, or none, and reads the next reply, which is for key.
-func (m *Mesh) exchange(l *link, out io.Writer, requests []byte, in io.Reader, key overlay.Key) (BlockReply, error) {
-	if _, err := out.Write(requests); err != nil {
-		return BlockReply{}, err
-	}
+// readReply reads the next reply, which is for key.
+func (m *Mesh) readReply(l *link, in io.Reader, key overlay.Key, b basis) (BlockReply, error) {
 	var status [1]byte
 	if _, err := io.ReadFull(in, status[:]); err != nil {
 		return BlockReply{}, err
@@ -100,6 +98,14 @@ func (m *Mesh) exchange(l *link, out io.Writer, requests []byte, in io.Reader, k
 		return m.readBlock(l, in, key)
 	case replyMissing:
 		return m.readReferral(l, in)
+	case replyCompressed, replyScripted:
+		return m.readEncoded(l, in, delta.Kind(status[0]-replyFound), key, b.hint)
+	case replyNeedsSignature:
+		if _, err := m.readFrame(l, in, 0); err != nil {
+			return BlockReply{}, err
+		} else if b.signable {
+			return BlockReply{}, errNeedsSignature
+		}
 	}
 	return BlockReply{}, m.malformed(l, "reply")
 }

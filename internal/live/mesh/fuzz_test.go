@@ -71,7 +71,7 @@ func FuzzBlockReply(f *testing.F) {
 
 	f.Fuzz(func(t *testing.T, sent []byte) {
 		in := bytes.NewReader(sent)
-		reply, err := n.exchange(l, io.Discard, nil, in, sha256.Sum256(data))
+		reply, err := n.readReply(l, in, sha256.Sum256(data), basis{})
 		if right := bytes.HasPrefix(sent, found); reply.Found != right || right != bytes.Equal(reply.Data, data) || right && err != nil {
 			t.Fatalf("got %+v, %v", reply, err)
 		}

@@ -40,6 +40,8 @@ var (
 type hello struct {
 	Run        uint64          `cbor:"1,keyasint"`
 	PeerRecord wire.PeerRecord `cbor:"2,keyasint"`
+	// Encodes says that it understands requests for encoded blocks.
+	Encodes bool `cbor:"3,keyasint,omitempty"`
 }
 
 // proof shows verifier that prover knows the secret. libp2p has authenticated
@@ -160,7 +162,7 @@ func (m *Mesh) readProof(l *link, s *stream) error {
 }
 
 func (m *Mesh) appendHello(dst []byte) []byte {
-	return wire.AppendFrame(dst, wire.Marshal(hello{Run: m.run, PeerRecord: m.ownRecord()}))
+	return wire.AppendFrame(dst, wire.Marshal(hello{Run: m.run, PeerRecord: m.ownRecord(), Encodes: m.encoder != nil}))
 }
 
 func (m *Mesh) readHello(l *link, s *stream) (said hello, err error) {
@@ -181,5 +183,6 @@ func (l *link) note(said hello) {
 		// Behind a forwarded port, a peer does not know the address that works.
 		addrs = append([]multiaddr.Multiaddr{at}, addrs...)
 	}
+	l.encodes = said.Encodes
 	l.run, l.record, l.addrs = said.Run, said.PeerRecord, firstFew(dialable(addrs, l.local))
 }

@@ -50,9 +50,10 @@ type link struct {
 	ready           chan struct{} // the handshake is over and Up has been called
 
 	// What the peer said in the handshake.
-	run    uint64
-	record wire.PeerRecord
-	addrs  []multiaddr.Multiaddr
+	run     uint64
+	encodes bool
+	record  wire.PeerRecord
+	addrs   []multiaddr.Multiaddr
 
 	messages *stream // used only by the goroutine that drains the peer's queue
 	blocks   pool

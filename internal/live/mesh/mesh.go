@@ -28,6 +28,7 @@ import (
 	"github.com/multiformats/go-multistream"
 	"golang.org/x/sync/singleflight"
 
+	"github.com/freshet-p2p/freshet/internal/delta"
 	"github.com/freshet-p2p/freshet/internal/live/wire"
 	"github.com/freshet-p2p/freshet/internal/overlay"
 )
@@ -56,6 +57,8 @@ type Config struct {
 	// UploadLimit is in bytes a second: at least [MinUploadLimit], or 0 for none.
 	UploadLimit int64
 	Handler     Handler
+	// Encoder, unless nil, has blocks cross the wire compressed or as deltas.
+	Encoder *delta.Encoder
 }
 
 // Handler hears from members, and only from them. It is called from many
@@ -100,6 +103,7 @@ type Mesh struct {
 	id        peer.ID
 	run       uint64 // tells this run from others with the same identity
 	handler   Handler
+	encoder   *delta.Encoder
 	log       *slog.Logger
 	codec     *wire.Codec
 	dir       *directory
@@ -142,6 +146,7 @@ func Start(cfg Config) (*Mesh, error) {
 		id:        id,
 		run:       rand.Uint64(),
 		handler:   cfg.Handler,
+		encoder:   cfg.Encoder,
 		log:       cmp.Or(cfg.Log, slog.New(slog.DiscardHandler)),
 		codec:     wire.NewCodec(cfg.Kinds),
 		dir:       newDirectory(id, cfg.Secret),

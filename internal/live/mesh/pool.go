@@ -2,9 +2,12 @@ package mesh
 
 import (
 	"context"
+	"errors"
 	"io"
 	"slices"
 	"sync"
+
+	"github.com/freshet-p2p/freshet/internal/delta"
 )
 
 const (
@@ -31,6 +34,7 @@ type pool struct {
 // ask is a request on its way through a pool.
 type ask struct {
 	request
+	basis   basis
 	ctx     context.Context
 	watch   *watchdog
 	outcome chan outcome // has room for the one that it gets
@@ -96,19 +100,24 @@ func (m *Mesh) runAsks(l *link, asks []*ask) (unanswered []*ask) {
 	}
 	var requests []byte
 	for _, a := range asks {
-		requests = append(requests, a.request[:]...)
+		requests = a.basis.appendRequest(requests, a.request)
 	}
 	for i, a := range asks {
 		release := context.AfterFunc(a.ctx, s.abandon)
-		reply, err := m.exchange(l, s, requests, a.watch.reader(io.TeeReader(s, &l.blocks.flow)), a.key())
-		if !release() || err != nil {
+		var reply BlockReply
+		err := writeRequests(s, requests, &l.blocks.progress)
+		if err == nil {
+			reply, err = m.readReply(l, a.watch.reader(io.TeeReader(s, &l.blocks.flow)), a.key(), a.basis)
+		}
+		askAgain := errors.Is(err, errNeedsSignature) || errors.Is(err, delta.ErrBase) // the stream is sound
+		if !release() || err != nil && !askAgain {
 			s.abandon()
 			a.outcome <- outcome{err: l.whyFailed(a.ctx, err)}
 			return asks[i+1:]
 		}
 		requests = nil
-		l.blocks.noteReply(s, len(reply.Data), i == len(asks)-1)
-		a.outcome <- outcome{reply: reply}
+		l.blocks.noteReply(s, len(reply.Data)-reply.Saved, i == len(asks)-1)
+		a.outcome <- outcome{reply, err}
 	}
 	return nil
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/freshet-p2p/freshet/internal/block"
+	"github.com/freshet-p2p/freshet/internal/delta"
 	"github.com/freshet-p2p/freshet/internal/live/wire"
 	"github.com/freshet-p2p/freshet/internal/overlay"
 )
@@ -20,6 +21,10 @@ const (
 type BlockReply struct {
 	Found bool
 	Data  []byte // may be empty though Found
+	// Saved is how many bytes fewer than Data came over the wire. Shrunk, if set, is told how many
+	// fewer will go.
+	Saved  int
+	Shrunk func(saved int)
 	// Sent, if set, is called when the mesh has done with Data.
 	Sent func()
 	// Try is a peer to ask instead, if not Found. Its peer record goes along.
@@ -33,7 +38,17 @@ type BlockReply struct {
 // request is a block's key and then a byte of flags.
 type request [overlay.KeyWeight + 1]byte
 
-const flagNoRedirect = 1
+const (
+	flagNoRedirect = 1 << iota
+	flagEncoded    // the reply may be compressed, or a delta
+	flagBase       // the reader's base follows
+)
+
+// query is a request as it was received.
+type query struct {
+	request
+	base delta.Request
+}
 
 func newRequest(key overlay.Key, noRedirect bool) (r request) {
 	copy(r[:], key[:])
@@ -45,12 +60,15 @@ func newRequest(key overlay.Key, noRedirect bool) (r request) {
 
 func (r request) key() overlay.Key { return overlay.Key(r[:]) }
 
-func (r request) noRedirect() bool { return r[len(r)-1]&flagNoRedirect != 0 }
+func (r request) has(flag byte) bool { return r[len(r)-1]&flag != 0 }
 
 // A reply is one of these bytes and then a frame.
 const (
 	replyMissing byte = iota // the frame holds a referral
 	replyFound               // the frame holds the block
+	replyCompressed
+	replyScripted
+	replyNeedsSignature // the frame is empty
 )
 
 type referral struct {
@@ -67,13 +85,17 @@ func (m *Mesh) serveBlocks(l *link, s *stream) {
 	s.pace = func(bytes int) error { return m.throttle.await(ctx, &l.share.sending, bytes) }
 	// Reading goes on during ServeBlock, to notice an asker that gives up, so there is room
 	// for all that it may send at once.
-	requests := make(chan request, maxPipelined)
+	requests := make(chan query, maxPipelined)
 	m.work.Go(func() {
 		defer close(requests)
 		defer cancel()
-		var r request
 		for {
-			if _, err := io.ReadFull(s, r[:]); err != nil {
+			var r query
+			_, err := io.ReadFull(s, r.request[:])
+			if err == nil && r.has(flagBase) {
+				r.base, err = m.readBase(l, s)
+			}
+			if err != nil {
 				return
 			}
 			select {
@@ -86,9 +108,8 @@ func (m *Mesh) serveBlocks(l *link, s *stream) {
 	for r := range requests {
 		answered := false
 		if !l.share.serving.run(func() {
-			reply := m.handler.ServeBlock(ctx, l.peer, r.key(), r.noRedirect())
-			defer l.queueUp(ctx, len(reply.Data))()
-			if answered = ctx.Err() == nil && m.writeReply(l, s, reply) == nil; reply.Sent != nil {
+			reply := m.handler.ServeBlock(ctx, l.peer, r.key(), r.has(flagNoRedirect))
+			if answered = ctx.Err() == nil && m.writeReply(ctx, l, s, r, reply) == nil; reply.Sent != nil {
 				reply.Sent()
 			}
 		}) {
@@ -116,7 +137,7 @@ func (l *link) queueUp(ctx context.Context, size int) (leave func()) {
 	return func() {}
 }
 
-func (m *Mesh) writeReply(l *link, s *stream, reply BlockReply) error {
+func (m *Mesh) writeReply(ctx context.Context, l *link, s *stream, q query, reply BlockReply) error {
 	if len(reply.Data) > block.MaxSize {
 		m.log.Warn("a block is too large to send", "bytes", len(reply.Data), "limit", block.MaxSize)
 		reply = BlockReply{}
@@ -129,7 +150,12 @@ func (m *Mesh) writeReply(l *link, s *stream, reply BlockReply) error {
 		_, err := s.Write(wire.AppendFrame([]byte{replyMissing}, wire.Marshal(refer)))
 		return err
 	}
-	head, rest := wire.AppendLength([]byte{replyFound}, len(reply.Data)), reply.Data
+	status, rest := m.encodeBlock(l, q, reply)
+	defer l.queueUp(ctx, len(rest))()
+	if m.encoder != nil {
+		defer func(bytes int, began time.Time) { m.encoder.Sent(len(reply.Data), bytes, time.Since(began)) }(len(rest), time.Now())
+	}
+	head := wire.AppendLength([]byte{status}, len(rest))
 	if len(rest) <= smallBlock {
 		head, rest = append(head, rest...), nil
 	}
@@ -139,6 +165,8 @@ func (m *Mesh) writeReply(l *link, s *stream, reply BlockReply) error {
 	if _, err := s.Write(rest); err != nil {
 		return err
 	}
-	m.count.blocksSent.Add(1)
+	if status != replyNeedsSignature {
+		m.count.blocksSent.Add(1)
+	}
 	return nil
 }

@@ -22,6 +22,7 @@ type share struct {
 	// reading is held while a message is decoded, verified and handed over, so that a
 	// flood of signatures takes one core at most.
 	reading sync.Mutex
+	signing sync.Mutex // held while a signature is read, which may take megabytes
 	sending sync.Mutex // see [throttle.await]
 	line    slots      // see [link.queueUp]
 }

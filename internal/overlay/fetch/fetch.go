@@ -81,7 +81,8 @@ type attempt struct {
 	to       *candidate // nil for a search
 	id       overlay.TransferID
 	pipeline *pipeline
-	timed    bool // nothing was ahead of it, so a short reply shows the round trip
+	size     int64 // that it was expected to take on the wire
+	timed    bool  // nothing was ahead of it, so a short reply shows the round trip
 	began    overlay.Time
 	timeout  time.Duration // how long it may be quiet
 	hedged   bool          // another peer has been asked since
@@ -94,11 +95,19 @@ func (m *Machine) begin(key overlay.Key, size int64) *fetch {
 	return f
 }
 
+// wireSize is how many bytes the block is expected to take on the wire.
+func (f *fetch) wireSize() int64 {
+	if f.reader == nil {
+		return f.size
+	}
+	return f.reader.shrinkage.of(f.size)
+}
+
 // end forgets a fetch, and cancels its requests.
 func (m *Machine) end(now overlay.Time, f *fetch, arrived bool, out *overlay.Outbox) {
 	for _, a := range f.attempts {
 		if a.to != nil {
-			m.closeTransfer(now, a, 0, out)
+			m.closeTransfer(now, a, 0, 0, out)
 			out.Cancels = append(out.Cancels, a.id)
 		}
 	}
@@ -164,7 +173,7 @@ func (m *Machine) left(now overlay.Time, a *attempt) time.Duration {
 	case m.overtaken(now, a):
 		return 0
 	}
-	usual := m.usualTime(a.fetch.size)
+	usual := m.usualTime(a.size)
 	return min(max(a.timeout, usual/2)-min(age, m.links.Quiet(a.to.peer)), max(a.timeout, usual/4))
 }
 

@@ -45,6 +45,20 @@ func (a *average) addHigh(sample float64) {
 
 func (a average) duration() time.Duration { return time.Duration(a) }
 
+// shrinkage is the share of their size that blocks have lately been spared on the wire, by
+// compression or as deltas. Windows go by what is left. It rises slowly and falls at once, since
+// a window that suits deltas would flood a link with whole blocks.
+type shrinkage float64
+
+func (s *shrinkage) add(size, saved int64) {
+	if size >= leastSample {
+		share := shrinkage(saved) / shrinkage(size)
+		*s = min(share, (*s+share)/2)
+	}
+}
+
+func (s shrinkage) of(size int64) int64 { return max(size-int64(float64(s)*float64(size)), size/64) }
+
 // meter measures one direction of this peer's link, over the time that it is in use.
 type meter struct {
 	open  int // transfers under way

@@ -103,7 +103,7 @@ func (m *Machine) makeOffer(now overlay.Time, s *swarm, n *neighbour, wanted []*
 	budget := max(m.uplink.carries(batchTime), leastBatch)
 	share := n.wants / batchShare
 	for i, d := range wanted[:min(len(wanted), maxBatch)] {
-		if size := o.size + d.size; o.size > 0 && (size > budget || size > leastBatch && i >= share) {
+		if size := o.size + s.shrinkage.of(d.size); o.size > 0 && (size > budget || size > leastBatch && i >= share) {
 			break
 		}
 		if _, d.held = m.links.Size(d.key); !d.held {
@@ -115,7 +115,8 @@ func (m *Machine) makeOffer(now overlay.Time, s *swarm, n *neighbour, wanted []*
 		}
 		d.take(now, n)
 		d.offers++
-		o.demands, o.size, msg.Blocks = append(o.demands, d), o.size+d.size, append(msg.Blocks, d.point)
+		o.demands, o.size, msg.Blocks = append(o.demands, d), o.size+s.shrinkage.of(d.size), append(msg.Blocks, d.point)
+		o.whole += d.size
 	}
 	if len(o.demands) > 0 {
 		m.blockSize.addHigh(float64(o.size) / float64(len(o.demands)))

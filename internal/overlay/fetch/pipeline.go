@@ -10,8 +10,9 @@ const (
 	maxPipelines = 1024
 	// A peer is asked for more while what it has yet to send is less than leastAhead, plus
 	// what it sends in horizon or in a few round trips.
-	leastAhead = 256 << 10
-	horizon    = 500 * time.Millisecond
+	leastAhead   = 256 << 10
+	horizon      = 500 * time.Millisecond
+	windowGrowth = 4
 )
 
 // pipeline is this peer's requests to one other, and how fast they are answered.
@@ -69,10 +70,11 @@ func (m *Machine) flow(now overlay.Time, p *pipeline) (left int64, rate float64)
 }
 
 // hasRoom reports whether a peer may be asked for more. The window so follows the link:
-// one block on a slow one, and enough to fill a long and fast one.
+// one block on a slow one, and enough to fill a long and fast one. It grows with what the peer
+// has sent, since a first burst may be far quicker than the rest.
 func (m *Machine) hasRoom(now overlay.Time, p *pipeline) bool {
 	left, rate := m.flow(now, p)
-	return float64(left) < leastAhead+rate*max(horizon, 4*m.roundTrip.duration()).Seconds()
+	return float64(left) < leastAhead+min(rate*max(horizon, 4*m.roundTrip.duration()).Seconds(), float64(windowGrowth*m.links.Received(p.peer)))
 }
 
 // lags reports whether a peer is far slower than this one's sources usually are.
@@ -86,7 +88,7 @@ func (m *Machine) lags(now overlay.Time, p *pipeline) bool {
 // it had to begin anew.
 func (m *Machine) overtaken(now overlay.Time, a *attempt) bool {
 	left, rate := m.flow(now, a.pipeline)
-	return m.lags(now, a.pipeline) && now.Sub(a.began) >= a.timeout && timeFor(left, rate) > 2*m.usualTime(a.fetch.size)
+	return m.lags(now, a.pipeline) && now.Sub(a.began) >= a.timeout && timeFor(left, rate) > 2*m.usualTime(a.size)
 }
 
 // usualTime is how long a peer usually takes to send so many bytes; 0 if none has yet.

@@ -61,7 +61,7 @@ func (m *Machine) dequeue(now overlay.Time, f *fetch, out *overlay.Outbox) bool 
 	for _, peer := range r.sources {
 		if p := m.pipelineTo(peer); !m.backoff.has(now, peer) {
 			usable = true
-			if wait, ok := m.waitAt(now, p, f.size); ok && wait < soonest {
+			if wait, ok := m.waitAt(now, p, f.wireSize()); ok && wait < soonest {
 				best, soonest = peer, wait
 			}
 		}

@@ -35,6 +35,7 @@ type Reader struct {
 	// queue is the fetches that wait for a source to have room, oldest first.
 	queue              []*fetch
 	underWay, received int64 // bytes
+	shrinkage          shrinkage
 	misses             uint
 	hedgeAfter         time.Duration
 	arrived            overlay.Time // when a block last came

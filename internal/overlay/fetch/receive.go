@@ -100,14 +100,14 @@ func (m *Machine) onOffer(now overlay.Time, from overlay.Peer, o *Offer, out *ov
 	for _, point := range o.Blocks[:min(len(o.Blocks), maxBatch)] {
 		switch f := s.fetches[point]; {
 		case f == nil || !f.wanted:
-		case f.asking(from) || r.size > 0 && r.size+f.size > budget: // the sender takes it for dropped, so it must be added again
+		case f.asking(from) || r.size > 0 && r.size+f.wireSize() > budget: // the sender takes it for dropped, so it must be added again
 			f.announced, s.changed = false, append(s.changed, f)
 		default:
 			s.setWanted(f, false)
 			f.announced = false // to the sender, even if the request fails before the others are told
 			m.request(now, f, &candidate{peer: from, noRedirect: true, receipt: r, provider: provider}, out)
 			m.advance(now, f, out)
-			r.left, r.size = r.left+1, r.size+f.size
+			r.left, r.size = r.left+1, r.size+f.wireSize()
 		}
 	}
 	if r.left == 0 {
@@ -122,10 +122,10 @@ func (m *Machine) onOffer(now overlay.Time, from overlay.Peer, o *Offer, out *ov
 }
 
 // settle counts the end of a request that an offer led to.
-func (m *Machine) settle(now overlay.Time, r *receipt, bytes int64, out *overlay.Outbox) {
+func (m *Machine) settle(now overlay.Time, r *receipt, size, saved int64, out *overlay.Outbox) {
 	s := r.swarm
-	if r.brought += bytes; bytes > 0 {
-		s.received += bytes
+	if r.brought += size - saved; size > 0 {
+		s.received += size
 		s.feed(now)
 	}
 	if r.left--; r.left == 0 {

@@ -10,8 +10,9 @@ import (
 // Outcome is how a request for a block ended.
 type Outcome struct {
 	overlay.BlockReply
-	Size int64 // of the block, if it was found and is right
-	Err  error
+	// Size is the block's, if it was found and is right. Saved is how many bytes fewer crossed the wire.
+	Size, Saved int64
+	Err         error
 }
 
 func (m *Machine) request(now overlay.Time, f *fetch, c *candidate, out *overlay.Outbox) {
@@ -32,15 +33,16 @@ func (m *Machine) request(now overlay.Time, f *fetch, c *candidate, out *overlay
 	if !slices.Contains(f.asked, c.peer) {
 		f.asked = append(f.asked, c.peer)
 	}
-	m.enter(now, a.pipeline, f.size)
+	a.size = f.wireSize()
+	m.enter(now, a.pipeline, a.size)
 	f.attempts, m.transfers[a.id] = append(f.attempts, a), a
 	out.Requests = append(out.Requests, overlay.BlockRequest{ID: a.id, To: c.peer, Key: f.key, NoRedirect: c.noRedirect})
 }
 
-func (m *Machine) closeTransfer(now overlay.Time, a *attempt, bytes int64, out *overlay.Outbox) {
+func (m *Machine) closeTransfer(now overlay.Time, a *attempt, size, saved int64, out *overlay.Outbox) {
 	delete(m.transfers, a.id)
-	if m.leave(now, a.pipeline, a.fetch.size, bytes); a.to.receipt != nil {
-		m.settle(now, a.to.receipt, bytes, out)
+	if m.leave(now, a.pipeline, a.size, size-saved); a.to.receipt != nil {
+		m.settle(now, a.to.receipt, size, saved, out)
 	}
 }
 
@@ -56,9 +58,12 @@ func (m *Machine) Replied(now overlay.Time, id overlay.TransferID, o Outcome, ou
 		m.roundTrip.addLow(float64(now.Sub(a.began)))
 	}
 	if o.Err != nil {
-		o.Size = 0
+		o.Size, o.Saved = 0, 0
 	}
-	m.closeTransfer(now, a, o.Size, out)
+	if f.reader != nil {
+		f.reader.shrinkage.add(o.Size, o.Saved)
+	}
+	m.closeTransfer(now, a, o.Size, o.Saved, out)
 	f.drop(a)
 	switch {
 	case o.Err != nil:

@@ -35,8 +35,9 @@ type swarm struct {
 	members        []overlay.Peer // who has asked this peer for others
 	finished       map[overlay.Peer]bool
 	sent, received int64
-	mostReceived   uint64 // by any neighbour
-	wantList              // this peer's own
+	shrinkage      shrinkage // of what this peer sends
+	mostReceived   uint64    // by any neighbour
+	wantList                 // this peer's own
 	demands        map[uint64]*demand
 	held           []*demand    // the demands that this peer can meet, oldest first
 	provides       bool         // some of those were originals

@@ -49,12 +49,15 @@ type offer struct {
 	to      *neighbour
 	demands []*demand
 	spare   bool // it is one that the swarm does not wait for
-	size    int64
-	served  int64 // of size, what it has requested
-	at      overlay.Time
-	beside  int  // how many slots were in use, when it began
-	lagging bool // it takes so long that it no longer holds its slot
+	// size is what its blocks are expected to take on the wire, and whole their own size. Of that,
+	// served has been requested, and saved was not sent because of how they were encoded.
+	size, whole, served, saved int64
+	at                         overlay.Time
+	beside                     int  // how many slots were in use, when it began
+	lagging                    bool // it takes so long that it no longer holds its slot
 }
+
+func (o *offer) sent() int64 { return max(o.served-o.saved, 0) }
 
 // slotsFor is how many transfers of a size keep a link busy: one, and as many more as it
 // could carry while offers are made, declined and acknowledged.
@@ -102,12 +105,13 @@ func (m *Machine) openOffer(now overlay.Time, o *offer, out *overlay.Outbox) {
 
 // measure learns from an offer that was delivered.
 func (u *uplink) measure(now overlay.Time, o *offer) {
-	if o.served < leastSample {
+	sent := o.sent()
+	if sent < leastSample {
 		return
 	}
 	took := max(now.Sub(o.at), time.Microsecond)
-	rate := float64(o.served) / took.Seconds()
-	u.pace.addLow(float64(took) / float64(o.served))
+	rate := float64(sent) / took.Seconds()
+	u.pace.addLow(float64(took) / float64(sent))
 	if u.bestRate = max(u.bestRate, rate); o.lagging {
 		return
 	}
@@ -143,7 +147,7 @@ func (m *Machine) usualOffer(o *offer) time.Duration {
 	if u.pace == 0 {
 		return m.usualTime(o.size)
 	}
-	return time.Duration(float64(u.pace) * float64(o.size) * float64(max(min(o.beside, 2), 1)))
+	return time.Duration(float64(u.pace) * float64(max(o.size, o.sent())) * float64(max(min(o.beside, 2), 1)))
 }
 
 // checkOffers frees the slots of the offers that lag.
@@ -183,7 +187,7 @@ func (m *Machine) release(o *offer, delivered bool) {
 
 func (m *Machine) closeOffer(now overlay.Time, o *offer, delivered bool) {
 	u := &m.uplink
-	if delivered && 2*o.served >= o.size {
+	if delivered && 2*o.served >= o.whole {
 		u.measure(now, o)
 		o.to.slow = o.lagging
 		for _, d := range o.demands {
@@ -192,9 +196,10 @@ func (m *Machine) closeOffer(now overlay.Time, o *offer, delivered bool) {
 	}
 	if delivered {
 		o.swarm.sent += o.served
+		o.swarm.shrinkage.add(o.served, o.served-o.sent())
 	}
 	if o.to.offers--; !o.lagging {
-		u.end(now, o.served)
+		u.end(now, o.sent())
 	}
 	m.release(o, delivered)
 	u.offers = slices.DeleteFunc(u.offers, func(other *offer) bool { return other == o })
@@ -232,7 +237,16 @@ func (m *Machine) noteSent(now overlay.Time, ask Ask, size int64) {
 			if o.served == 0 {
 				m.roundTrip.addLow(float64(now.Sub(o.at)))
 			}
-			o.served, o.demands[i].sent, o.demands[i].sentTo = min(o.served+size, o.size), now, o.to
+			o.served, o.demands[i].sent, o.demands[i].sentTo = min(o.served+size, o.whole), now, o.to
+		}
+	}
+}
+
+// Shrunk says that a block which this peer has just agreed to send takes so many bytes fewer on the wire.
+func (m *Machine) Shrunk(to overlay.Peer, key overlay.Key, saved int64) {
+	for _, o := range m.uplink.offers {
+		if o.to.peer == to && slices.ContainsFunc(o.demands, func(d *demand) bool { return d.key == key }) {
+			o.saved += saved
 		}
 	}
 }
