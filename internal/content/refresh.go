@@ -132,14 +132,14 @@ func (c *comparison) compare(prev cid.Cid, after []*ipld.Link) {
 	for i, link := range before {
 		old[positionOf(i, link)] = link.Cid
 	}
-	prefetched := len(c.leaves)
+	prefetched, replaced := len(c.leaves), len(c.Replaced)
 	for i, link := range after {
 		c.pair(old[positionOf(i, link)], link.Cid)
 		delete(old, positionOf(i, link))
 		stays[link.Cid] = true
 	}
-	// So much of one file would not be readable anyway. Its reader may have a better base for it.
-	if len(after) > 0 && after[0].Name == "" && len(c.leaves)-prefetched > maxRefreshBytes/chunkSize {
+	// So large a change to one file is left to its reader, which may have a better base for it.
+	if len(after) > 0 && after[0].Name == "" && len(c.Replaced)-replaced > maxRefreshBytes/chunkSize {
 		c.leaves = c.leaves[:prefetched]
 	}
 	for i, link := range before {

@@ -101,7 +101,7 @@ func onEachRouter(t *testing.T, test func(s scene)) {
 
 // streamFrom returns a reader that knows these providers, in order.
 func (s scene) streamFrom(providers ...overlay.Peer) *Reader {
-	return &Reader{s.reader, fetch.NewReader(keyOf(0), providers...), true}
+	return &Reader{driver: s.reader, state: fetch.NewReader(keyOf(0), providers...), keeping: true}
 }
 
 func (s scene) wantBlock(r *Reader, n byte) {

@@ -3,7 +3,6 @@ package mesh
 import (
 	"bytes"
 	"crypto/sha256"
-	"io"
 	"slices"
 	"testing"
 
