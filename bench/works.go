@@ -24,4 +24,5 @@ var works = []work{
 	fleetStream,
 	fleetSmall,
 	slowReader,
+	deploy,
 }
