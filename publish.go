@@ -23,6 +23,9 @@ type PublishOptions struct {
 	Copies int
 	// Hidden includes dotfiles.
 	Hidden bool
+	// Exclude is patterns, in gitignore's syntax, of what to leave out. They follow those in a
+	// .freshetignore at the top of the tree, and so win over them.
+	Exclude []string
 	// FollowSymlinks stores what links point to, in place of the links.
 	FollowSymlinks bool
 	// Reread reads every file, and not only those whose inode, size or times have changed.
@@ -49,12 +52,14 @@ type Published struct {
 	KnownPeers int `json:"known_peers"`
 	// Hidden is how many dotfiles were left out.
 	Hidden int `json:"hidden"`
+	// Excluded is how many files and folders were left out by patterns.
+	Excluded int `json:"excluded,omitempty"`
 }
 
 func asPublished(p node.Published, err error) (Published, error) {
 	return Published{
 		Version: versionOf(p.Target), Label: p.Label, Changed: p.Changed, Copies: p.Copies, Unheard: p.Unheard, KnownPeers: p.KnownPeers,
-		Files: p.Imported.Files, Bytes: p.Imported.Bytes, Hidden: p.Imported.Hidden,
+		Files: p.Imported.Files, Bytes: p.Imported.Bytes, Hidden: p.Imported.Hidden, Excluded: p.Imported.Excluded,
 	}, err
 }
 
@@ -66,10 +71,34 @@ func asPublished(p node.Published, err error) (Published, error) {
 // If the home was restored from a backup, the network may have older content of this node's
 // under a higher number. Once the node hears of that, it gives this content the next number.
 func (n *Node) Publish(ctx context.Context, path string, opts PublishOptions) (Published, error) {
-	return asPublished(n.engine.Publish(ctx, path, node.PublishOptions{
-		Label: opts.Label, Keep: opts.Keep, Copies: opts.Copies, Reread: opts.Reread,
-		Import: content.ImportOptions{Hidden: opts.Hidden, FollowSymlinks: opts.FollowSymlinks, Progress: opts.Progress},
-	}))
+	return asPublished(n.engine.Publish(ctx, path, opts.forEngine()))
+}
+
+func (o PublishOptions) forEngine() node.PublishOptions {
+	return node.PublishOptions{
+		Label: o.Label, Keep: o.Keep, Copies: o.Copies, Reread: o.Reread,
+		Import: content.ImportOptions{Hidden: o.Hidden, Patterns: o.Exclude, FollowSymlinks: o.FollowSymlinks, Progress: o.Progress},
+	}
+}
+
+// Preview is what [Node.Publish] would do. Its paths are of files, links and empty folders, in order.
+type Preview struct {
+	Label string `json:"label"`
+	// Since is the version that it is compared with, or 0 if there is none.
+	Since   uint64   `json:"since"`
+	CID     string   `json:"cid"`
+	Added   []string `json:"added"`
+	Changed []string `json:"changed"`
+	Removed []string `json:"removed"`
+}
+
+// Preview compares the file or folder at path with its label's newest version, and changes nothing.
+func (n *Node) Preview(ctx context.Context, path string, opts PublishOptions) (Preview, error) {
+	p, err := n.engine.Preview(ctx, path, opts.forEngine())
+	if err != nil {
+		return Preview{}, err
+	}
+	return Preview{p.Label, p.Since, p.Imported.Root.String(), p.Added, p.Changed, p.Removed}, nil
 }
 
 // Rollback publishes the content of one of a label's earlier versions as its next one.

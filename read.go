@@ -10,10 +10,8 @@ import (
 	"github.com/ipfs/go-cid"
 
 	"github.com/freshet-p2p/freshet/internal/block"
-	"github.com/freshet-p2p/freshet/internal/content"
 	"github.com/freshet-p2p/freshet/internal/node"
 	"github.com/freshet-p2p/freshet/internal/overlay"
-	"github.com/freshet-p2p/freshet/internal/tree"
 )
 
 // Freshness is how fresh a name must be. Every field that is set is met, or the
@@ -106,12 +104,10 @@ func (n *Node) Copy(ctx context.Context, ref string, w io.Writer, opts ReadOptio
 // Export writes a file or folder to the path target. It writes nothing outside
 // that, and leaves no half file under a final name. In a folder that exists, it
 // replaces files of the same name and deletes nothing else of the user's. It resumes
-// where an earlier call was cut short, and refuses what cannot fit on the disk.
+// where an earlier call was cut short, and refuses what cannot fit on the disk. Under a name,
+// a file that was executable is so again.
 func (n *Node) Export(ctx context.Context, ref, target string, opts ReadOptions) (Version, error) {
-	return n.read(ctx, ref, opts.Freshness, func(ctx context.Context, blocks block.Getter, c cid.Cid) error {
-		blocks, progress := tree.Metered(blocks, opts.Progress)
-		return content.Export(ctx, blocks, c, target, progress)
-	})
+	return asVersion(n.engine.Export(ctx, ref, target, overlay.Guarantee(opts.Freshness), opts.Progress))
 }
 
 // Mirror is like [Node.Export], but leaves target equal to the file or folder: it
@@ -120,10 +116,7 @@ func (n *Node) Export(ctx context.Context, ref, target string, opts ReadOptions)
 // changed. Target is not fit to read until Mirror returns, so write beside what is in
 // use, and then switch.
 func (n *Node) Mirror(ctx context.Context, ref, target, base string, opts ReadOptions) (Version, error) {
-	return n.read(ctx, ref, opts.Freshness, func(ctx context.Context, blocks block.Getter, c cid.Cid) error {
-		blocks, progress := tree.Metered(blocks, opts.Progress)
-		return content.Mirror(ctx, blocks, c, target, base, progress)
-	})
+	return asVersion(n.engine.Mirror(ctx, ref, target, base, overlay.Guarantee(opts.Freshness), opts.Progress))
 }
 
 // FS returns one version of a folder as a file system, which later versions do not

@@ -122,7 +122,7 @@ func TestOnlyAnEarlierRecordOfTheSameNodeIsOutnumbered(t *testing.T) {
 		order       int64
 		outnumbered bool
 	}{{other, 0, false}, {self, p.Time.UnixMilli() + 1, false}, {self, 0, true}} {
-		v, err := names.SignAt(key, uint64(2+i), cid.MustParse(p.CID), c.signer, 1, names.Moment{Time: earlier, Order: c.order})
+		v, err := names.SignAt(key, uint64(2+i), cid.MustParse(p.CID), cid.Undef, c.signer, 1, names.Moment{Time: earlier, Order: c.order})
 		check(t, err)
 		_, err = n.ImportRecord(t.Context(), p.Name, v.Record.Signed)
 		check(t, err)

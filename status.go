@@ -84,6 +84,10 @@ type Overflows struct {
 	Copies int64 `json:"copies"`
 	// Refreshes are new versions that were not fetched ahead of their readers.
 	Refreshes int64 `json:"refreshes"`
+	// Followers are reports of followers that there was no room to list.
+	Followers int64 `json:"followers"`
+	// Announcements are of blocks that other peers keep.
+	Announcements int64 `json:"announcements"`
 	// Messages were for peers that did not take them fast enough.
 	Messages int64 `json:"messages"`
 }

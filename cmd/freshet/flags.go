@@ -6,6 +6,7 @@ import (
 	"net"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
@@ -59,6 +60,22 @@ func parseRate(s string) (int64, error) {
 	return rate, nil
 }
 
+func parseCount(text string) (int, error) {
+	n, err := strconv.Atoi(text)
+	if err != nil || n < 1 {
+		return 0, misusef("give a whole number from 1")
+	}
+	return n, nil
+}
+
+func parseDuration(text string) (time.Duration, error) {
+	d, err := time.ParseDuration(text)
+	if err != nil || d <= 0 {
+		return 0, misusef("give a time with its unit, such as 30s or 2m")
+	}
+	return d, nil
+}
+
 func parseKeep(s string) (int, error) {
 	keep, err := strconv.Atoi(s)
 	if err != nil || keep < 1 || keep > home.MaxKeep {
@@ -95,6 +112,7 @@ func publishFlags(opts *freshet.PublishOptions) *pflag.FlagSet {
 	flags.Var(parsed(&opts.Keep, parseKeep), "keep", "keep the last `N` versions readable (remembered; default 10)")
 	flags.Var(parsed(&opts.Copies, parseCopies), "copies", "have `N` other peers keep the newest version whole (remembered; default 0)")
 	flags.BoolVar(&opts.Hidden, "hidden", false, "include dotfiles")
+	flags.StringArrayVar(&opts.Exclude, "exclude", nil, "leave out what matches this `PATTERN`, as in .freshetignore or .gitignore; repeats")
 	flags.BoolVar(&opts.FollowSymlinks, "follow-symlinks", false, "store what symbolic links point to, in place of the links")
 	flags.BoolVar(&opts.Reread, "reread", false, "read every file, even those that look unchanged")
 	return flags

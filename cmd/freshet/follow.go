@@ -1,9 +1,11 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"os"
+	"time"
 
 	"github.com/freshet-p2p/freshet"
 	"github.com/freshet-p2p/freshet/internal/follow"
@@ -38,6 +40,8 @@ func (a *app) follow(ctx context.Context, node source, ref names.Ref, opts getOp
 	}
 	return follow.Run(ctx, node, ref, opts.target, follow.Options{
 		Freshness: opts.read.Freshness,
+		Keep:      opts.keep,
+		Hook:      follow.Hook{Command: opts.hook.Command, Timeout: cmp.Or(opts.hook.Timeout, 10*time.Minute)},
 		Placed:    func(v freshet.Version) error { return a.printSaved(opts.target, v) },
 		Failed:    func(err error) { fmt.Fprintf(os.Stderr, "freshet: %s (still following)\n", term.Escape(advise(err))) },
 	})

@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/freshet-p2p/freshet"
+	"github.com/freshet-p2p/freshet/internal/follow"
 	"github.com/freshet-p2p/freshet/internal/names"
 	"github.com/freshet-p2p/freshet/internal/term"
 )
@@ -20,6 +21,8 @@ type getOptions struct {
 	target string
 	invite string
 	follow bool
+	keep   int
+	hook   follow.Hook
 }
 
 func (o getOptions) toStdout() bool {
@@ -44,7 +47,7 @@ With --join, no node need be running: one is started for this command alone.
   freshet get /ipns/NAME -o copy
   freshet get /ipns/NAME/config.json --fresh latest
   freshet get /ipns/NAME -o copy --join INVITE
-  freshet get /ipns/NAME -o /srv/site --follow | while read -r line; do ./reload; done`,
+  freshet get /ipns/NAME -o /srv/site --follow --exec 'systemctl reload nginx'`,
 		Args:       oneRef,
 		SuggestFor: []string{"cat", "fetch", "download"},
 		RunE:       func(cmd *cobra.Command, args []string) error { return a.get(cmd.Context(), args[0], opts) },
@@ -52,6 +55,9 @@ With --join, no node need be running: one is started for this command alone.
 	flags := cmd.Flags()
 	flags.StringVarP(&opts.target, "output", "o", "", "write to this `PATH`")
 	flags.BoolVar(&opts.follow, "follow", false, "keep the path of -o equal to the name's newest version")
+	flags.Var(parsed(&opts.keep, parseCount), "keep", "with --follow, keep `N` older releases beside the path (default 1)")
+	flags.StringVar(&opts.hook.Command, "exec", "", "with --follow, run this shell `COMMAND` after each switch, with $FRESHET_VERSION set")
+	flags.Var(parsed(&opts.hook.Timeout, parseDuration), "exec-timeout", "stop that command after `D` (default 10m)")
 	flags.StringVar(&opts.invite, "join", "", "read from the network of this `INVITE`, with no node running (default $FRESHET_JOIN, if none is)")
 	return withFreshness(&opts.read.Freshness, cmd)
 }
@@ -60,6 +66,9 @@ func (a *app) get(ctx context.Context, text string, opts getOptions) error {
 	ref, err := names.ParseRef(text)
 	if err != nil {
 		return misuse{err}
+	}
+	if !opts.follow && (opts.keep > 0 || opts.hook != follow.Hook{}) {
+		return misusef("--keep, --exec and --exec-timeout are about following; add --follow")
 	}
 	if opts.follow {
 		if err := checkFollow(ref, opts); err != nil {

@@ -31,6 +31,7 @@ type serveOptions struct {
 	log     logOptions
 	path    string // empty if there is nothing to publish
 	publish freshet.PublishOptions
+	poll    bool
 }
 
 // ready is what serve prints once it has joined and is serving.
@@ -46,6 +47,7 @@ type ready struct {
 func (a *app) serveCommand() *cobra.Command {
 	var opts serveOptions
 	pathFlags := publishFlags(&opts.publish)
+	pathFlags.BoolVar(&opts.poll, "poll", false, "look for changes several times a second, on a disk that sends no events")
 	cmd := &cobra.Command{
 		Use:   "serve [PATH]",
 		Short: "Run a node and its HTTP gateway",
@@ -162,6 +164,8 @@ func (a *app) servePath(ctx context.Context, node *freshet.Node, opts serveOptio
 	watcher := watch.New(opts.path, watch.Options{
 		Hidden:         opts.publish.Hidden,
 		FollowSymlinks: opts.publish.FollowSymlinks,
+		Exclude:        opts.publish.Exclude,
+		Poll:           opts.poll,
 		Ignore:         ownFiles(opts.node.Home),
 		Logger:         log,
 	})

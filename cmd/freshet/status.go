@@ -51,7 +51,8 @@ func describeStatus(w io.Writer, s freshet.Status) {
 	fmt.Fprintf(w, "Received\t%s: %s, %s\n", size(s.BytesReceived), count(s.BlocksReceived, "block"), count(s.MessagesReceived, "message"))
 	fmt.Fprintf(w, "Rejected\t%d\n", s.Rejected)
 	if o := s.Overflows; o != (freshet.Overflows{}) {
-		fmt.Fprintf(w, "Overflows\tname records %d, copies %d, refreshes %d, messages %d\n", o.NameRecords, o.Copies, o.Refreshes, o.Messages)
+		fmt.Fprintf(w, "Overflows\tname records %d, copies %d, refreshes %d, followers %d, announcements %d, messages %d\n",
+			o.NameRecords, o.Copies, o.Refreshes, o.Followers, o.Announcements, o.Messages)
 	}
 	for _, pin := range s.Pins {
 		fmt.Fprintf(w, "Pin\t%s\n", term.Escape(pin))

@@ -74,7 +74,9 @@ func (s series) describeReads(r freshet.Reads) {
 }
 
 func (s series) describeOverflows(o freshet.Overflows) {
-	for of, count := range map[string]int64{"name_records": o.NameRecords, "copies": o.Copies, "refreshes": o.Refreshes, "messages": o.Messages} {
+	for of, count := range map[string]int64{
+		"name_records": o.NameRecords, "copies": o.Copies, "refreshes": o.Refreshes, "followers": o.Followers, "announcements": o.Announcements, "messages": o.Messages,
+	} {
 		s.add(prometheus.CounterValue, "overflows_total", "What full tables and queues have dropped or refused.", count, prometheus.Labels{"of": of})
 	}
 }

@@ -24,7 +24,7 @@ func TestExportRoundTrip(t *testing.T) {
 	m, root := files.publish(t)
 	out := t.TempDir() + "/new/site"
 	var done, total int64
-	check(t, Export(t.Context(), m, root, out, func(d, t int64) { done, total = d, t }))
+	check(t, Export(t.Context(), m, root, out, ExportOptions{Progress: func(d, t int64) { done, total = d, t }}))
 	wantTree(t, out, files)
 	if want := must(Import(t.Context(), out, discard, ImportOptions{})).Bytes; done != want || total != want {
 		t.Errorf("progress ended at %d/%d, want %d", done, total, want)
@@ -35,7 +35,7 @@ func TestExportIntoAnExistingFolder(t *testing.T) {
 	m, root := tree{"a": "new", "sub/b": "new", "c": "-> a", "d": "new"}.publish(t)
 	dir := tree{"out/a": "old", "out/sub/mine": "mine", "out/c": "old", "out/d": "-> ../outside", "outside": "safe"}.write(t)
 	check(t, os.Chmod(dir+"/out/a", 0o600))
-	check(t, Export(t.Context(), m, root, dir+"/out", nil))
+	check(t, Export(t.Context(), m, root, dir+"/out", ExportOptions{}))
 	wantTree(t, dir, tree{"out/a": "new", "out/sub/b": "new", "out/sub/mine": "mine", "out/c": "-> a", "out/d": "new", "outside": "safe"})
 	if mode := must(os.Stat(dir + "/out/a")).Mode(); mode != 0o600 {
 		t.Errorf("a private file became %s", mode)
@@ -45,7 +45,7 @@ func TestExportIntoAnExistingFolder(t *testing.T) {
 func TestExportLeavesWhatIsInTheWay(t *testing.T) {
 	m, root := tree{"x/f": "new"}.publish(t)
 	file := must(Lookup(t.Context(), m, root, "x/f"))
-	before := tree{"file": "old", "one/x": "-> ../outside", "two/x/f/": "", "outside/": "", "link": "-> file"}
+	before := tree{"file": "old", "one/x": "-> ../outside", "two/x/f/mine": "", "outside/": "", "link": "-> file"}
 	dir := before.write(t)
 	for _, test := range []struct {
 		what         cid.Cid
@@ -57,7 +57,7 @@ func TestExportLeavesWhatIsInTheWay(t *testing.T) {
 		{root, "one", `x", which is a link`},
 		{root, "two", `f", which is a folder`},
 	} {
-		wantError(t, Export(t.Context(), m, test.what, dir+"/"+test.target, nil), test.want)
+		wantError(t, Export(t.Context(), m, test.what, dir+"/"+test.target, ExportOptions{}), test.want)
 		wantTree(t, dir, before)
 	}
 }
@@ -90,7 +90,7 @@ func TestExportRefusesBadTreesBeforeWriting(t *testing.T) {
 		"4 TiB":                 folder(named("a", huge), named("b", huge)),
 	} {
 		dir := t.TempDir()
-		wantError(t, Export(t.Context(), m, root.Cid, dir+"/out", nil), want)
+		wantError(t, Export(t.Context(), m, root.Cid, dir+"/out", ExportOptions{}), want)
 		wantTree(t, dir, tree{})
 	}
 }

@@ -23,10 +23,13 @@ type Entry struct {
 	Kind   Kind
 	Size   int64  // of a file, or of a link's target; 0 for a folder
 	Target string // of a link
+
+	mode    fs.FileMode // its permissions, or 0 if the tree has none
+	modTime int64       // in seconds, likewise
 }
 
 func (n *node) entry(name string) Entry {
-	e := Entry{Name: name, CID: n.cid, Kind: n.kind, Size: n.size}
+	e := Entry{Name: name, CID: n.cid, Kind: n.kind, Size: n.size, mode: n.mode, modTime: n.modTime}
 	if n.kind == Link {
 		e.Target = string(n.data)
 	}

@@ -15,6 +15,7 @@ import (
 	ipld "github.com/ipfs/go-ipld-format"
 
 	"github.com/freshet-p2p/freshet/internal/block"
+	"github.com/freshet-p2p/freshet/internal/disk"
 )
 
 // maxReaders bounds the chunks that an import has in memory.
@@ -24,6 +25,8 @@ const maxReaders = 16
 type ImportOptions struct {
 	// Hidden takes in the files and folders whose names start with a dot.
 	Hidden bool
+	// Patterns leave out more, after those of the tree's own file; see package ignore.
+	Patterns []string
 	// FollowSymlinks takes in what links point to, instead of the links.
 	FollowSymlinks bool
 	// Exclude is the absolute path of the node's home, or empty. That holds keys,
@@ -37,10 +40,15 @@ type ImportOptions struct {
 
 // Imported describes a tree that [Import] has made.
 type Imported struct {
-	Root   cid.Cid
-	Files  int   // regular ones
-	Bytes  int64 // in those files
-	Hidden int   // dotfiles left out; a folder counts as one
+	Root     cid.Cid
+	Files    int   // regular ones
+	Bytes    int64 // in those files
+	Hidden   int   // dotfiles left out; a folder counts as one
+	Excluded int   // by patterns, counted the same way
+	// Executables is the list of the files that can be run. It is undefined on a system without modes.
+	Executables cid.Cid
+
+	tree *source
 }
 
 // Import turns the file or folder at path, which may be a link to one, into
@@ -78,7 +86,17 @@ func Import(ctx context.Context, path string, to block.Putter, opts ImportOption
 	if opts.Stamps != nil {
 		opts.Stamps.note(found.files, listed)
 	}
-	return Imported{Root: root.link.Cid, Files: len(found.files), Bytes: found.extent.bytes, Hidden: found.hidden}, nil
+	imported := Imported{Root: root.link.Cid, Files: len(found.files), Bytes: found.extent.bytes, Hidden: found.hidden, Excluded: found.ignored, tree: root}
+	if disk.HasModes {
+		var executables []string
+		for _, src := range found.files {
+			if src.executable() {
+				executables = append(executables, src.name)
+			}
+		}
+		imported.Executables, err = im.putExecutables(ctx, executables)
+	}
+	return imported, err
 }
 
 type importer struct {
@@ -156,10 +174,15 @@ func sameVersion(a, b fs.FileInfo) bool {
 	return os.SameFile(a, b) && a.Size() == b.Size() && a.ModTime().Equal(b.ModTime())
 }
 
+type namedReader interface {
+	io.ReaderAt
+	Name() string
+}
+
 // subtree imports size bytes at an offset, as a balanced tree that would hold
 // span bytes if it were full. The shape follows from the size alone, which
 // lets the chunks be read and hashed in any order.
-func (im importer) subtree(ctx context.Context, f *os.File, offset, size, span int64) (ipld.Link, error) {
+func (im importer) subtree(ctx context.Context, f namedReader, offset, size, span int64) (ipld.Link, error) {
 	if span == chunkSize {
 		return im.chunk(f, offset, int(size))
 	}
@@ -183,7 +206,7 @@ func (im importer) subtree(ctx context.Context, f *os.File, offset, size, span i
 	return im.build.file(links, sizes)
 }
 
-func (im importer) chunk(f *os.File, offset int64, size int) (ipld.Link, error) {
+func (im importer) chunk(f namedReader, offset int64, size int) (ipld.Link, error) {
 	data := slices.Grow((<-im.buffers)[:0], size)[:size]
 	defer func() { im.buffers <- data }()
 

@@ -77,10 +77,10 @@ func TestImportOptions(t *testing.T) {
 			test.opts.Progress = func(d, t int64) { done, total = d, t }
 			m, out := newMemory(), t.TempDir()
 			got := must(Import(t.Context(), dir+"/alias", m, test.opts))
-			if test.counts.Root = got.Root; got != test.counts || done != got.Bytes || total != got.Bytes {
+			if test.counts.Root, test.counts.Executables, test.counts.tree = got.Root, got.Executables, got.tree; got != test.counts || done != got.Bytes || total != got.Bytes {
 				t.Errorf("got %+v and progress %d/%d, want %+v", got, done, total, test.counts)
 			}
-			check(t, Export(t.Context(), m, got.Root, out, nil))
+			check(t, Export(t.Context(), m, got.Root, out, ExportOptions{}))
 			if got := readTree(t, out); !maps.Equal(got, test.want) {
 				t.Errorf("got %q, want %q", got, test.want)
 			}

@@ -15,7 +15,7 @@ import (
 // Mirror makes target equal to the file or folder c, and deletes whatever else is
 // there. Files under base, which may be empty, are hard-linked if they are right. No
 // file is ever written in place, so base does not change. Like [Export], it resumes.
-func Mirror(ctx context.Context, g block.Getter, c cid.Cid, target, base string, progress func(done, total int64)) error {
+func Mirror(ctx context.Context, g block.Getter, c cid.Cid, target, base string, opts ExportOptions) error {
 	if target == "" {
 		return errNoTarget
 	}
@@ -38,7 +38,7 @@ func Mirror(ctx context.Context, g block.Getter, c cid.Cid, target, base string,
 	}
 
 	// A call that was just cancelled may still be writing another version here.
-	parent, err := newExporter(g, filepath.Dir(target), nil)
+	parent, err := newExporter(ctx, g, filepath.Dir(target), 0, ExportOptions{})
 	if err != nil {
 		return err
 	}
@@ -56,10 +56,10 @@ func Mirror(ctx context.Context, g block.Getter, c cid.Cid, target, base string,
 		return err
 	}
 	if n.kind == File {
-		return exportFile(ctx, g, n, target, base, progress)
+		return exportFile(ctx, g, n, target, base, opts)
 	}
 	parent.discard(partName(name)) // from when it was a file
-	if err := exportFolder(ctx, g, p, c, target, base, progress); err != nil {
+	if err := exportFolder(ctx, g, p, n, target, base, opts); err != nil {
 		return err
 	}
 	p.sync(c, target)
@@ -98,7 +98,7 @@ func (x *exporter) prune(p plan, e Entry, name string) error {
 // borrow links name to its earlier version, if that is right and the disk has hard links.
 func (x *exporter) borrow(ctx context.Context, e Entry, name string, block func() (*node, error)) bool {
 	earlier := x.base(name)
-	if info, err := os.Lstat(earlier); err != nil || !info.Mode().IsRegular() || info.Size() != e.Size {
+	if info, err := os.Lstat(earlier); err != nil || !info.Mode().IsRegular() || info.Size() != e.Size || !x.suits(e, name, info) {
 		return false
 	}
 	f, err := os.Open(earlier)

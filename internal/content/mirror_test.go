@@ -20,7 +20,7 @@ func TestMirrorLinksWhatIsRightAndLeavesTheBaseAlone(t *testing.T) {
 			delete(m.blocks, key) // so that fetching them fails
 		}
 	}
-	check(t, Mirror(t.Context(), m, root, target, base, nil))
+	check(t, Mirror(t.Context(), m, root, target, base, ExportOptions{}))
 	wantTree(t, target, after)
 	wantTree(t, base, before)
 	for _, name := range []string{"same", "big"} {

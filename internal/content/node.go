@@ -3,6 +3,7 @@ package content
 import (
 	"context"
 	"fmt"
+	"io/fs"
 	"math/bits"
 
 	"github.com/ipfs/boxo/ipld/merkledag"
@@ -40,6 +41,10 @@ type node struct {
 	sizes []uint64 // how much of the file is under each link
 	start int64    // of its bytes, in the whole file
 
+	// Trees from other software may have these.
+	mode    fs.FileMode
+	modTime int64
+
 	fanout int // of a shard of a folder; 0 for a folder in one block
 }
 
@@ -66,7 +71,10 @@ func decode(c cid.Cid, block []byte) (*node, error) {
 	if err != nil {
 		return nil, malformed(c, "is not valid UnixFS")
 	}
-	n := &node{cid: c, links: outer.Links()}
+	n := &node{cid: c, links: outer.Links(), mode: inner.Mode().Perm()}
+	if at := inner.ModTime(); !at.IsZero() {
+		n.modTime = at.Unix()
+	}
 	if len(n.links) > maxLinks {
 		return nil, malformed(c, "has too many links")
 	}

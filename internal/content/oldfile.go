@@ -101,15 +101,10 @@ var hashBuffers = func() chan []byte {
 	return buffers
 }()
 
-// nowhere is a [block.Putter] that keeps nothing.
-type nowhere struct{}
-
-func (nowhere) Put(block.Key, []byte) error { return nil }
-
 // hashFile returns the root and the leaves that an import of f would make.
 func hashFile(ctx context.Context, f *os.File, size int64) (cid.Cid, []leaf, error) {
 	all := make([]leaf, (size+chunkSize-1)/chunkSize)
-	im := importer{build: builder{nowhere{}}, buffers: hashBuffers, meter: startMeter(size, nil), chunked: func(offset int64, link ipld.Link) {
+	im := importer{build: builder{Discard{}}, buffers: hashBuffers, meter: startMeter(size, nil), chunked: func(offset int64, link ipld.Link) {
 		key, _ := KeyOf(link.Cid) // it is our own
 		all[offset/chunkSize] = leaf{key, offset, int64(link.Size)}
 	}}

@@ -93,7 +93,13 @@ func (x *exporter) complete(ctx context.Context, n *node, f *os.File, done func(
 		}
 		done(right)
 	}
-	return n.copyTo(ctx, x.from, io.NewOffsetWriter(f, right), right, done)
+	if err := n.copyTo(ctx, x.from, &sparseWriter{f, right}, right, done); err != nil {
+		return err
+	}
+	if info, err := f.Stat(); err != nil || info.Size() == n.size {
+		return err
+	}
+	return f.Truncate(n.size) // it ends in a hole
 }
 
 // isRight reports whether the file at name, which has e's size, has its bytes too.
@@ -168,7 +174,7 @@ func readAt(f io.ReaderAt, offset, size int64) []byte {
 	return data[:n]
 }
 
-// sweep removes the part files that earlier exports left in a tree's folders.
+// sweep removes the part files that earlier exports left in a tree's folders, which are then complete.
 func (x *exporter) sweep(p plan, folder cid.Cid, dir string) {
 	found, _ := os.ReadDir(x.path(dir))
 	for _, file := range found {
@@ -179,6 +185,7 @@ func (x *exporter) sweep(p plan, folder cid.Cid, dir string) {
 	for _, e := range p[folder] {
 		if e.Kind == Folder {
 			x.sweep(p, e.CID, filepath.Join(dir, e.Name))
+			x.setFolder(e, filepath.Join(dir, e.Name))
 		}
 	}
 }

@@ -20,13 +20,13 @@ func TestExportLeavesNoHalfFileAndResumes(t *testing.T) {
 	file, dir := must(Lookup(t.Context(), m, root, "f")), t.TempDir()
 	last := must(KeyOf(rawCID(multihash.SHA2_256, data[2*chunkSize:])))
 	delete(m.blocks, last)
-	if err := Export(t.Context(), m, file, dir+"/f", nil); !errors.Is(err, errMissing) {
+	if err := Export(t.Context(), m, file, dir+"/f", ExportOptions{}); !errors.Is(err, errMissing) {
 		t.Errorf("got %v", err)
 	}
 	wantTree(t, dir, tree{partName("f"): data[:2*chunkSize]})
 
 	m.blocks[last], m.gets = []byte(data[2*chunkSize:]), 0
-	check(t, Export(t.Context(), m, file, dir+"/f", nil))
+	check(t, Export(t.Context(), m, file, dir+"/f", ExportOptions{}))
 	if wantTree(t, dir, tree{"f": data}); m.gets != 2 {
 		t.Errorf("read %d blocks, want the root and the last", m.gets)
 	}
@@ -51,7 +51,7 @@ func TestExportFetchesOnlyWhatIsWrong(t *testing.T) {
 			dir := test.before.write(t)
 			var done, total int64
 			m.gets = 0
-			check(t, Export(t.Context(), m, root, dir, func(d, t int64) { done, total = d, t }))
+			check(t, Export(t.Context(), m, root, dir, ExportOptions{Progress: func(d, t int64) { done, total = d, t }}))
 			const inner = 4 // the folder and the big file's root, to plan and to write
 			if wantTree(t, dir, files); m.gets != inner+test.leaves || done != total {
 				t.Errorf("read %d blocks, want %d; progress ended at %d/%d", m.gets, inner+test.leaves, done, total)
@@ -66,7 +66,7 @@ func TestExportResumesInsideANestedFile(t *testing.T) {
 	file, want := repeat(b, repeat(b, must(b.leaf([]byte("abc"))), 3, 3), 3, 9), strings.Repeat("abc", 9)
 	for cut := range len(want) {
 		dir := tree{partName("f"): want[:cut] + "?"}.write(t)
-		check(t, Export(t.Context(), m, file.Cid, dir+"/f", nil))
+		check(t, Export(t.Context(), m, file.Cid, dir+"/f", ExportOptions{}))
 		wantTree(t, dir, tree{"f": want})
 	}
 }
@@ -76,7 +76,7 @@ func TestExportsToOnePathTakeTurns(t *testing.T) {
 	var exports errgroup.Group
 	for i := range 4 {
 		m, root := tree{"f": data[i:]}.publish(t)
-		exports.Go(func() error { return Export(t.Context(), m, root, dir, nil) })
+		exports.Go(func() error { return Export(t.Context(), m, root, dir, ExportOptions{}) })
 	}
 	check(t, exports.Wait())
 	if got := readTree(t, dir); len(got) != 1 || len(got["f"]) <= 2*chunkSize || !strings.HasSuffix(data, got["f"]) {
@@ -98,15 +98,15 @@ func TestExportRefusesWhatCannotFit(t *testing.T) {
 	}
 	for _, root := range []ipld.Link{terabyte, folder(named("f", terabyte)), hollow} {
 		dir := t.TempDir()
-		wantError(t, Export(t.Context(), m, root.Cid, dir+"/new/out", nil), "where 1.5 MiB is free")
+		wantError(t, Export(t.Context(), m, root.Cid, dir+"/new/out", ExportOptions{}), "where 1.5 MiB is free")
 		wantTree(t, dir, tree{})
 	}
 
 	modest := ipld.Link{Cid: leaf.Cid, Size: 1}
-	wantError(t, Export(t.Context(), m, folder(named("a", modest), named("b", modest)).Cid, t.TempDir(), nil), "larger than it says")
+	wantError(t, Export(t.Context(), m, folder(named("a", modest), named("b", modest)).Cid, t.TempDir(), ExportOptions{}), "larger than it says")
 
 	half := tree{partName("f"): data}.write(t)
-	check(t, Export(t.Context(), m, folder(named("f", repeat(b, leaf, 2, chunkSize))).Cid, half, nil))
+	check(t, Export(t.Context(), m, folder(named("f", repeat(b, leaf, 2, chunkSize))).Cid, half, ExportOptions{}))
 }
 
 func TestEndlessTreeCostsOnlyItsDistinctBlocks(t *testing.T) {
@@ -137,6 +137,6 @@ func TestAnyLegalNameComesBack(t *testing.T) {
 	}
 	m, root := files.publish(t)
 	out := t.TempDir()
-	check(t, Export(t.Context(), m, root, out, nil))
+	check(t, Export(t.Context(), m, root, out, ExportOptions{}))
 	wantTree(t, out, files)
 }

@@ -14,17 +14,23 @@ import (
 	ipld "github.com/ipfs/go-ipld-format"
 
 	"github.com/freshet-p2p/freshet/internal/disk"
+	"github.com/freshet-p2p/freshet/internal/ignore"
 	"github.com/freshet-p2p/freshet/internal/mend"
 )
 
 // source is a file, folder or link on disk that is to be imported.
 type source struct {
 	path     string
+	name     string // within the tree, with slashes; "." for its root
 	info     fs.FileInfo
 	target   string    // of a link
 	children []*source // of a folder
 
 	link ipld.Link // to its blocks, once they are made; named from the start
+}
+
+func (src *source) executable() bool {
+	return src.info.Mode().IsRegular() && src.info.Mode()&0o100 != 0
 }
 
 // scanner lists a tree before any of it is read, so that a total is known and
@@ -33,9 +39,11 @@ type scanner struct {
 	opts     ImportOptions
 	excluded fs.FileInfo // nil if nothing is
 
-	files  []*source
-	hidden int
-	extent extent
+	rules ignore.Rules
+
+	files           []*source
+	hidden, ignored int
+	extent          extent
 }
 
 func (s *scanner) scan(ctx context.Context, path string) (*source, error) {
@@ -53,7 +61,10 @@ func (s *scanner) scan(ctx context.Context, path string) (*source, error) {
 	} else if inside {
 		return nil, fmt.Errorf("%q is within the node's home, which holds its keys; publish from somewhere else", path)
 	}
-	root := &source{path: path, info: info}
+	if s.rules, err = ignore.Load(path, s.opts.Hidden, s.opts.Patterns); err != nil {
+		return nil, err
+	}
+	root := &source{path: path, name: ".", info: info}
 	return root, s.add(ctx, root, nil)
 }
 
@@ -95,11 +106,16 @@ func (s *scanner) addChildren(ctx context.Context, folder *source, parents []fs.
 		if err := context.Cause(ctx); err != nil {
 			return err
 		}
-		if strings.HasPrefix(entry.Name(), ".") && !s.opts.Hidden {
+		child := &source{path: prefix + entry.Name(), name: strings.TrimPrefix(folder.name+"/"+entry.Name(), "./"), link: ipld.Link{Name: entry.Name()}}
+		switch s.rules.Judge(child.name, disk.IsFolder(child.path, entry, s.opts.FollowSymlinks)) {
+		case ignore.Dotfile:
 			s.hidden++
 			continue
+		case ignore.Excluded:
+			s.ignored++
+			continue
+		case ignore.Published:
 		}
-		child := &source{path: prefix + entry.Name(), link: ipld.Link{Name: entry.Name()}}
 		if wanted, err := s.inspect(child); err != nil {
 			return err
 		} else if !wanted {

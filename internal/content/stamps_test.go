@@ -33,7 +33,7 @@ func TestOnlyChangedFilesAreReadAgain(t *testing.T) {
 			puts.Add(1)
 			return m.Put(key, data)
 		}), ImportOptions{Stamps: stamps}))
-		if want := must(Import(t.Context(), dir, discard, ImportOptions{})); got != want {
+		if want := must(Import(t.Context(), dir, discard, ImportOptions{})); got.Root != want.Root || got.Files != want.Files || got.Bytes != want.Bytes {
 			t.Fatalf("with stamps the tree is %+v, and without them %+v", got, want)
 		}
 		earlier = stamps.Bytes()

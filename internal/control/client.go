@@ -11,6 +11,8 @@ import (
 	"strings"
 
 	"github.com/freshet-p2p/freshet"
+	"github.com/freshet-p2p/freshet/internal/disk"
+	"github.com/freshet-p2p/freshet/internal/ignore"
 )
 
 // Client calls the node that runs in a home. Its methods do what those of
@@ -25,7 +27,20 @@ func (c Client) Publish(ctx context.Context, path string, opts freshet.PublishOp
 	if err != nil {
 		return freshet.Published{}, err
 	}
-	return publishMethod.call(ctx, c, publishArgs{path, opts}, sinks{progress: opts.Progress})
+	method := publishMethod
+	if _, err := os.Lstat(path + string(filepath.Separator) + ignore.File); err == nil || len(opts.Exclude) > 0 {
+		method = publishExcludingMethod
+	}
+	return method.call(ctx, c, publishArgs{path, opts}, sinks{progress: opts.Progress})
+}
+
+// Preview calls [freshet.Node.Preview].
+func (c Client) Preview(ctx context.Context, path string, opts freshet.PublishOptions) (freshet.Preview, error) {
+	path, err := absolute(path)
+	if err != nil {
+		return freshet.Preview{}, err
+	}
+	return previewMethod.call(ctx, c, publishArgs{path, opts}, sinks{progress: opts.Progress})
 }
 
 // Resolve calls [freshet.Node.Resolve].
@@ -49,7 +64,7 @@ func (c Client) Export(ctx context.Context, ref, target string, opts freshet.Rea
 	if err != nil {
 		return freshet.Version{}, err
 	}
-	return exportMethod.call(ctx, c, readArgs{ref, opts.Freshness, target}, sinks{progress: opts.Progress})
+	return exportMethod.call(ctx, c, readArgs{ref, opts.Freshness, target, disk.Umask(ctx) | umaskGiven}, sinks{progress: opts.Progress})
 }
 
 // Pin calls [freshet.Node.Pin].
@@ -73,6 +88,17 @@ func (c Client) Watch(ctx context.Context, ref string, see func(freshet.Version)
 // History calls [freshet.Node.History].
 func (c Client) History(ctx context.Context, ref string) ([]freshet.Version, error) {
 	return historyMethod.call(ctx, c, ref, sinks{})
+}
+
+// ReportFollower calls [freshet.Node.ReportFollower].
+func (c Client) ReportFollower(ctx context.Context, ref string, f freshet.Follower) error {
+	_, err := reportFollowerMethod.call(ctx, c, followerArgs{ref, f}, sinks{})
+	return err
+}
+
+// Followers calls [freshet.Node.Followers].
+func (c Client) Followers(ctx context.Context, ref string) ([]freshet.Follower, error) {
+	return followersMethod.call(ctx, c, ref, sinks{})
 }
 
 // Status calls [freshet.Node.Status].
@@ -133,7 +159,7 @@ func (c Client) ChangeSecret(ctx context.Context) (invite string, err error) {
 
 // Mirror calls [freshet.Node.Mirror]. Its paths must be absolute.
 func (c Client) Mirror(ctx context.Context, ref, target, base string, opts freshet.ReadOptions) (freshet.Version, error) {
-	return mirrorMethod.call(ctx, c, mirrorArgs{readArgs{ref, opts.Freshness, target}, base}, sinks{progress: opts.Progress})
+	return mirrorMethod.call(ctx, c, mirrorArgs{readArgs{ref, opts.Freshness, target, disk.Umask(ctx) | umaskGiven}, base}, sinks{progress: opts.Progress})
 }
 
 // Running reports whether a node runs in the home. One that is another user's may.

@@ -4,8 +4,10 @@ import (
 	"context"
 	"encoding/gob"
 	"fmt"
+	"io/fs"
 
 	"github.com/freshet-p2p/freshet"
+	"github.com/freshet-p2p/freshet/internal/disk"
 )
 
 // method names a call that takes an A and gives an R, so that the compiler holds
@@ -62,6 +64,11 @@ type (
 		Record []byte
 	}
 
+	followerArgs struct {
+		Ref      string
+		Follower freshet.Follower
+	}
+
 	mirrorArgs struct {
 		Read readArgs
 		Base string
@@ -71,13 +78,33 @@ type (
 		Ref       string
 		Freshness freshet.Freshness
 		Target    string // of an export
+		// Umask is the caller's, with umaskGiven added, since gob cannot tell 0 from nothing.
+		Umask fs.FileMode
 	}
 )
 
+const umaskGiven fs.FileMode = 1 << 9
+
+// writing returns the context in which to write files for the caller.
+func (a readArgs) writing(ctx context.Context) context.Context {
+	if a.Umask == 0 {
+		return ctx
+	}
+	return disk.WithUmask(ctx, a.Umask)
+}
+
+func publish(ctx context.Context, s *session, a publishArgs) (freshet.Published, error) {
+	a.Options.Progress = s.progress
+	return s.node.Publish(ctx, a.Path, a.Options)
+}
+
 var (
-	publishMethod = define("publish", func(ctx context.Context, s *session, a publishArgs) (freshet.Published, error) {
+	publishMethod = define("publish", publish)
+	// An older node refuses this one, where it would publish what is to be left out.
+	publishExcludingMethod = define("publish excluding", publish)
+	previewMethod          = define("preview", func(ctx context.Context, s *session, a publishArgs) (freshet.Preview, error) {
 		a.Options.Progress = s.progress
-		return s.node.Publish(ctx, a.Path, a.Options)
+		return s.node.Preview(ctx, a.Path, a.Options)
 	})
 	resolveMethod = define("resolve", func(ctx context.Context, s *session, a readArgs) (freshet.Version, error) {
 		return s.node.Resolve(ctx, a.Ref, a.Freshness)
@@ -89,7 +116,7 @@ var (
 		return s.node.Copy(ctx, a.Ref, s, s.readOptions(a))
 	})
 	exportMethod = define("export", func(ctx context.Context, s *session, a readArgs) (freshet.Version, error) {
-		return s.node.Export(ctx, a.Ref, a.Target, s.readOptions(a))
+		return s.node.Export(a.writing(ctx), a.Ref, a.Target, s.readOptions(a))
 	})
 	pinMethod = define("pin", func(ctx context.Context, s *session, a readArgs) (freshet.Version, error) {
 		return s.node.Pin(ctx, a.Ref, s.readOptions(a))
@@ -110,6 +137,12 @@ var (
 	})
 	historyMethod = define("history", func(ctx context.Context, s *session, ref string) ([]freshet.Version, error) {
 		return s.node.History(ctx, ref)
+	})
+	reportFollowerMethod = define("report follower", func(ctx context.Context, s *session, a followerArgs) (none, error) {
+		return none{}, s.node.ReportFollower(ctx, a.Ref, a.Follower)
+	})
+	followersMethod = define("followers", func(ctx context.Context, s *session, ref string) ([]freshet.Follower, error) {
+		return s.node.Followers(ctx, ref)
 	})
 	statusMethod = define("status", func(ctx context.Context, s *session, _ none) (freshet.Status, error) {
 		return s.node.Status(ctx)
@@ -145,7 +178,7 @@ var (
 		return s.node.ChangeSecret(ctx)
 	})
 	mirrorMethod = define("mirror", func(ctx context.Context, s *session, a mirrorArgs) (freshet.Version, error) {
-		return s.node.Mirror(ctx, a.Read.Ref, a.Read.Target, a.Base, s.readOptions(a.Read))
+		return s.node.Mirror(a.Read.writing(ctx), a.Read.Ref, a.Read.Target, a.Base, s.readOptions(a.Read))
 	})
 	inviteMethod = define("invite", func(_ context.Context, s *session, _ none) (string, error) {
 		return s.node.Invite(), nil

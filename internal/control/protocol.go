@@ -22,6 +22,7 @@ const version = 1
 // Node is the part of [freshet.Node] that commands reach.
 type Node interface {
 	Publish(ctx context.Context, path string, opts freshet.PublishOptions) (freshet.Published, error)
+	Preview(ctx context.Context, path string, opts freshet.PublishOptions) (freshet.Preview, error)
 	Resolve(ctx context.Context, ref string, f freshet.Freshness) (freshet.Version, error)
 	List(ctx context.Context, ref string, f freshet.Freshness) ([]freshet.Entry, error)
 	Copy(ctx context.Context, ref string, w io.Writer, opts freshet.ReadOptions) (freshet.Version, error)
@@ -31,6 +32,8 @@ type Node interface {
 	Unpin(ctx context.Context, ref string) error
 	Watch(ctx context.Context, ref string) iter.Seq2[freshet.Version, error]
 	History(ctx context.Context, ref string) ([]freshet.Version, error)
+	ReportFollower(ctx context.Context, ref string, f freshet.Follower) error
+	Followers(ctx context.Context, ref string) ([]freshet.Follower, error)
 	Status(ctx context.Context) (freshet.Status, error)
 	Invite() string
 	ChangeSecret(ctx context.Context) (invite string, err error)

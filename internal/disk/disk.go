@@ -4,6 +4,7 @@ package disk
 
 import (
 	"errors"
+	"io/fs"
 	"os"
 	"runtime"
 	"sync/atomic"
@@ -36,4 +37,13 @@ func SyncFolder(dir string) error {
 		return err
 	}
 	return nil
+}
+
+// IsFolder reports whether the entry at path is a folder or, if links are followed, leads to one.
+func IsFolder(path string, entry fs.DirEntry, followLinks bool) bool {
+	if followLinks && entry.Type() == fs.ModeSymlink {
+		info, err := os.Stat(path)
+		return err == nil && info.IsDir()
+	}
+	return entry.IsDir()
 }

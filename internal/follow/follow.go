@@ -5,6 +5,7 @@ package follow
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"sync"
 	"sync/atomic"
@@ -28,6 +29,7 @@ const (
 type Node interface {
 	Resolve(ctx context.Context, ref string, f freshet.Freshness) (freshet.Version, error)
 	Mirror(ctx context.Context, ref, target, base string, opts freshet.ReadOptions) (freshet.Version, error)
+	ReportFollower(ctx context.Context, ref string, f freshet.Follower) error
 	// Watch hands each version to see, and returns why it ended.
 	Watch(ctx context.Context, ref string, see func(freshet.Version) error) error
 }
@@ -36,6 +38,9 @@ type Node interface {
 type Options struct {
 	// Freshness is what the first version must meet, besides the reference's own guarantee.
 	Freshness freshet.Freshness
+	// Keep is how many older releases stay, from 1.
+	Keep int
+	Hook Hook
 	// Placed hears of each version once it is in place. Its error ends the run.
 	Placed func(freshet.Version) error
 	// Failed hears of a failure that the run outlives, unless it repeats the last.
@@ -54,13 +59,16 @@ func Run(ctx context.Context, node Node, ref names.Ref, path string, opts Option
 		return err
 	}
 	defer releases.Close()
-	f := &follower{node: node, releases: releases, ref: ref, start: freshet.Freshness(start), opts: opts, news: make(chan struct{}, 1)}
+	f := &follower{node: node, releases: releases, ref: ref, start: freshet.Freshness(start), opts: opts, news: make(chan struct{}, 1), standings: make(chan standing, 1)}
+	shown, _ := releases.shown() // it has just passed
+	f.shown = shown.version
 
 	var watching sync.WaitGroup
 	defer watching.Wait()
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	watching.Go(func() { f.watch(ctx) })
+	watching.Go(func() { f.report(ctx, standing{version: shown.version, state: "switching"}) })
 	return f.run(ctx)
 }
 
@@ -72,9 +80,11 @@ type follower struct {
 	start    freshet.Freshness // what the first version must meet
 	opts     Options
 
-	placed uint64        // the version that this run last put in place
-	heard  atomic.Uint64 // the newest version that the node has told of
-	news   chan struct{} // the node has told of one
+	standings chan standing // the newest that is yet to be reported
+	shown     uint64        // the version that the path leads to
+	placed    uint64        // the version that this run last put in place
+	heard     atomic.Uint64 // the newest version that the node has told of
+	news      chan struct{} // the node has told of one
 
 	mu        sync.Mutex
 	complaint string // the last, which is not repeated
@@ -111,13 +121,14 @@ func (f *follower) run(ctx context.Context) error {
 		if f.placed == 0 || f.heard.Load() > f.placed {
 			if v, prune, err := f.advance(ctx); err != nil {
 				f.complain(ctx, err)
+				f.stand(standing{f.shown, "failed", err})
 				retry, delay = time.After(delay), min(2*delay, lastRetry)
 			} else {
 				f.placed, f.start, delay = v.Version, freshet.Freshness{}, firstRetry
 				if err := f.opts.Placed(v); err != nil {
 					return err
 				}
-				f.complain(ctx, prune())
+				f.complain(ctx, errors.Join(f.runHook(ctx, v), prune()))
 			}
 		}
 		select {
@@ -126,6 +137,20 @@ func (f *follower) run(ctx context.Context) error {
 		case <-ctx.Done():
 		}
 	}
+	return nil
+}
+
+// runHook is not tried again if it fails, since it may have done half of its work.
+func (f *follower) runHook(ctx context.Context, v freshet.Version) error {
+	previous := f.shown
+	if f.shown = v.Version; f.opts.Hook.Command != "" {
+		f.stand(standing{version: v.Version, state: "switching"})
+	}
+	if err := f.opts.Hook.run(ctx, v, f.releases.link, previous); err != nil {
+		f.stand(standing{v.Version, "failed", err})
+		return err
+	}
+	f.stand(standing{version: v.Version, state: "ready"})
 	return nil
 }
 
@@ -145,7 +170,7 @@ func (f *follower) advance(ctx context.Context) (v freshet.Version, prune func()
 		bar.Clear()
 	}
 	if err == nil {
-		prune, err = f.releases.switchTo(v.Version)
+		prune, err = f.releases.switchTo(v.Version, max(f.opts.Keep, 1))
 	}
 	if err != nil {
 		return v, nil, fmt.Errorf("version %d is not in place: %w", newest.Version, err)

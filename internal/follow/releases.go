@@ -3,8 +3,11 @@ package follow
 import (
 	"cmp"
 	"crypto/rand"
+	"crypto/sha256"
+	"encoding/binary"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -157,8 +160,8 @@ func (d *releaseDir) draft() (target, base string, err error) {
 }
 
 // switchTo puts the finished draft in place as a version. The one that it replaces stays,
-// for readers that are in the midst of it. So do older ones, until prune is called.
-func (d *releaseDir) switchTo(version uint64) (prune func() error, err error) {
+// for readers that are in the midst of it. So do older ones, until prune leaves keep of them in all.
+func (d *releaseDir) switchTo(version uint64, keep int) (prune func() error, err error) {
 	previous, err := d.shown()
 	if err != nil {
 		return nil, err
@@ -175,7 +178,7 @@ func (d *releaseDir) switchTo(version uint64) (prune func() error, err error) {
 		return nil, disk.Error("switch", d.link, err)
 	}
 	_ = disk.SyncFolder(filepath.Dir(d.link))
-	return func() error { return d.removeAllBut(folder, previous.folder) }, nil
+	return func() error { return d.prune(release{folder, d.name, version}, previous, keep) }, nil
 }
 
 func (d *releaseDir) point(folder string) error {
@@ -192,11 +195,35 @@ func (d *releaseDir) point(folder string) error {
 	return os.Rename(fresh, d.link)
 }
 
-func (d *releaseDir) removeAllBut(kept ...string) (err error) {
-	for _, r := range d.releases() {
-		if path := filepath.Join(d.dir, r.folder); !slices.Contains(kept, r.folder) {
+// prune keeps one release of each of the newest older versions. A version is made again at each
+// start, which must not push those out.
+func (d *releaseDir) prune(current, previous release, keep int) (err error) {
+	all := d.releases()
+	slices.SortFunc(all, func(a, b release) int { return cmp.Compare(b.version, a.version) })
+	kept := map[uint64]bool{current.version: true}
+	if previous.folder != "" {
+		kept[previous.version] = true
+	}
+	for _, r := range all {
+		switch path := filepath.Join(d.dir, r.folder); {
+		case r == current || r == previous:
+		case r.name == d.name && !kept[r.version] && len(kept) <= keep && keep > 1:
+			kept[r.version] = true
+		default:
 			err = cmp.Or(disk.Error("remove", path, os.RemoveAll(path)), err)
 		}
 	}
 	return err
+}
+
+// id tells this follower from others, and outlasts it. The host is part of it, since the folder
+// may have come with a disk image.
+func (d *releaseDir) id(host string) uint64 {
+	token, _ := io.ReadAll(io.NewSectionReader(d.lock, 0, 64))
+	if len(token) == 0 {
+		token = []byte(rand.Text())
+		_, _ = d.lock.WriteAt(token, 0) // if it is lost, the next run is a new follower
+	}
+	sum := sha256.Sum256(fmt.Append(token, host, d.link))
+	return binary.BigEndian.Uint64(sum[:])
 }

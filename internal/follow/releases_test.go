@@ -56,7 +56,7 @@ func TestReleaseDirKeepsTwoVersions(t *testing.T) {
 			wantFile(t, base+"/page", texts[i-1])
 		}
 		write(t, target+"/page", text)
-		check(t, must(d.switchTo(uint64(9+i)))())
+		check(t, must(d.switchTo(uint64(9+i), 1))())
 		paths = append(paths, must(filepath.EvalSymlinks(link)))
 	}
 	if _, err := os.Stat(paths[0]); err == nil {

@@ -12,6 +12,8 @@ type Pin struct {
 	// that it is from.
 	Root    cid.Cid `json:"root"`
 	Version uint64  `json:"version,omitempty"`
+	// Executables is the CID of that version's list of them, if it has one.
+	Executables []byte `json:"executables,omitempty"`
 	// Via are the blocks on the path to Root, which are kept too.
 	Via [][]byte `json:"via,omitempty"`
 }

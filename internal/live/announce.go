@@ -13,8 +13,6 @@ import (
 const (
 	// announcePace gathers the changes of a large publish into few messages.
 	announcePace = 100 * time.Millisecond
-	// overflowCheck is how often the driver looks whether a provider table has been full.
-	overflowCheck = 10 * time.Second
 )
 
 // keptChanges is the blocks that have come and gone since the protocols last heard.
@@ -49,8 +47,6 @@ func (k *keptChanges) take() (added, removed []summary.Prefix) {
 
 // watchKept keeps the protocols told of the store's kept blocks.
 func (d *Driver) watchKept() {
-	check := time.NewTicker(overflowCheck)
-	defer check.Stop()
 	for {
 		select {
 		case <-d.ctx.Done():
@@ -58,8 +54,6 @@ func (d *Driver) watchKept() {
 		case <-d.kept.pending:
 			d.post(d.summarize)
 			work.Sleep(d.ctx, announcePace)
-		case <-check.C:
-			d.post(d.warnOfOverflow)
 		}
 	}
 }
@@ -67,13 +61,6 @@ func (d *Driver) watchKept() {
 func (d *Driver) summarize(now overlay.Time, out *overlay.Outbox) {
 	added, removed := d.kept.take()
 	d.loop.layer.Summaries.Change(now, added, removed, out)
-}
-
-func (d *Driver) warnOfOverflow(overlay.Time, *overlay.Outbox) {
-	if count := d.loop.layer.RouterStats().ProviderOverflows; count > 0 && !d.loop.overflowed {
-		d.loop.overflowed = true
-		d.log.Warn("this node has no room for more of its peers' announcements, so reads by CID may be slower; more nodes would share them", "overflows", count)
-	}
 }
 
 // Announce gives the roots of all that is kept provider records, in place of the earlier

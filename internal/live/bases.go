@@ -52,17 +52,24 @@ func (d *Driver) NoteVersion(name overlay.Key, root cid.Cid) {
 	}
 }
 
+// VersionsRead returns the roots that were noted for a name, the last first.
+func (d *Driver) VersionsRead(name overlay.Key) []cid.Cid {
+	d.bases.mu.Lock()
+	defer d.bases.mu.Unlock()
+	roots, _ := d.bases.histories.Peek(name)
+	return slices.Clone(roots)
+}
+
 // comparison returns nil if no other version of the name has been read.
 func (d *Driver) comparison(name overlay.Key, root cid.Cid) *content.Bases {
 	b := &d.bases
 	b.mu.Lock()
 	shared := b.comparisons[root]
-	roots, _ := b.histories.Peek(name)
 	b.mu.Unlock()
 	if shared != nil {
 		return shared
 	}
-	earlier := slices.DeleteFunc(slices.Clone(roots), root.Equals)
+	earlier := slices.DeleteFunc(d.VersionsRead(name), root.Equals)
 	if len(earlier) == 0 {
 		return nil
 	}

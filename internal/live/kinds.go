@@ -6,6 +6,7 @@ import (
 	"github.com/freshet-p2p/freshet/internal/overlay/fetch"
 	"github.com/freshet-p2p/freshet/internal/overlay/fresh"
 	"github.com/freshet-p2p/freshet/internal/overlay/kad"
+	"github.com/freshet-p2p/freshet/internal/overlay/rollout"
 	"github.com/freshet-p2p/freshet/internal/overlay/smallworld"
 	"github.com/freshet-p2p/freshet/internal/overlay/summary"
 	"github.com/freshet-p2p/freshet/internal/overlay/walk"
@@ -54,4 +55,7 @@ var kinds = wire.Kinds{
 	72: (*summary.Update)(nil),
 	73: (*summary.Ack)(nil),
 	74: (*summary.Moved)(nil),
+
+	80: (*rollout.Report)(nil),
+	81: (*rollout.Ack)(nil),
 }

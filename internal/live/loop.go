@@ -37,9 +37,7 @@ type loop struct {
 	arrived []byte
 	// announced is set once the router has been given a list of roots.
 	announced bool
-	// overflowed is set once a full provider table has been logged.
-	overflowed bool
-	quit       bool
+	quit      bool
 }
 
 // result is the end of a request, with the block if it was for one.

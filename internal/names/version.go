@@ -22,6 +22,8 @@ import (
 type Version struct {
 	Record *overlay.Record
 	Root   cid.Cid
+	// Executables is the list of the tree's files that can be run, or undefined if the record does not say.
+	Executables cid.Cid
 	// Path is usually empty, but a record from other software may point below
 	// its root. It has no leading slash.
 	Path string
@@ -49,6 +51,14 @@ type Moment struct {
 // Moment is when v's content was published.
 func (v Version) Moment() Moment { return Moment{v.Time, v.Order} }
 
+// Trees returns what it takes to keep the version: its root, and any list of executables.
+func (v Version) Trees() []cid.Cid {
+	if v.Executables.Defined() {
+		return []cid.Cid{v.Root, v.Executables}
+	}
+	return []cid.Cid{v.Root}
+}
+
 // ErrExpired is for a record that is past its time.
 var ErrExpired = errors.New("expired")
 
@@ -67,10 +77,11 @@ func (v Version) CheckExpiry() error {
 
 // What freshet adds to a record's signed data. Other IPNS software ignores it.
 const (
-	publisherField = "_publisher" // bytes: a libp2p peer ID
-	oldestField    = "_oldest"    // integer: a version
-	timeField      = "_time"      // integer: milliseconds since 1970
-	orderField     = "_order"     // integer: left out if it equals the time
+	publisherField   = "_publisher"   // bytes: a libp2p peer ID
+	executablesField = "_executables" // bytes: a CID
+	oldestField      = "_oldest"      // integer: a version
+	timeField        = "_time"        // integer: milliseconds since 1970
+	orderField       = "_order"       // integer: left out if it equals the time
 )
 
 // validYears is how long a record lasts. A name outlives its publisher, even one
@@ -79,11 +90,11 @@ const validYears = 100
 
 // Sign makes a version of key's name. The publisher may be empty.
 func Sign(key crypto.PrivKey, version uint64, root cid.Cid, publisher peer.ID, oldest uint64, now time.Time) (Version, error) {
-	return SignAt(key, version, root, publisher, oldest, Moment{now, now.UnixMilli()})
+	return SignAt(key, version, root, cid.Undef, publisher, oldest, Moment{now, now.UnixMilli()})
 }
 
-// SignAt is [Sign] for a moment whose order may be ahead of its time.
-func SignAt(key crypto.PrivKey, version uint64, root cid.Cid, publisher peer.ID, oldest uint64, at Moment) (Version, error) {
+// SignAt is [Sign] with a list of executables, and for a moment whose order may be ahead of its time.
+func SignAt(key crypto.PrivKey, version uint64, root, executables cid.Cid, publisher peer.ID, oldest uint64, at Moment) (Version, error) {
 	name, err := NameOf(key)
 	if err != nil {
 		return Version{}, err
@@ -94,6 +105,9 @@ func SignAt(key crypto.PrivKey, version uint64, root cid.Cid, publisher peer.ID,
 	extras := map[string]any{oldestField: int64(min(oldest, version)), timeField: at.Time.UnixMilli()}
 	if at.Order > at.Time.UnixMilli() {
 		extras[orderField] = at.Order
+	}
+	if executables.Defined() {
+		extras[executablesField] = executables.Bytes()
 	}
 	if publisher != "" {
 		extras[publisherField] = []byte(publisher)
@@ -189,6 +203,9 @@ func (v *Version) readExtras(record *ipns.Record) {
 			if id, err := peer.IDFromBytes(raw); err == nil {
 				v.Publisher, v.Record.Publisher = id, PeerOf(id)
 			}
+		case executablesField:
+			raw, _ := value.AsBytes()
+			v.Executables, _ = cid.Cast(raw)
 		case oldestField:
 			if oldest, err := value.AsInt(); err == nil && oldest > 0 {
 				v.Oldest = min(uint64(oldest), v.Record.Version)

@@ -37,6 +37,8 @@ func (n *Node) logOverflows(ctx context.Context) {
 		warn(now.NameRecords-logged.NameRecords, "too many name records to hold for the network, so those least used may become hard to find; add nodes, or pin the names that matter")
 		warn(now.Copies-logged.Copies, "refused to hold copies for other peers, for lack of space or because too many names are held")
 		warn(now.Refreshes-logged.Refreshes, "too many names changed at once, so some will be fetched only when they are read")
+		warn(now.Followers-logged.Followers, "too many followers to list, so their publishers do not see them all")
+		warn(now.Announcements-logged.Announcements, "no room for more announcements of peers, so reads by CID may be slower; more nodes would share them")
 		warn(now.Messages-logged.Messages, "dropped messages to peers that do not take them fast enough")
 		logged, pause = now, overflowLogInterval
 	}

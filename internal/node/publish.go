@@ -6,12 +6,15 @@ import (
 	"fmt"
 	"path/filepath"
 
+	"github.com/freshet-p2p/freshet/internal/block"
 	"github.com/freshet-p2p/freshet/internal/content"
 	"github.com/freshet-p2p/freshet/internal/home"
+	"github.com/freshet-p2p/freshet/internal/ignore"
 	"github.com/freshet-p2p/freshet/internal/mend"
 	"github.com/freshet-p2p/freshet/internal/names"
 	"github.com/freshet-p2p/freshet/internal/overlay"
 	"github.com/freshet-p2p/freshet/internal/overlay/copies"
+	"github.com/freshet-p2p/freshet/internal/tree"
 )
 
 // NoCopies is the [PublishOptions.Copies] that ends the copies that were asked for before.
@@ -49,16 +52,7 @@ func (n *Node) Publish(ctx context.Context, path string, opts PublishOptions) (P
 
 	batch := n.retained.Begin()
 	defer batch.Close()
-	var earlier []byte
-	if !opts.Reread {
-		earlier = n.home.Stamps(opts.Label)
-	}
-	stamps := content.NewStamps(earlier, batch)
-	opts.Import.Exclude, opts.Import.Stamps = n.home.Dir(), stamps
-	imported, err := content.Import(ctx, path, batch, opts.Import)
-	if errors.Is(err, content.ErrChanged) {
-		err = marked{err, ErrChanged}
-	}
+	imported, stamps, err := n.importPath(ctx, path, opts, batch, batch)
 	if err != nil {
 		return Published{}, err
 	}
@@ -66,12 +60,57 @@ func (n *Node) Publish(ctx context.Context, path string, opts PublishOptions) (P
 	if err := batch.Commit(); err != nil {
 		return Published{}, err
 	}
-	p, err := n.publishRoot(ctx, opts, imported.Root)
+	p, err := n.publishRoot(ctx, opts, imported.Root, imported.Executables)
 	p.Imported = imported
 	if err := n.home.SaveStamps(opts.Label, stamps.Bytes()); err != nil {
 		n.log.Warn("cannot note which files were read, so the next version will read them all", "err", err)
 	}
 	return p, err
+}
+
+func (n *Node) importPath(ctx context.Context, path string, opts PublishOptions, kept content.Retainer, to block.Putter) (content.Imported, *content.Stamps, error) {
+	var earlier []byte
+	if !opts.Reread {
+		earlier = n.home.Stamps(opts.Label)
+	}
+	opts.Import.Exclude, opts.Import.Stamps = n.home.Dir(), content.NewStamps(earlier, kept)
+	imported, err := content.Import(ctx, path, to, opts.Import)
+	if errors.Is(err, content.ErrChanged) {
+		err = marked{err, ErrChanged}
+	}
+	return imported, opts.Import.Stamps, err
+}
+
+// Preview is what [Node.Publish] would do.
+type Preview struct {
+	content.Difference
+	Label    string
+	Since    uint64 // the label's newest version, or 0
+	Imported content.Imported
+}
+
+// Preview stores nothing, and signs nothing.
+func (n *Node) Preview(ctx context.Context, path string, opts PublishOptions) (preview Preview, err error) {
+	ctx, end, err := n.work.Begin(ctx)
+	if err != nil {
+		return preview, err
+	}
+	defer end()
+	if err := opts.complete(path); err != nil {
+		return preview, err
+	}
+	batch := n.retained.Begin()
+	defer batch.Close()
+	if preview.Imported, _, err = n.importPath(ctx, path, opts, batch, content.Discard{}); err != nil {
+		return preview, err
+	}
+	var newest names.Version
+	if p, _ := n.retained.Publication(opts.Label); p.Newest() != nil {
+		newest, preview.Since = p.Versions[0], p.Newest().Version
+	}
+	preview.Label = opts.Label
+	preview.Difference, err = preview.Imported.Since(ctx, tree.Tree{Version: newest}.Blocks(n.driver, true), newest.Root, newest.Executables)
+	return preview, explainRead(err)
 }
 
 // complete checks the options, and fills in the label.
@@ -84,6 +123,11 @@ func (o *PublishOptions) complete(path string) error {
 	}
 	if o.Copies < NoCopies || o.Copies > copies.MaxCopies {
 		return invalidf("cannot have %d copies; choose up to %d", o.Copies, copies.MaxCopies)
+	}
+	for _, pattern := range o.Import.Patterns {
+		if err := ignore.CheckPattern(pattern); err != nil {
+			return invalid(err)
+		}
 	}
 	if o.Label == "" {
 		abs, err := filepath.Abs(path)
@@ -123,10 +167,13 @@ func (n *Node) Rollback(ctx context.Context, label string, version uint64) (Publ
 	// Another node may have published it, and this one may be about to free it.
 	batch := n.retained.Begin()
 	defer batch.Close()
-	if err := batch.AddTree(ctx, t.Blocks(n.driver, true), root); err != nil {
-		return Published{}, explainRead(err)
+	t.Version.Root = root
+	for _, c := range t.Version.Trees() {
+		if err := batch.AddTree(ctx, t.Blocks(n.driver, true), c); err != nil {
+			return Published{}, explainRead(err)
+		}
 	}
-	return n.publishRoot(ctx, PublishOptions{Label: label}, root)
+	return n.publishRoot(ctx, PublishOptions{Label: label}, root, t.Version.Executables)
 }
 
 // replicate waits for a publication's copies.

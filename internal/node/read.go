@@ -24,6 +24,10 @@ type Target struct {
 
 // Read finds what a reference stands for, and lets use read it.
 func (n *Node) Read(ctx context.Context, ref string, need overlay.Guarantee, use func(context.Context, block.Getter, cid.Cid) error) (Target, error) {
+	return n.read(ctx, ref, need, func(ctx context.Context, blocks block.Getter, t Target) error { return use(ctx, blocks, t.CID) })
+}
+
+func (n *Node) read(ctx context.Context, ref string, need overlay.Guarantee, use func(context.Context, block.Getter, Target) error) (Target, error) {
 	ctx, end, err := n.work.Begin(ctx)
 	if err != nil {
 		return Target{}, err
@@ -36,7 +40,7 @@ func (n *Node) Read(ctx context.Context, ref string, need overlay.Guarantee, use
 	blocks := t.Blocks(n.driver, false)
 	c, err := t.Locate(ctx, blocks)
 	if err == nil {
-		err = use(ctx, blocks, c)
+		err = use(ctx, blocks, Target{t, c})
 	}
 	if err != nil {
 		return Target{}, explainRead(err)

@@ -78,7 +78,7 @@ func (n *Node) signAgain(label string, rival *overlay.Record) (p home.Publicatio
 		return p, false, nil
 	}
 	was, next := p.Newest().Version, found.Record.Version+1
-	v, err := names.SignAt(p.Key, next, p.Versions[0].Root, n.driver.Mesh.ID(), retain.OldestAfter(p, next), lastPublished(p))
+	v, err := names.SignAt(p.Key, next, p.Versions[0].Root, p.Versions[0].Executables, n.driver.Mesh.ID(), retain.OldestAfter(p, next), lastPublished(p))
 	if err != nil {
 		return p, false, err
 	}

@@ -54,7 +54,7 @@ func (n *Node) findVersion(ctx context.Context, name names.Name, need overlay.Gu
 	if floor, err = n.session.raise(name, record); err != nil {
 		return names.Version{}, err
 	}
-	if served.Record != nil && served.Record.Version == floor.Record.Version && served.Publisher == floor.Publisher && served.Root != floor.Root {
+	if served.Record != nil && served.Record.Version == floor.Record.Version && served.Publisher == floor.Publisher && (served.Root != floor.Root || served.Executables != floor.Executables) {
 		n.driver.ReportRival(served.Record)
 	}
 	if need.Version == 0 || bytes.Equal(floor.Record.Signed, record.Signed) {

@@ -10,6 +10,7 @@ import (
 	"github.com/ipfs/go-cid"
 	"github.com/libp2p/go-libp2p/core/crypto"
 
+	"github.com/freshet-p2p/freshet/internal/content"
 	"github.com/freshet-p2p/freshet/internal/home"
 	"github.com/freshet-p2p/freshet/internal/mend"
 	"github.com/freshet-p2p/freshet/internal/names"
@@ -24,11 +25,11 @@ import (
 const putTimeout = 2 * time.Second
 
 // publishRoot makes root, whose blocks are on disk, a label's newest version.
-func (n *Node) publishRoot(ctx context.Context, opts PublishOptions, root cid.Cid) (Published, error) {
+func (n *Node) publishRoot(ctx context.Context, opts PublishOptions, root, executables cid.Cid) (Published, error) {
 	if err := n.catchUp(ctx, opts.Label); err != nil {
 		return Published{}, err
 	}
-	p, changed, err := n.sign(opts, root)
+	p, changed, err := n.sign(opts, root, executables)
 	if err != nil {
 		return Published{}, err
 	}
@@ -74,7 +75,7 @@ func (n *Node) catchUp(ctx context.Context, label string) error {
 }
 
 // sign stores root as a label's newest version, unless it is that already.
-func (n *Node) sign(opts PublishOptions, root cid.Cid) (p home.Publication, changed bool, err error) {
+func (n *Node) sign(opts PublishOptions, root, executables cid.Cid) (p home.Publication, changed bool, err error) {
 	n.signing.Lock()
 	defer n.signing.Unlock()
 	p, exists := n.retained.Publication(opts.Label)
@@ -95,7 +96,7 @@ func (n *Node) sign(opts PublishOptions, root cid.Cid) (p home.Publication, chan
 		return p, false, err
 	}
 	latest := p.Newest()
-	changed = latest == nil || p.Versions[0].Root != root
+	changed = latest == nil || p.Versions[0].Root != root || !content.SameExecutables(p.Versions[0].Executables, executables)
 	if floor.Record != nil && floor.Record.Supersedes(latest) {
 		latest, changed = floor.Record, true
 	}
@@ -107,7 +108,7 @@ func (n *Node) sign(opts PublishOptions, root cid.Cid) (p home.Publication, chan
 		if latest != nil {
 			next = latest.Version + 1
 		}
-		v, err := names.SignAt(p.Key, next, root, n.driver.Mesh.ID(), retain.OldestAfter(p, next), now)
+		v, err := names.SignAt(p.Key, next, root, executables, n.driver.Mesh.ID(), retain.OldestAfter(p, next), now)
 		if err != nil {
 			return p, false, err
 		}

@@ -66,6 +66,12 @@ func (m *Manager) Pin(ctx context.Context, t tree.Tree, progress func(done, tota
 	if err := m.fetchWhole(ctx, blocks, pin.Root, batch, ref.String(), tree.WithTotal(progress, size)); err != nil {
 		return pin, err
 	}
+	if list := t.Version.Executables; list.Defined() {
+		if err := batch.AddTree(ctx, blocks, list); err != nil {
+			return pin, err
+		}
+		pin.Executables = list.Bytes()
+	}
 
 	if pin.Ref = ref.String(); ref.IsName() {
 		pin.Version = t.Version.Record.Version

@@ -149,12 +149,15 @@ func (m *Manager) applyTask(ctx context.Context, task copies.Task, outdated <-ch
 
 	quota := &m.replicas.quota
 	quota.reserve(name, cancel)
-	err = batch.addTree(ctx, tree.Tree{Version: v}.Blocks(m.driver, true), v.Root, func(b keptBlock) error {
-		// By the space that a cached block would take, so that a tree of empty blocks is not free.
-		return quota.grow(name, store.Footprint(b.length), m.replicas.limit)
-	})
-	if err != nil {
-		return cmp.Or(context.Cause(ctx), err)
+	blocks := tree.Tree{Version: v}.Blocks(m.driver, true)
+	for _, root := range v.Trees() {
+		err := batch.addTree(ctx, blocks, root, func(b keptBlock) error {
+			// By the space that a cached block would take, so that a tree of empty blocks is not free.
+			return quota.grow(name, store.Footprint(b.length), m.replicas.limit)
+		})
+		if err != nil {
+			return cmp.Or(context.Cause(ctx), err)
+		}
 	}
 	bytes, err := quota.complete(name)
 	if err == nil {

@@ -47,7 +47,9 @@ type root struct {
 func rootsOfVersions(reason Reason, name names.Name, versions ...names.Version) (o owner, r roots) {
 	for _, v := range versions {
 		if v.Record != nil {
-			r.trees = append(r.trees, root{v.Root, v.Record.Version})
+			for _, tree := range v.Trees() {
+				r.trees = append(r.trees, root{tree, v.Record.Version})
+			}
 		}
 	}
 	return owner{reason, names.Ref{Name: name}.String()}, r
@@ -59,6 +61,9 @@ func rootsOfPublication(p home.Publication) (owner, roots) {
 
 func rootsOfPin(pin home.Pin) (owner, roots) {
 	r := roots{trees: []root{{pin.Root, pin.Version}}}
+	if executables, err := cid.Cast(pin.Executables); err == nil {
+		r.trees = append(r.trees, root{executables, pin.Version})
+	}
 	for _, key := range pin.Via {
 		r.blocks = append(r.blocks, block.Key(key))
 	}

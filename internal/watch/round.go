@@ -12,6 +12,9 @@ import (
 	"time"
 
 	"github.com/fsnotify/fsnotify"
+
+	"github.com/freshet-p2p/freshet/internal/ignore"
+	"github.com/freshet-p2p/freshet/internal/work"
 )
 
 // beginRound forgets the changes so far, and watches the tree as it now is.
@@ -28,8 +31,9 @@ func (w *Watcher) beginRound() {
 		running.Wait()
 	}
 
+	w.rules, _ = ignore.Load(w.path, w.opts.Hidden, w.opts.Exclude) // publishing reports what is wrong with them
 	if w.polling {
-		w.poll(ctx, running, w.everything(), w.everything)
+		w.pollTree(ctx, running, briskly, w.everything())
 	} else if err := w.subscribe(ctx, running); err != nil {
 		w.opts.Logger.Warn("cannot watch for changes, so polling for them; raise the limit on watches (on Linux, fs.inotify.max_user_watches and max_user_instances)", "err", err)
 		w.polling = true
@@ -57,8 +61,17 @@ func (w *Watcher) subscribe(ctx context.Context, running *sync.WaitGroup) error 
 	// No watched folder tells when the path itself, or a followed link, comes to
 	// lead somewhere else. So those few are polled.
 	anchors := snapshot{}
-	var failure error
-	w.walk(root, func(path string, info fs.FileInfo, anchor bool) {
+	var (
+		failure error
+		tree    digest
+	)
+	treePace := slowly
+	w.walk(root, func(path, name string, info fs.FileInfo, anchor bool) {
+		if tree.add(name, info); info != nil && treePace != briskly {
+			if _, linked := inode(info); linked || (info.IsDir() || anchor) && remote(path) {
+				treePace = briskly
+			}
+		}
 		if path == root {
 			anchors[w.path] = info
 		} else if anchor {
@@ -70,7 +83,12 @@ func (w *Watcher) subscribe(ctx context.Context, running *sync.WaitGroup) error 
 			}
 		}
 	})
-	w.poll(ctx, running, anchors, anchors.again)
+	w.poll(ctx, running, briskly, func() bool {
+		last := anchors
+		anchors = anchors.again()
+		return !maps.EqualFunc(last, anchors, unchanged)
+	})
+	w.pollTree(ctx, running, treePace, tree)
 	return failure
 }
 
@@ -88,7 +106,8 @@ func (w *Watcher) relay(notifier *fsnotify.Watcher, root string) {
 				return
 			}
 			info, _ := os.Lstat(event.Name) // nil if it was removed
-			if event.Name == root || !w.hides(filepath.Base(event.Name)) && !w.ignores(info) {
+			name, _ := filepath.Rel(root, event.Name)
+			if event.Name == root || w.heeds(filepath.ToSlash(name), info != nil && info.IsDir()) && !w.ignores(info) {
 				w.notice()
 			}
 		case _, open := <-notifier.Errors:
@@ -100,19 +119,23 @@ func (w *Watcher) relay(notifier *fsnotify.Watcher, root string) {
 	}
 }
 
-// poll gives notice whenever look sees something other than it last did, until ctx ends.
-func (w *Watcher) poll(ctx context.Context, running *sync.WaitGroup, last snapshot, look func() snapshot) {
+func (w *Watcher) pollTree(ctx context.Context, running *sync.WaitGroup, p pace, tree digest) {
+	w.poll(ctx, running, p, func() bool {
+		last := tree
+		tree = w.everything()
+		return tree != last
+	})
+}
+
+// poll gives notice whenever changed says so, until ctx ends.
+func (w *Watcher) poll(ctx context.Context, running *sync.WaitGroup, p pace, changed func() bool) {
 	running.Go(func() {
-		for {
-			select {
-			case <-ctx.Done():
-				return
-			case <-time.After(pollInterval):
-			}
-			if now := look(); !maps.EqualFunc(last, now, unchanged) {
-				last = now
+		for pause := p.least; work.Sleep(ctx, pause); {
+			began := time.Now()
+			if changed() {
 				w.notice()
 			}
+			pause = max(p.least, time.Duration(p.factor)*time.Since(began))
 		}
 	})
 }

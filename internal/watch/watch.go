@@ -15,6 +15,7 @@ import (
 	"github.com/fsnotify/fsnotify"
 
 	"github.com/freshet-p2p/freshet"
+	"github.com/freshet-p2p/freshet/internal/ignore"
 )
 
 const (
@@ -22,16 +23,30 @@ const (
 	quiet = 50 * time.Millisecond
 	// maxDelay ends that wait under writes that never pause.
 	maxDelay = 400 * time.Millisecond
-	// pollInterval is the pause between looks at whatever sends no events.
-	pollInterval = 250 * time.Millisecond
 	// maxTries is how often in a row a publish may meet a changing file before that is reported.
 	maxTries = 10
 )
 
+// pace is the pause between two looks: the least, and how many times as long as the last one took.
+type pace struct {
+	least  time.Duration
+	factor int
+}
+
+var (
+	// briskly is for whatever is known to send no events, and slowly for the rest. That may still
+	// change unseen, as through a hard link that is made later.
+	briskly = pace{250 * time.Millisecond, 10}
+	slowly  = pace{3 * time.Second, 200}
+)
+
 // Options say which changes count.
 type Options struct {
-	// Hidden and FollowSymlinks are as in [freshet.PublishOptions].
+	// Hidden, FollowSymlinks and Exclude are as in [freshet.PublishOptions].
 	Hidden, FollowSymlinks bool
+	Exclude                []string
+	// Poll asks for no events.
+	Poll bool
 	// Ignore is files and folders that publishing itself may change, such as the
 	// node's home and its log.
 	Ignore []fs.FileInfo
@@ -40,11 +55,12 @@ type Options struct {
 
 // Watcher notices changes to one path. Its methods must not be called concurrently.
 type Watcher struct {
-	path string
-	opts Options
+	path  string
+	opts  Options
+	rules ignore.Rules // of this round
 
 	newNotifier func() (*fsnotify.Watcher, error)
-	polling     bool          // the system gives no more watches
+	polling     bool          // on request, or since the system gives no more watches
 	changed     chan struct{} // holds a token if there was a change in this round
 	endRound    func()
 }
@@ -52,7 +68,7 @@ type Watcher struct {
 // New returns a watcher of path. Watching starts with [Watcher.Publish].
 func New(path string, opts Options) *Watcher {
 	return &Watcher{
-		path: path, opts: opts,
+		path: path, opts: opts, polling: opts.Poll,
 		newNotifier: fsnotify.NewWatcher,
 		changed:     make(chan struct{}, 1),
 		endRound:    func() {},

@@ -222,7 +222,7 @@ func TestIgnoredChanges(t *testing.T) {
 		for _, path := range append(files, "site/.new", "site/home/new") {
 			r.write(path, "three")
 		}
-		time.Sleep(2 * pollInterval)
+		time.Sleep(2 * briskly.least)
 		if n := calls.Load(); n != 1 {
 			r.Errorf("published %d times, want once", n)
 		}
@@ -251,4 +251,28 @@ func TestOnlyAChangingFileIsTriedAgain(t *testing.T) {
 			t.Errorf("got %v after %d tries, want %v after %d", err, tries, failure, want)
 		}
 	}
+}
+
+func TestAWriteThroughAnotherLinkIsNoticed(t *testing.T) {
+	eachMode(t, "site", func(r *rig) {
+		r.write("site/page", "one")
+		r.must(os.Link(r.at("site/page"), r.at("elsewhere")))
+		r.follow(r.reader("site/page"))
+		r.write("elsewhere", "two!")
+		r.eventually("the change", func() bool { return r.published == "two!" })
+	})
+}
+
+func TestPatternsGovernWhatIsHeeded(t *testing.T) {
+	eachMode(t, "site", func(r *rig) {
+		r.write("site/.freshetignore", "build/\n")
+		r.write("site/build/page", "one")
+		r.follow(r.reader("site/build/page"))
+		before := r.watcher.everything()
+		if r.write("site/build/page", "two!"); r.watcher.everything() != before {
+			r.Error("an ignored file was heeded")
+		}
+		r.write("site/.freshetignore", "")
+		r.eventually("the file to count", func() bool { return r.published == "two!" })
+	})
 }

@@ -285,6 +285,14 @@ type TreePosition struct {
 
 func (l *Layer) depth(e *entry) int { return len(e.lineage) - 1 }
 
+// Upstream returns a name's publisher, and this peer's parent. Either is Nobody if unknown.
+func (l *Layer) Upstream(name overlay.Key) (publisher, parent overlay.Peer) {
+	if e := l.find(name); e != nil {
+		return e.publisher, e.parent
+	}
+	return overlay.Nobody, overlay.Nobody
+}
+
 // TreePositions yields this peer's place in every tree that it is part of.
 func (l *Layer) TreePositions() iter.Seq[TreePosition] {
 	return func(yield func(TreePosition) bool) {

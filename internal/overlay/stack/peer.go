@@ -5,6 +5,7 @@ import (
 	"github.com/freshet-p2p/freshet/internal/overlay/copies"
 	"github.com/freshet-p2p/freshet/internal/overlay/fetch"
 	"github.com/freshet-p2p/freshet/internal/overlay/fresh"
+	"github.com/freshet-p2p/freshet/internal/overlay/rollout"
 	"github.com/freshet-p2p/freshet/internal/overlay/summary"
 )
 
@@ -14,11 +15,12 @@ type Peer struct {
 	Copies    *copies.Machine
 	Fetch     *fetch.Machine
 	Summaries *summary.Machine
+	Rollouts  *rollout.Machine
 }
 
-// NewPeer puts copies, block fetching and summaries beside a layer and its router.
+// NewPeer puts copies, block fetching, summaries and rollouts beside a layer and its router.
 func NewPeer(env overlay.Env, layer *fresh.Layer, links fetch.Links) Peer {
-	return Peer{layer, copies.New(env.Self, layer.Router().Contacts), fetch.New(env, layer.Router(), links), summary.New(env.Self, layer.Router())}
+	return Peer{layer, copies.New(env.Self, layer.Router().Contacts), fetch.New(env, layer.Router(), links), summary.New(env.Self, layer.Router()), rollout.New(env.Self, layer)}
 }
 
 // RouterStats describes the router's tables, with the summaries that it answers from.
@@ -40,12 +42,13 @@ func (p Peer) Meet(now overlay.Time, peer overlay.Peer, out *overlay.Outbox) {
 	p.Layer.Meet(now, peer, out)
 	p.Fetch.Meet(peer)
 	p.Summaries.Meet(now)
+	p.Rollouts.Meet(now, peer, out)
 }
 
 // Receive implements [overlay.Machine].
 func (p Peer) Receive(now overlay.Time, in overlay.Inbound, out *overlay.Outbox) {
 	defer p.collect(now, len(out.Results), out)
-	if !p.Fetch.Receive(now, in, out) && !p.Copies.Receive(now, in, out) && !p.Summaries.Receive(now, in, out) {
+	if !p.Fetch.Receive(now, in, out) && !p.Copies.Receive(now, in, out) && !p.Summaries.Receive(now, in, out) && !p.Rollouts.Receive(now, in, out) {
 		p.Layer.Receive(now, in, out)
 	}
 }
@@ -60,6 +63,8 @@ func (p Peer) Wake(now overlay.Time, token overlay.Token, out *overlay.Outbox) {
 		p.Fetch.Wake(now, out)
 	case summary.Token:
 		p.Summaries.Wake(now, out)
+	case rollout.Token:
+		p.Rollouts.Wake(now, out)
 	default:
 		p.Layer.Wake(now, token, out)
 	}
@@ -72,4 +77,11 @@ func (p Peer) Down(now overlay.Time, peer overlay.Peer, out *overlay.Outbox) {
 	p.Copies.Down(now, peer, out)
 	p.Fetch.Down(now, peer, out)
 	p.Summaries.Down(now, peer, out)
+	p.Rollouts.Down(now, peer, out)
+}
+
+// Quit says what is left to say before the peer stops.
+func (p Peer) Quit(now overlay.Time, out *overlay.Outbox) {
+	p.Rollouts.Quit(now, out)
+	p.Layer.Quit(now, out)
 }

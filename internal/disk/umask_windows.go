@@ -1,0 +1,5 @@
+package disk
+
+import "io/fs"
+
+func ownUmask() fs.FileMode { return 0 }
