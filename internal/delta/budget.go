@@ -33,9 +33,13 @@ func (b *budget) spend(bytes int) { b.spent += float64(bytes) }
 // earn counts what could have been encoded while a block of some size would have been sent
 // plain, beyond the block itself. It took so long to send so many bytes for it.
 func (b *budget) earn(size, bytes int, took time.Duration) {
-	gain := max(took.Seconds()*encodingRate-float64(bytes), 0)
-	if bytes >= leastTimed {
+	gain := took.Seconds()*encodingRate - float64(bytes)
+	switch {
+	case bytes >= leastTimed && gain > 0:
 		gain *= float64(size) / float64(bytes)
+	case b.spent < freeBurst:
+		gain = max(gain, 0)
 	}
-	b.spent = max(b.spent-gain, -freeBurst)
+	// Once it is used up, quick blocks add to the debt, so that a hiccup is not taken for a slow link.
+	b.spent = min(max(b.spent-gain, -freeBurst), freeBurst+freeRate)
 }
