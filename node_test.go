@@ -88,7 +88,7 @@ func TestWithoutThePublisher(t *testing.T) {
 		nodes[2].wantFile(name+"/index.html", session, files["index.html"]) // from the other's cache
 		for path, reason := range map[string]string{
 			"/index.html?fresh=latest": "the publisher cannot be reached",
-			"/data/big.bin":            "no reachable peer has this content",
+			"/data/big.bin":            "cannot reach the peers that may have this content",
 		} {
 			if w, body := nodes[1].get("/ipns/" + name + path); w.Code != http.StatusGatewayTimeout || !strings.Contains(body, reason) {
 				t.Errorf("%s: %d %q", path, w.Code, body)

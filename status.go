@@ -29,6 +29,8 @@ type Status struct {
 	// Peers are connected now. Contacts are in the router's tables.
 	Peers    int `json:"peers"`
 	Contacts int `json:"contacts"`
+	// Alone says that the node has no peer, although it knows of some.
+	Alone bool `json:"alone,omitempty"`
 	// Connected lists up to 256 of the Peers.
 	Connected []PeerStatus `json:"connected"`
 
@@ -147,7 +149,7 @@ func (n *Node) Status(ctx context.Context) (Status, error) {
 	s := Status{
 		Peer: e.Self.String(), Router: e.Router, Listen: e.Listen, Gateway: e.Gateway,
 		Started: e.Started, Color: colorOf(e.Self, tables.Colors), Colors: tables.Colors,
-		Peers: traffic.Peers, Contacts: tables.Contacts, Connected: []PeerStatus{}, Reads: n.reads(),
+		Peers: traffic.Peers, Alone: e.Alone, Contacts: tables.Contacts, Connected: []PeerStatus{}, Reads: n.reads(),
 		CacheBlocks: tables.CachedBlocks, CacheBytes: tables.CacheUsed, CacheLimit: e.CacheLimit,
 		KeptBytes: e.Retained.Bytes, HeldBytes: e.Retained.ReplicaBytes, HoldLimit: e.Retained.ReplicaLimit,
 		BytesSent: traffic.BytesSent, BytesReceived: traffic.BytesReceived,

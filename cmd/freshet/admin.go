@@ -20,7 +20,7 @@ type adminOptions struct {
 }
 
 func addAdminFlags(flags *pflag.FlagSet, opts *adminOptions) {
-	flags.Var(parsed(&opts.addr, parseStatusAddr), "status", "serve the status page, /metrics and /healthz on `HOST:PORT`, or none (default "+admin.DefaultAddr+" if free)")
+	flags.Var(parsed(&opts.addr, parseStatusAddr), "status", "serve the status page, /metrics, /healthz and /readyz on `HOST:PORT`, or none (default "+admin.DefaultAddr+" if free)")
 	flags.BoolVar(&opts.pprof, "pprof", false, "serve Go's profiles at /debug/pprof/ beside the status page")
 }
 

@@ -28,6 +28,7 @@ const (
 // source is the node that get reads through: the home's, or an ephemeral client.
 type source interface {
 	follow.Node
+	Attachment(ctx context.Context, ref string) (freshet.Attachment, error)
 	Copy(ctx context.Context, ref string, w io.Writer, opts freshet.ReadOptions) (freshet.Version, error)
 	Export(ctx context.Context, ref, target string, opts freshet.ReadOptions) (freshet.Version, error)
 }

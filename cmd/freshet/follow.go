@@ -38,6 +38,7 @@ func (a *app) follow(ctx context.Context, node source, ref names.Ref, opts getOp
 		}
 		ref.Label = ""
 	}
+	defer warnWhenDetached(ctx, node, names.Ref{Name: ref.Name}.String())()
 	return follow.Run(ctx, node, ref, opts.target, follow.Options{
 		Freshness: opts.read.Freshness,
 		Keep:      opts.keep,

@@ -51,6 +51,7 @@ until interrupted. A line has the version, when it was signed, and the CID.
   freshet watch /ipns/NAME --json | while read -r line; do ./reload; done`,
 		Args: oneRef,
 		RunE: a.withNode(func(ctx context.Context, node control.Client, args []string) error {
+			defer warnWhenDetached(ctx, node, args[0])()
 			return unlessStopped(ctx, node.Watch(ctx, args[0], func(v freshet.Version) error {
 				return a.print(v, func(w io.Writer) { describeVersion(w, v) })
 			}))

@@ -93,6 +93,7 @@ func routes(node Node, opts Options) http.Handler {
 	mux.Handle("GET /status.json", snapshots(node, opts.Demo))
 	mux.Handle("GET /metrics", metrics(node))
 	mux.Handle("GET /healthz", health(node))
+	mux.Handle("GET /readyz", readiness(node))
 	if opts.Pprof {
 		// Not pprof.Cmdline: the command line may hold an invite.
 		mux.HandleFunc("GET /debug/pprof/", pprof.Index)

@@ -33,6 +33,7 @@ func get(node Node, opts Options, url, site string) *httptest.ResponseRecorder {
 
 func TestWhatIsAnswered(t *testing.T) {
 	stopped := fixedNode{err: errors.New("stopped")}
+	holder := fixedNode{status: freshet.Status{Names: []freshet.NameStatus{{Name: "a", Label: "site", Attached: true}, {Name: "b"}}}}
 	for _, c := range []struct {
 		url, site string
 		node      fixedNode
@@ -53,6 +54,13 @@ func TestWhatIsAnswered(t *testing.T) {
 		{url: "http://localhost/debug/pprof/heap", want: 404},
 		{url: "http://localhost/debug/pprof/cmdline", pprof: true, want: 404},
 		{url: "http://localhost/healthz", node: stopped, want: 503},
+		{url: "http://localhost/readyz", node: stopped, want: 503},
+		{url: "http://localhost/readyz", node: fixedNode{status: freshet.Status{Alone: true}}, want: 503},
+		{url: "http://localhost/healthz", node: fixedNode{status: freshet.Status{Alone: true}}, want: 200},
+		{url: "http://localhost/readyz", node: holder, want: 200},
+		{url: "http://localhost/readyz?name=/ipns/a&name=site", node: holder, want: 200},
+		{url: "http://localhost/readyz?name=a&name=b", node: holder, want: 503},
+		{url: "http://localhost/readyz?name=c", node: holder, want: 503},
 		{url: "http://localhost/metrics", node: stopped, want: 503},
 		{url: "http://localhost/status.json", node: stopped, want: 503},
 	} {

@@ -43,13 +43,16 @@ func (m method[A, R]) call(ctx context.Context, c Client, args A, to sinks) (res
 	defer conn.Close()
 	defer context.AfterFunc(ctx, func() { conn.Close() })()
 
+	from := &heardReader{Reader: conn}
+	go func() { fail(c.awaitFreeze(ctx, from, pingInterval)) }()
+
 	// If sending fails, the answer says why: a refusal, or none.
 	enc := gob.NewEncoder(conn)
 	_ = enc.Encode(request{version, string(m)})
 	_ = enc.Encode(args)
 
 	// Given a buffered reader, gob reads no further than each value.
-	in := bufio.NewReaderSize(conn, readBuffer)
+	in := bufio.NewReaderSize(from, readBuffer)
 	dec := gob.NewDecoder(in)
 	for err == nil {
 		var f frame
@@ -119,6 +122,8 @@ func (c Client) unreachable(err error) error {
 	switch {
 	case errors.Is(err, fs.ErrPermission):
 		return fmt.Errorf("the node in %q belongs to another user; run this as that user, or %w", c.Home, mend.OtherHome)
+	case isBacklogFull(err):
+		return c.frozen()
 	case errors.As(err, &call) && call.Syscall != "socket": // no socket, or a stale one
 		return fmt.Errorf("no node is running in %q; %w, or %w", c.Home, mend.StartNode, mend.OtherHome)
 	}

@@ -85,6 +85,11 @@ func (c Client) Watch(ctx context.Context, ref string, see func(freshet.Version)
 	return err
 }
 
+// Attachment calls [freshet.Node.Attachment].
+func (c Client) Attachment(ctx context.Context, ref string) (freshet.Attachment, error) {
+	return attachmentMethod.call(ctx, c, ref, sinks{})
+}
+
 // History calls [freshet.Node.History].
 func (c Client) History(ctx context.Context, ref string) ([]freshet.Version, error) {
 	return historyMethod.call(ctx, c, ref, sinks{})
@@ -166,7 +171,7 @@ func (c Client) Mirror(ctx context.Context, ref, target, base string, opts fresh
 func (c Client) Running(ctx context.Context) bool {
 	conn, err := dial(ctx, c.Home)
 	if err != nil {
-		return errors.Is(err, fs.ErrPermission)
+		return errors.Is(err, fs.ErrPermission) || isBacklogFull(err)
 	}
 	conn.Close()
 	return true

@@ -135,6 +135,9 @@ var (
 		}
 		return none{}, errStopped
 	})
+	attachmentMethod = define("attachment", func(ctx context.Context, s *session, ref string) (freshet.Attachment, error) {
+		return s.node.Attachment(ctx, ref)
+	})
 	historyMethod = define("history", func(ctx context.Context, s *session, ref string) ([]freshet.Version, error) {
 		return s.node.History(ctx, ref)
 	})

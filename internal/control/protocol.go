@@ -5,6 +5,7 @@
 // not UTF-8. The client sends a request and the method's arguments. The server
 // sends frames, the last of which is a result or a failure. A client that hangs
 // up cancels its call. One that is asked for a file sends it in HTTP's chunked coding.
+// While a call is quiet, the client pings the node on another connection.
 package control
 
 import (
@@ -31,6 +32,7 @@ type Node interface {
 	Pin(ctx context.Context, ref string, opts freshet.ReadOptions) (freshet.Version, error)
 	Unpin(ctx context.Context, ref string) error
 	Watch(ctx context.Context, ref string) iter.Seq2[freshet.Version, error]
+	Attachment(ctx context.Context, ref string) (freshet.Attachment, error)
 	History(ctx context.Context, ref string) ([]freshet.Version, error)
 	ReportFollower(ctx context.Context, ref string, f freshet.Follower) error
 	Followers(ctx context.Context, ref string) ([]freshet.Follower, error)

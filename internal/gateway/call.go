@@ -59,6 +59,8 @@ type call struct {
 
 	// boxo loses or rewords the errors of blocks, so the first one is kept here.
 	failed atomic.Pointer[failure]
+	// unreachable says that a peer was out of reach, so what failed may well be there.
+	unreachable atomic.Bool
 
 	mu         sync.Mutex
 	remembered map[block.Key][]byte
@@ -143,6 +145,7 @@ func (c *call) openName(id string) *failure {
 		return c.unavailable(c.name.String(), err)
 	}
 	c.response.Header().Set("Freshet-Version", strconv.FormatUint(c.version.Record.Version, 10))
+	markStale(c.response.client, c.source, c.name)
 	c.readFrom(c.source.Blocks(c.version.Root, c.version.Record.Publisher))
 	return nil
 }
@@ -230,6 +233,7 @@ func (c *call) unavailable(what string, err error) *failure {
 	if errors.Is(err, fetch.ErrSlow) {
 		return &failure{http.StatusServiceUnavailable, reason + "; try again shortly"}
 	}
+	c.unreachable.CompareAndSwap(false, errors.Is(err, fetch.ErrUnreachable) || errors.Is(err, overlay.ErrAlone))
 	if c.timedOut() {
 		reason = fmt.Sprintf("cannot get %s within %v", what, c.timeout)
 		if errors.Unwrap(err) == nil && (errors.Is(err, context.Canceled) || errors.Is(err, errTimeout)) {

@@ -56,6 +56,7 @@ type node struct {
 	mu         sync.Mutex
 	blocks     map[block.Key][]byte
 	versions   []names.Version
+	fresh      time.Time // zero unless the name is detached
 	guarantees []overlay.Guarantee
 	reads      map[block.Key]int
 	touches    map[block.Key]int

@@ -62,6 +62,9 @@ type Source interface {
 	// Current returns the record that Resolve would give under the session
 	// guarantee, or nil if that takes more than a look at memory.
 	Current(name names.Name) *overlay.Record
+	// Detached reports whether a name's updates fail to reach the node, and if so when it was
+	// last known to be fresh. It is asked for every answer, and only looks at memory.
+	Detached(name names.Name) (fresh time.Time, detached bool)
 	// Blocks returns a getter for one request's reads under root. The publisher
 	// is [overlay.Nobody] for /ipfs/ paths. The getter's errors are 504s too.
 	Blocks(root cid.Cid, publisher overlay.Peer) block.Getter

@@ -6,7 +6,9 @@ import (
 	"net/http"
 	"net/url"
 	"slices"
+	"strconv"
 	"strings"
+	"time"
 
 	"github.com/freshet-p2p/freshet/internal/names"
 	"github.com/freshet-p2p/freshet/internal/overlay"
@@ -14,6 +16,14 @@ import (
 
 // guaranteeHeaders are the headers that an answer under a name varies with.
 const guaranteeHeaders = "Freshet-Fresh, Freshet-Max-Age, Freshet-Min-Version, Freshet-Version"
+
+// markStale tells the client for how many seconds a detached name has not been known to be
+// fresh. The header goes straight to the client, so that no cached response keeps it.
+func markStale(client http.ResponseWriter, src Source, name names.Name) {
+	if fresh, detached := src.Detached(name); detached {
+		client.Header().Set("Freshet-Stale", strconv.FormatInt(int64(max(time.Since(fresh), 0)/time.Second), 10))
+	}
+}
 
 // guaranteeOf reads a request's guarantee from its query and its headers. Two
 // values for one key are refused, as picking either might weaken it.

@@ -17,7 +17,7 @@ import (
 // be a 504. It covers the preamble of a CAR or TAR, which needs no block.
 const maxHeld = 4 << 10
 
-// retrySlow is how many seconds a client is asked to give peers that are slow or busy.
+// retrySlow is how many seconds a client is asked to give peers that are slow, busy or out of reach.
 const retrySlow = "5"
 
 // banner matches the links to outside hosts at the top of boxo's listings.
@@ -144,7 +144,7 @@ func (w *response) replace(f *failure) {
 	}
 	h.Set("Content-Type", "text/plain; charset=utf-8")
 	h.Set("X-Content-Type-Options", "nosniff")
-	if f.status == http.StatusServiceUnavailable {
+	if f.status == http.StatusServiceUnavailable || w.call.unreachable.Load() {
 		h.Set("Retry-After", retrySlow)
 	}
 	w.status, w.held = f.status, []byte(f.reason+"\n")

@@ -59,6 +59,7 @@ func (g *gateway) replay(w http.ResponseWriter, r *http.Request, q cacheKey) boo
 		if now := g.source.Current(a.name); now == nil || !bytes.Equal(now.Signed, a.record.Signed) {
 			return false
 		}
+		markStale(w, g.source, a.name)
 	}
 	if n := a.replays.Add(1); n < touchEvery || n%touchEvery == 0 {
 		for _, key := range a.blocks {

@@ -66,6 +66,7 @@ type Driver struct {
 	loop  loop
 
 	serving  serving
+	detached detachments
 	touches  touches
 	kept     keptChanges
 	reads    reads
@@ -99,6 +100,7 @@ func Start(cfg Config) (*Driver, error) {
 		waiting: map[overlay.RequestID]chan<- result{}, asked: map[overlay.RequestID]chan<- overlay.BlockReply{},
 		transfers: map[overlay.TransferID]context.CancelFunc{},
 	}
+	d.detached.byName = map[overlay.Key]Detachment{}
 	d.reloadCache()
 	d.kept.pending = make(chan struct{}, 1)
 	cfg.Store.Watch(d.kept.note)
@@ -110,6 +112,7 @@ func Start(cfg Config) (*Driver, error) {
 	}
 	d.workers.Go(d.run)
 	d.workers.Go(d.watchKept)
+	d.workers.Go(d.watchDetached)
 	d.workers.Go(d.writeCache)
 	for range pullWorkers {
 		d.workers.Go(d.pull)

@@ -99,6 +99,7 @@ func (d *Driver) flush() {
 	}
 	d.evict(&l.out)
 	d.moveBlocks(&l.out)
+	d.detached.apply(l, l.out.Changes)
 	d.serving.apply(l.out.Changes) // before the results, whose readers may look
 	for _, r := range l.out.Results {
 		l.waiting[r.ID] <- result{r, l.arrived}

@@ -19,6 +19,8 @@ var (
 	ErrUnavailable = fetch.ErrUnavailable
 	// ErrSlow is the kind of [ErrUnavailable] in which the block may well be there.
 	ErrSlow = fetch.ErrSlow
+	// ErrUnreachable is the kind in which a peer that may have it could not be asked.
+	ErrUnreachable = fetch.ErrUnreachable
 )
 
 // Reader gets the blocks of one tree, from this peer or others. It is safe for

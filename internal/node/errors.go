@@ -31,6 +31,8 @@ func explainRead(err error) error {
 	switch {
 	case errors.Is(err, live.ErrSlow):
 		return fmt.Errorf("%w; %w", err, mend.AwaitSlowPeers)
+	case errors.Is(err, live.ErrUnreachable):
+		return fmt.Errorf("%w; check that a node that published or pinned it is running, and the network between the two", err)
 	case errors.Is(err, live.ErrUnavailable):
 		return fmt.Errorf("%w; check that a node that published or pinned it is running", err)
 	}

@@ -98,6 +98,7 @@ func Open(ctx context.Context, opts Config) (_ *Node, err error) {
 	n.knownPeers.Store(int64(len(settings.Peers)))
 	n.work.Go(n.refreshLoop)
 	n.work.Go(n.logOverflows)
+	n.work.Go(n.logLosses)
 	n.work.Go(func(ctx context.Context) { n.maintainPeers(ctx, settings.Peers) })
 	return n, nil
 }

@@ -124,6 +124,8 @@ func (n *Node) resolve(ctx context.Context, ref names.Ref, need overlay.Guarante
 	}
 	v, err := n.version(ctx, ref.Name, need)
 	switch {
+	case errors.Is(err, overlay.ErrAlone) && n.knownPeers.Load() > 0:
+		err = fmt.Errorf("resolve %s: %w; check that this node's peers are running, and the network between them", ref.Name, err)
 	case errors.Is(err, overlay.ErrNotFound), errors.Is(err, overlay.ErrAlone):
 		err = fmt.Errorf("resolve %s: %w; check the name, and that its publisher is in this node's network", ref.Name, err)
 	case err != nil && need.NeedsPublisher() && !errors.Is(err, names.ErrExpired):

@@ -2,6 +2,7 @@ package node
 
 import (
 	"context"
+	"time"
 
 	"github.com/ipfs/go-cid"
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -34,6 +35,8 @@ func (s source) Current(name names.Name) *overlay.Record {
 	}
 	return floor.Record
 }
+
+func (s source) Detached(name names.Name) (time.Time, bool) { return s.node.detached(name) }
 
 func (s source) Blocks(root cid.Cid, publisher overlay.Peer) block.Getter {
 	key, _ := content.KeyOf(root) // only a hint; reading reports a bad one

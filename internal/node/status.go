@@ -23,6 +23,7 @@ type Status struct {
 	Listen          []string
 	Started         time.Time
 	Members         []peer.AddrInfo
+	Alone           bool
 	Tables          overlay.RouterStats
 	Traffic         mesh.Stats
 	CacheLimit      int64
@@ -57,6 +58,7 @@ func (n *Node) Status(ctx context.Context) (Status, error) {
 		Self: m.ID(), Router: n.router, Gateway: n.gateway.address(), Listen: addrTexts(m.ListenAddrs()), Started: n.driver.Started,
 		Members: m.Members(), Tables: tables, Traffic: m.Stats(), CacheLimit: n.cacheBytes,
 	}
+	s.Alone = n.alone()
 	ids := map[overlay.Peer]string{}
 	for _, member := range s.Members {
 		ids[names.PeerOf(member.ID)] = member.ID.String()

@@ -36,7 +36,7 @@ func (m *Mesh) Fetch(ctx context.Context, from overlay.Peer, key overlay.Key, no
 		}
 		// A link can be dead before anyone knows, so it earns a second try.
 		if l == nil || attempt == 2 || !errors.Is(err, errLost) {
-			return BlockReply{}, fmt.Errorf("fetch from %v: %w", from, err)
+			return BlockReply{}, fmt.Errorf("fetch from %s: %w", m.Describe(from), err)
 		}
 	}
 }

@@ -55,6 +55,9 @@ type fetch struct {
 	sideStep overlay.Peer // the cache that had the block, if one did
 	needy    overlay.Peer
 	lastErr  error
+	// unreached is the first failure to get any answer from a peer, which is the likeliest source.
+	unreached error
+	alone     bool // the last search reached no peer
 }
 
 type waiter struct {
@@ -254,16 +257,27 @@ func (m *Machine) succeed(now overlay.Time, f *fetch, from overlay.Peer, source 
 	}
 }
 
+// failure says that the block is absent only if every peer that might have had it has answered.
+func (f *fetch) failure() error {
+	kind, cause := ErrUnavailable, f.lastErr
+	switch {
+	case f.busy || errors.Is(cause, ErrStalled):
+		kind = ErrSlow
+	case f.unreached != nil:
+		kind, cause = ErrUnreachable, f.unreached
+	case cause == nil && f.alone:
+		kind, cause = ErrUnreachable, overlay.ErrAlone
+	}
+	if cause == nil {
+		return kind
+	}
+	return fmt.Errorf("%w (%w)", kind, cause)
+}
+
 // fail ends a fetch. A waiter that reads another tree has other sources, and starts anew.
 func (m *Machine) fail(now overlay.Time, f *fetch, out *overlay.Outbox) {
 	m.end(now, f, false, out)
-	err := ErrUnavailable
-	if f.busy || errors.Is(f.lastErr, ErrStalled) {
-		err = ErrSlow
-	}
-	if f.lastErr != nil {
-		err = fmt.Errorf("%w (%w)", err, f.lastErr)
-	}
+	err := f.failure()
 	for _, w := range f.waiters {
 		if delete(m.byWaiter, w.id); w.reader != nil && w.reader.root != f.reader.root {
 			m.get(now, w, f.key, f.size, out)

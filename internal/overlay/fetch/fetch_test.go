@@ -146,7 +146,7 @@ func TestTheLastSourceIsNeverDropped(t *testing.T) {
 	source, h := w.host(0, 0), w.host(0, 0)
 	r := readerOf(source)
 	absent := w.start(h, r, 1, 2, 1)
-	if w.await(absent); !errors.Is(absent.last.Err, fetch.ErrUnavailable) {
+	if w.await(absent); !errors.Is(absent.last.Err, fetch.ErrUnavailable) || errors.Is(absent.last.Err, fetch.ErrUnreachable) {
 		t.Errorf("got %+v", absent.last)
 	}
 	script(source, serve)

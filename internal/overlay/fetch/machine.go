@@ -22,20 +22,21 @@ var (
 	// ErrUnavailable means that no peer that could be reached has a block.
 	ErrUnavailable = errors.New("no reachable peer has this content")
 	// ErrSlow is the kind of [ErrUnavailable] in which the block may well be there.
-	ErrSlow error = slowError{}
+	ErrSlow error = unavailableError("the peers that should have this content are too slow or too busy")
+	// ErrUnreachable is the kind in which a peer that may have the block could not be asked.
+	ErrUnreachable error = unavailableError("cannot reach the peers that may have this content")
 	// ErrStalled means that a connected peer sent nothing for too long.
 	ErrStalled = errors.New("it stopped answering")
 	// ErrWrongBlock means that a peer sent bytes that are not the block asked for.
 	ErrWrongBlock = errors.New("it sent a block that does not match its hash")
 )
 
-type slowError struct{}
+// unavailableError is a kind of [ErrUnavailable].
+type unavailableError string
 
-func (slowError) Error() string {
-	return "the peers that should have this content are too slow or too busy"
-}
+func (e unavailableError) Error() string { return string(e) }
 
-func (slowError) Unwrap() error { return ErrUnavailable }
+func (unavailableError) Unwrap() error { return ErrUnavailable }
 
 // AllProviders is a key that every peer which keeps anything announces. It leads to a
 // block whose summary is still on its way, or whose provider makes no summaries.

@@ -1,6 +1,7 @@
 package fetch
 
 import (
+	"errors"
 	"math/bits"
 	"slices"
 	"time"
@@ -135,6 +136,7 @@ func (m *Machine) search(now overlay.Time, f *fetch, q overlay.Query, out *overl
 		if f.index < 0 {
 			return
 		}
+		f.alone = errors.Is(r.Err, overlay.ErrAlone)
 		if f.drop(a); r.Needy != overlay.Nobody {
 			f.needy = r.Needy
 		}

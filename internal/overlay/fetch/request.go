@@ -67,7 +67,9 @@ func (m *Machine) Replied(now overlay.Time, id overlay.TransferID, o Outcome, ou
 	f.drop(a)
 	switch {
 	case o.Err != nil:
-		f.lastErr = o.Err
+		if f.lastErr = o.Err; f.unreached == nil && !errors.Is(o.Err, ErrWrongBlock) {
+			f.unreached = o.Err
+		}
 		m.blame(now, c, o.Err)
 		m.shed(now, c, out)
 	case o.Found:

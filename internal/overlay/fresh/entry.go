@@ -35,6 +35,7 @@ type entry struct {
 	uses     uint32
 
 	confirmed  overlay.Time  // when the publisher was last asked, if it answered
+	lastFresh  overlay.Time  // when it last heard from a rooted parent that it no longer has
 	checkAfter overlay.Time  // see check
 	placeAfter overlay.Time  // when to republish, if published or a replica
 	placePause time.Duration // since the last placing, if that was unsure

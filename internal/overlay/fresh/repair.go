@@ -57,6 +57,7 @@ func (l *Layer) lostOrRefused(now overlay.Time, e *entry, peer, try overlay.Peer
 // orphan starts the search for a parent. The children hear of it only if the
 // first round fails, since it usually takes one exchange.
 func (l *Layer) orphan(now overlay.Time, e *entry, try overlay.Peer, out *overlay.Outbox) {
+	e.noteFresh()
 	l.link(e, overlay.Nobody)
 	e.lineage = l.alone
 	e.repair = &repair{serial: l.nextSerial(), searchAfter: now}

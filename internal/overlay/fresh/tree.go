@@ -82,6 +82,7 @@ func (l *Layer) setParent(now overlay.Time, e *entry, parent overlay.Peer, linea
 		out.Send(e.parent, &Leave{Name: e.name})
 	}
 	if !slices.Equal(lineage, e.lineage[:len(e.lineage)-1]) {
+		e.noteFresh()
 		e.lineage = append(slices.Clip(lineage), l.self)
 	}
 	l.link(e, parent)
