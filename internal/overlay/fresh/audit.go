@@ -32,8 +32,35 @@ func (l *Layer) check(now overlay.Time, e *entry, out *overlay.Outbox) {
 		e.checkAfter = now.Add(l.jitter(rivalCheckEvery))
 		l.startQuery(now, queryKey{name: e.name, kind: searchRival}, out)
 	case e.parent != overlay.Nobody && e.parent != e.publisher && l.canAsk(e): // whatever the parent claims
-		e.checkAfter = now.Add(l.jitter(auditEvery - 2*l.cfg.Heartbeat))
+		l.audit(now, e, out)
+	}
+}
+
+// auditPeriod leaves a heartbeat for an audit to start in, and one for it to wait for another's answer.
+func (l *Layer) auditPeriod() time.Duration { return auditEvery - 2*l.cfg.Heartbeat }
+
+// audit asks the publisher about a name. While its epoch stays the same, or it does not
+// answer, one question does for all its names.
+func (l *Layer) audit(now overlay.Time, e *entry, out *overlay.Outbox) {
+	p := l.publisherOf(now, e.publisher)
+	unchanged := e.epoch != 0 && e.epoch == p.epoch
+	switch due := p.asked.Add(l.auditPeriod()); {
+	case unchanged && now < due:
+		e.checkAfter = due
+	case (unchanged || p.unaudited) && now < p.auditAfter:
+	default:
+		e.checkAfter, p.auditAfter = now.Add(l.jitter(l.auditPeriod())), now.Add(askAttempts*l.cfg.Timeout)
 		l.startQuery(now, queryKey{e.name, askPublisher, 0, e.publisher}, out).audit = true
+	}
+}
+
+// noteEpoch takes the epoch from a publisher's answer to pq.
+func (l *Layer) noteEpoch(now overlay.Time, pq *pendingQuery, epoch uint64) {
+	if e := l.find(pq.name); e != nil && e.publisher == pq.publisher {
+		e.epoch = epoch
+	}
+	if p := l.publishers[pq.publisher]; p != nil && pq.began >= p.asked {
+		p.epoch, p.asked, p.auditAfter, p.unaudited = epoch, pq.began, now, false
 	}
 }
 

@@ -24,6 +24,7 @@ type entry struct {
 
 	parent      overlay.Peer // set by Layer.link
 	parentHeard overlay.Time
+	parentDue   overlay.Time // when it is given up, unless it is heard
 	// lineage runs from the root of this peer's tree down to this peer. Messages
 	// share it, so it is replaced and never changed.
 	lineage  []overlay.Peer
@@ -36,6 +37,7 @@ type entry struct {
 
 	confirmed  overlay.Time  // when the publisher was last asked, if it answered
 	lastFresh  overlay.Time  // when it last heard from a rooted parent that it no longer has
+	epoch      uint64        // the publisher's, when it last answered for this name
 	checkAfter overlay.Time  // see check
 	placeAfter overlay.Time  // when to republish, if published or a replica
 	placePause time.Duration // since the last placing, if that was unsure

@@ -32,6 +32,7 @@ func (l *Layer) Publish(now overlay.Time, id overlay.RequestID, record *overlay.
 		}
 	}
 	e.published = true
+	l.epoch++
 	l.scheme.push(now, e, record, out)
 	e.older = slices.Clone(older)
 	l.place(now, e, placing{request: id, requested: true}, out)
@@ -94,7 +95,9 @@ func (l *Layer) Follow(name overlay.Key, follow bool, out *overlay.Outbox) {
 // Touch counts a read of a name that the driver served from [overlay.Change]s.
 func (l *Layer) Touch(name overlay.Key) {
 	if e := l.find(name); e != nil {
-		l.use(e)
+		if l.use(e); e.repair != nil {
+			e.repair.read = true
+		}
 	}
 }
 
@@ -202,6 +205,25 @@ func (l *Layer) place(now overlay.Time, e *entry, p placing, out *overlay.Outbox
 	l.placings[serial] = p
 	e.placeAfter = l.nextPlacing(now)
 	l.router.Place(now, overlay.RequestID(serial), e.record, out)
+}
+
+// placeDue places the records again whose last placing was unsure, and the one that is most
+// overdue. Routers hand records over as peers come and go, so the rest can wait their turn.
+func (l *Layer) placeDue(now overlay.Time, out *overlay.Outbox) {
+	var next *entry
+	for _, e := range l.all {
+		switch {
+		case !e.published && !e.replica || now < e.placeAfter:
+		case e.placePause > 0:
+			l.place(now, e, placing{}, out)
+		case next == nil || e.placeAfter < next.placeAfter:
+			next = e
+		}
+	}
+	if next != nil && now >= l.republishAt {
+		l.republishAt = now.Add(republishPace)
+		l.place(now, next, placing{}, out)
+	}
 }
 
 func (l *Layer) placed(now overlay.Time, p placing, r overlay.Result, out *overlay.Outbox) {

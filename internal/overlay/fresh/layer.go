@@ -80,8 +80,14 @@ const (
 	// ackEvery is how many heartbeats a child that agrees may leave unanswered. A silent child
 	// costs its parent little, and answers were half of an idle network's messages.
 	ackEvery = 8
-	// republishAfter is how often a record is placed again, by whoever holds it.
+	// A parent with more children than heartbeatsAtOnce leaves out heartbeats that have no news,
+	// and sends each child at least every maxStride-th.
+	heartbeatsAtOnce = 16
+	maxStride        = ackEvery
+	// republishAfter is how often a record is placed again, by whoever holds it. A peer places
+	// at most one in each republishPace.
 	republishAfter = time.Hour
+	republishPace  = 2 * time.Minute
 	// firstPlacePause is how soon a publisher tries again after a placing that was unsure.
 	firstPlacePause = 5 * time.Second
 )
@@ -115,8 +121,14 @@ type Layer struct {
 	admissions      uint64
 
 	heartbeating bool
-	// agreed has the children that were sent the last heartbeat, and when each last agreed with one.
-	agreed map[overlay.Peer]overlay.Time
+	// downlinks has the peers that were children at the last heartbeat.
+	downlinks map[overlay.Peer]*downlink
+
+	publishers map[overlay.Peer]*publisher
+	// epoch changes whenever a name that this peer publishes does, and with each run.
+	epoch uint64
+	// When a parked orphan may next search, and a record next be republished.
+	searchAfter, republishAt overlay.Time
 
 	// Work under way has a serial number, which is its timer's token and the ID of
 	// its request to the router.
@@ -132,10 +144,12 @@ func New(cfg Config, env overlay.Env, newRouter func(overlay.Names) overlay.Rout
 	l := &Layer{
 		cfg: cfg, self: env.Self, alone: []overlay.Peer{env.Self}, rng: env.Rand,
 		followed: map[overlay.Key]bool{}, replicas: cache.NewLRU[*entry](maxReplicas),
-		serial:   uint64(env.Rand.Uint32()) << 16, // so that a reply to an earlier run matches nothing
-		repairs:  map[uint64]*entry{},
-		placings: map[uint64]placing{},
+		serial:     uint64(env.Rand.Uint32()) << 16, // so that a reply to an earlier run matches nothing
+		repairs:    map[uint64]*entry{},
+		placings:   map[uint64]placing{},
+		publishers: map[overlay.Peer]*publisher{},
 	}
+	l.epoch = l.serial << 16
 	l.data, l.path = l.newCache(cfg.DataCache, cfg.DataEviction), l.newCache(cfg.PathCache, cfg.PathEviction)
 	if l.scheme = l; cfg.baseline != nil {
 		l.scheme = cfg.baseline(l)
@@ -167,6 +181,9 @@ func (l *Layer) Meet(now overlay.Time, peer overlay.Peer, out *overlay.Outbox) {
 		if e.repair != nil && e.repair.stage == backingOff && e.publisher == peer {
 			l.beginRound(now, e, peer, out)
 		}
+	}
+	if p := l.publishers[peer]; p != nil {
+		l.resume(now, p, overlay.Nobody, out)
 	}
 }
 
@@ -229,6 +246,7 @@ func (l *Layer) Down(now overlay.Time, peer overlay.Peer, out *overlay.Outbox) {
 }
 
 func (l *Layer) lose(now overlay.Time, peer overlay.Peer, out *overlay.Outbox) {
+	delete(l.downlinks, peer) // it may come back as another release
 	for _, e := range l.all {
 		e.removeChild(peer)
 		l.lostOrRefused(now, e, peer, overlay.Nobody, out)

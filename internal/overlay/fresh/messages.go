@@ -40,6 +40,8 @@ type Heartbeat struct {
 	Digest uint64 `cbor:"1,keyasint"`
 	// WantAck asks for an answer even if the child agrees.
 	WantAck bool `cbor:"2,keyasint,omitempty"`
+	// Skip is how many heartbeats the sender may leave out after this one.
+	Skip uint8 `cbor:"3,keyasint,omitempty"`
 }
 
 // HeartbeatAck answers a [Heartbeat] that asks for one, or that the child disagrees with. Then
@@ -49,6 +51,8 @@ type HeartbeatAck struct {
 	Marks  []Mark `cbor:"2,keyasint,omitempty"`
 	// Whole says that Marks is the entire list.
 	Whole bool `cbor:"3,keyasint,omitempty"`
+	// Skips says that the sender heeds [Heartbeat.Skip].
+	Skips bool `cbor:"4,keyasint,omitempty"`
 }
 
 // Mark is a child's side of one link.
@@ -84,6 +88,8 @@ type Tell struct {
 	Old    *overlay.Record `cbor:"3,keyasint,omitempty"`
 	// Same stands in for Newest if the asker has that.
 	Same bool `cbor:"4,keyasint,omitempty"`
+	// Epoch, if set, stays the same for as long as all the sender's names do.
+	Epoch uint64 `cbor:"5,keyasint,omitempty"`
 }
 
 const namedWeight = overlay.HeaderWeight + overlay.KeyWeight

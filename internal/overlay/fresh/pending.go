@@ -162,9 +162,13 @@ func (l *Layer) found(now overlay.Time, pq *pendingQuery, r overlay.Result, out 
 func (l *Layer) queryTimedOut(now overlay.Time, pq *pendingQuery, out *overlay.Outbox) {
 	if pq.kind == askPublisher && pq.attempts < askAttempts {
 		l.ask(now, pq, out)
-	} else {
-		l.finish(now, pq, false, out)
+		return
 	}
+	if pq.audit {
+		p := l.publisherOf(now, pq.publisher)
+		p.unaudited, p.auditAfter = true, now.Add(l.auditPeriod()/2)
+	}
+	l.finish(now, pq, false, out)
 }
 
 func (l *Layer) ask(now overlay.Time, pq *pendingQuery, out *overlay.Outbox) {
@@ -175,7 +179,7 @@ func (l *Layer) ask(now overlay.Time, pq *pendingQuery, out *overlay.Outbox) {
 }
 
 func (l *Layer) onAsk(from overlay.Peer, m *Ask, out *overlay.Outbox) {
-	tell := &Tell{ID: m.ID}
+	tell := &Tell{ID: m.ID, Epoch: l.epoch}
 	if e := l.find(m.Name); e != nil && e.published {
 		if tell.Old, tell.Same = e.recordOf(m.Version), m.Has == fingerprint(e.record); !tell.Same {
 			tell.Newest = e.record
@@ -209,6 +213,7 @@ func (l *Layer) onTell(now overlay.Time, from overlay.Peer, m *Tell, out *overla
 		}
 		l.deliverOld(pq, m.Old)
 	}
+	l.noteEpoch(now, pq, m.Epoch)
 	l.finish(now, pq, answered, out)
 }
 

@@ -10,7 +10,8 @@ import (
 // cut off searches; the peers below it keep their links and wait.
 //
 // A round tries a suggested peer, then the publisher, following referrals down
-// the tree from each, and then the router. Rounds repeat until one succeeds.
+// the tree from each, and then the router. Rounds repeat until one succeeds,
+// or the publisher seems to be away: see [publisher].
 type repair struct {
 	serial         uint64
 	stage          repairStage
@@ -23,6 +24,11 @@ type repair struct {
 	backoff       time.Duration // after the last round
 	searchBackoff time.Duration
 	searchAfter   overlay.Time
+	searchedAt    overlay.Time
+
+	awaited  *publisher // set once it has searched or been parked
+	entitled bool       // to one search, even if the publisher is away
+	read     bool       // since the last search
 }
 
 type repairStage uint8
@@ -32,6 +38,7 @@ const (
 	aboutToSearch
 	searching
 	backingOff
+	parked
 )
 
 // Back-offs double from the first to the longest, in time-outs. Asking the
@@ -72,6 +79,20 @@ func (l *Layer) endRepair(e *entry) {
 	}
 }
 
+// repaired ends a repair. If that had been in vain before, the publisher's other names follow.
+func (l *Layer) repaired(now overlay.Time, e *entry, out *overlay.Outbox) {
+	r := e.repair
+	if l.endRepair(e); r == nil || r.awaited == nil || !e.rooted() {
+		return
+	}
+	try := overlay.Nobody
+	if r.searched {
+		try = e.parent
+	}
+	r.awaited.searches = 0
+	l.resume(now, r.awaited, try, out)
+}
+
 func (l *Layer) beginRound(now overlay.Time, e *entry, try overlay.Peer, out *overlay.Outbox) {
 	e.repair.referrals, e.repair.publisherTries, e.repair.searched = 0, 0, false
 	l.tryNext(now, e, try, out)
@@ -93,7 +114,7 @@ func (l *Layer) tryNext(now overlay.Time, e *entry, try overlay.Peer, out *overl
 		r.asking = try
 		out.Send(try, &Attach{Name: e.name, Version: e.version})
 		r.wait(attaching, now.Add(l.cfg.Timeout), out)
-	case !r.searched && now >= r.searchAfter:
+	case !r.searched && now >= r.searchAfter && l.maySearch(now, e):
 		// Through a timer, since the router may be in the middle of a call to Hold.
 		r.searched = true
 		r.wait(aboutToSearch, now, out)
@@ -102,7 +123,11 @@ func (l *Layer) tryNext(now overlay.Time, e *entry, try overlay.Peer, out *overl
 			l.tellChildren(e, nil, out)
 		}
 		r.backoff = min(max(2*r.backoff, l.cfg.Timeout/4), maxBackoff*l.cfg.Timeout)
-		r.wait(backingOff, now.Add(l.jitter(r.backoff)), out)
+		if p := l.publisherOf(now, e.publisher); l.isAway(p) {
+			r.stage, r.awaited, p.parked = parked, p, append(p.parked, r.serial)
+		} else {
+			r.wait(backingOff, now.Add(l.jitter(r.backoff)), out)
+		}
 		if e.restored {
 			l.endCatchUp(now, e, out)
 		}
@@ -121,6 +146,9 @@ func (l *Layer) repairTimedOut(now overlay.Time, e *entry, out *overlay.Outbox) 
 	}
 	switch r.stage {
 	case attaching:
+		if r.asking == e.publisher {
+			l.publisherOf(now, e.publisher).silent = true
+		}
 		l.tryNext(now, e, overlay.Nobody, out)
 	case aboutToSearch:
 		r.stage = searching
@@ -128,7 +156,7 @@ func (l *Layer) repairTimedOut(now overlay.Time, e *entry, out *overlay.Outbox) 
 		l.router.Find(now, overlay.RequestID(r.serial), q, out)
 	case backingOff:
 		l.beginRound(now, e, overlay.Nobody, out)
-	case searching: // the router has its own time-outs
+	case searching, parked: // the router has its own time-outs
 	}
 }
 
@@ -137,6 +165,8 @@ func (l *Layer) repairSearched(now overlay.Time, e *entry, found overlay.Result,
 	if found.Replies > 0 { // a search that reached nobody cost nothing and proved nothing
 		r.searchBackoff = min(max(2*r.searchBackoff, l.cfg.Timeout), maxSearchBackoff*l.cfg.Timeout)
 		r.searchAfter = now.Add(r.searchBackoff)
+	} else if p := r.awaited; p.searches > 0 {
+		p.searches--
 	}
 	try := overlay.Nobody
 	if found.Err == nil {

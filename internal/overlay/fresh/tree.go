@@ -25,6 +25,12 @@ func (l *Layer) learn(now overlay.Time, e *entry, from overlay.Peer, news overla
 	}
 
 	l.considerParent(now, e, from, news.Lineage, isNew, out)
+	if raised && e.published {
+		l.epoch++
+	}
+	if raised && e.isParked() {
+		l.beginRound(now, e, overlay.Nobody, out)
+	}
 
 	if moved := !slices.Equal(before, e.lineage); raised {
 		l.tellChildren(e, record, out)
@@ -85,10 +91,14 @@ func (l *Layer) setParent(now overlay.Time, e *entry, parent overlay.Peer, linea
 		e.noteFresh()
 		e.lineage = append(slices.Clip(lineage), l.self)
 	}
+	// An update from the same parent does not bring its next heartbeat forward.
+	if due := l.heartbeatDue(now, 0); e.parent != parent || due > e.parentDue {
+		e.parentDue = due
+	}
 	l.link(e, parent)
 	e.parentHeard = now
 	e.removeChild(parent)
-	l.endRepair(e)
+	l.repaired(now, e, out)
 }
 
 func (l *Layer) link(e *entry, parent overlay.Peer) { e.parent, l.parents[e.slot] = parent, parent }
@@ -150,6 +160,9 @@ func (l *Layer) onAttach(now overlay.Time, from overlay.Peer, name overlay.Key, 
 }
 
 func (l *Layer) onRefer(now overlay.Time, from overlay.Peer, m *Refer, out *overlay.Outbox) {
+	if p := l.publishers[from]; p != nil && p.silent {
+		l.resume(now, p, overlay.Nobody, out)
+	}
 	if e := l.find(m.Name); e != nil {
 		l.lostOrRefused(now, e, from, m.Try, out)
 	}

@@ -171,7 +171,7 @@ func (n *Node) reclaimIfDue(now overlay.Time, out *overlay.Outbox) {
 
 // unsettle notes that the near links have changed, so some keys have new holders.
 func (n *Node) unsettle(now overlay.Time, out *overlay.Outbox) {
-	n.directory.changed = true
+	n.directory.changed, n.ring.changed = true, n.ring.turn
 	n.arm(now, out)
 }
 

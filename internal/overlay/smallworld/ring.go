@@ -22,6 +22,7 @@ type ring struct {
 	lost    []overlay.Peer
 	started bool
 	turn    int
+	changed int // the turn in which a near link last came, or any went
 }
 
 type link struct {
@@ -33,6 +34,10 @@ type link struct {
 
 // missedHellos is how many a link may leave unanswered.
 const missedHellos = 2
+
+// gossipEvery is in how many turns a ring that is at rest asks for peers once, since their
+// records are most of an idle peer's traffic. It is odd, so that the two sides take turns.
+const gossipEvery = 7
 
 func (n *Node) findLink(peer overlay.Peer) (at int, linked bool) {
 	return slices.BinarySearchFunc(n.ring.links, peer, func(l link, p overlay.Peer) int {
@@ -197,11 +202,12 @@ func (n *Node) maintain(now overlay.Time, out *overlay.Outbox) {
 			n.lose(now, l.peer, out)
 		}
 	}
+	gossips := g.turn-g.changed <= gossipEvery || g.turn%gossipEvery == 0
 	for i := range g.links {
 		l, beside := &g.links[i], i == 0 || i == len(g.links)-1
 		if turn := i == g.turn%len(g.links); turn || l.suspect || l.asked > 0 || beside || isNear(i, len(g.links)) && g.turn%2 == 0 {
 			l.asked++
-			out.Send(l.peer, &Hello{Curious: turn || beside && (g.turn%2 == 0) == (i == 0)})
+			out.Send(l.peer, &Hello{Curious: gossips && (turn || beside && (g.turn%2 == 0) == (i == 0))})
 		}
 	}
 	for i, peer := range g.lost {
