@@ -6,6 +6,7 @@ import (
 	"github.com/freshet-p2p/freshet/internal/overlay/fetch"
 	"github.com/freshet-p2p/freshet/internal/overlay/fresh"
 	"github.com/freshet-p2p/freshet/internal/overlay/kad"
+	"github.com/freshet-p2p/freshet/internal/overlay/merge"
 	"github.com/freshet-p2p/freshet/internal/overlay/rollout"
 	"github.com/freshet-p2p/freshet/internal/overlay/smallworld"
 	"github.com/freshet-p2p/freshet/internal/overlay/summary"
@@ -58,4 +59,6 @@ var kinds = wire.Kinds{
 
 	80: (*rollout.Report)(nil),
 	81: (*rollout.Ack)(nil),
+
+	88: (*merge.Network)(nil),
 }

@@ -133,6 +133,17 @@ type Structured interface {
 	Consult(summaries Summaries)
 }
 
+// Merger is a router that can become part of a network that formed apart from its own.
+type Merger interface {
+	Router
+
+	// Join finds this peer its place among the peers that through knows or, if that is
+	// Nobody, checks its place among those that it knows itself.
+	Join(now Time, through Peer, out *Outbox)
+	// AnnounceAgain repeats the last Announce, for holders that may have changed.
+	AnnounceAgain(now Time, out *Outbox)
+}
+
 // RouterStats describes a router's tables.
 type RouterStats struct {
 	Contacts     int

@@ -207,6 +207,17 @@ func (l *Layer) place(now overlay.Time, e *entry, p placing, out *overlay.Outbox
 	l.router.Place(now, overlay.RequestID(serial), e.record, out)
 }
 
+// PlaceAgain places the records whose holders may have changed all at once: this peer's own,
+// and the replicas whose publisher is not there to do it.
+func (l *Layer) PlaceAgain(now overlay.Time, out *overlay.Outbox) {
+	defer l.collect(now, len(out.Results), out)
+	for _, e := range l.all {
+		if e.published || e.replica && !e.rooted() {
+			l.place(now, e, placing{}, out)
+		}
+	}
+}
+
 // placeDue places the records again whose last placing was unsure, and the one that is most
 // overdue. Routers hand records over as peers come and go, so the rest can wait their turn.
 func (l *Layer) placeDue(now overlay.Time, out *overlay.Outbox) {

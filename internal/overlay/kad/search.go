@@ -42,7 +42,9 @@ func (n *Node) start(now overlay.Time, l *lookup, out *overlay.Outbox) {
 	}
 	id := l.id
 	if n.cfg.Caching != Kaleidoscope || !n.relay(now, l, out) {
-		n.seed(l)
+		if l.purpose != toJoin || len(l.candidates) == 0 {
+			n.seed(l)
+		}
 		if l.purpose == toFind && l.query.Want != overlay.WantSources {
 			n.plan(l)
 		}

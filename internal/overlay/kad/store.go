@@ -80,6 +80,12 @@ func (n *Node) Announce(now overlay.Time, keys []overlay.Key, out *overlay.Outbo
 	n.announceNext(now, out)
 }
 
+// AnnounceAgain implements [overlay.Merger].
+func (n *Node) AnnounceAgain(now overlay.Time, out *overlay.Outbox) {
+	n.announcer.pending = n.announcer.keys
+	n.announceNext(now, out)
+}
+
 func (n *Node) announceNext(now overlay.Time, out *overlay.Outbox) {
 	a := &n.announcer
 	if a.busy || n.table.size == 0 {

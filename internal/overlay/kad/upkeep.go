@@ -138,6 +138,17 @@ func (n *Node) join(now overlay.Time, out *overlay.Outbox) {
 	}
 }
 
+// Join implements [overlay.Merger]. The lookup starts from through alone, or this peer's own
+// neighbours would end it.
+func (n *Node) Join(now overlay.Time, through overlay.Peer, out *overlay.Outbox) {
+	if !n.isOther(through) {
+		n.join(now, out)
+	} else if l := n.lookups.open(toJoin, overlay.Query{Key: overlay.KeyAt(uint64(n.self))}); l != nil {
+		l.consider(through)
+		n.start(now, l, out)
+	}
+}
+
 // joined fills the buckets beyond the neighbours that the join has found.
 func (n *Node) joined(now overlay.Time, out *overlay.Outbox) {
 	n.upkeep.joining = false

@@ -169,6 +169,12 @@ func (n *Node) reclaimIfDue(now overlay.Time, out *overlay.Outbox) {
 	}
 }
 
+// AnnounceAgain implements [overlay.Merger].
+func (n *Node) AnnounceAgain(now overlay.Time, out *overlay.Outbox) {
+	n.directory.reclaimIn = 0
+	n.reclaimIfDue(now, out)
+}
+
 // unsettle notes that the near links have changed, so some keys have new holders.
 func (n *Node) unsettle(now overlay.Time, out *overlay.Outbox) {
 	n.directory.changed, n.ring.changed = true, n.ring.turn

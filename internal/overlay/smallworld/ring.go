@@ -191,6 +191,21 @@ func (n *Node) onHello(from overlay.Peer, m *Hello, out *overlay.Outbox) {
 	}
 }
 
+// Join implements [overlay.Merger]. Once a few peers have found near links in the other ring,
+// their neighbours learn of those, and so on round.
+func (n *Node) Join(_ overlay.Time, through overlay.Peer, out *overlay.Outbox) {
+	g := &n.ring
+	if g.probed = g.probed[:0]; n.isOther(through) {
+		out.Send(through, &Hello{Curious: true})
+		return
+	}
+	for i, l := range g.links {
+		if isNear(i, len(g.links)) {
+			out.Send(l.peer, &Hello{Curious: true})
+		}
+	}
+}
+
 // maintain greets the near links and one far one, and drops those that have stopped answering.
 func (n *Node) maintain(now overlay.Time, out *overlay.Outbox) {
 	g := &n.ring

@@ -5,6 +5,7 @@ import (
 	"github.com/freshet-p2p/freshet/internal/overlay/copies"
 	"github.com/freshet-p2p/freshet/internal/overlay/fetch"
 	"github.com/freshet-p2p/freshet/internal/overlay/fresh"
+	"github.com/freshet-p2p/freshet/internal/overlay/merge"
 	"github.com/freshet-p2p/freshet/internal/overlay/rollout"
 	"github.com/freshet-p2p/freshet/internal/overlay/summary"
 )
@@ -16,11 +17,17 @@ type Peer struct {
 	Fetch     *fetch.Machine
 	Summaries *summary.Machine
 	Rollouts  *rollout.Machine
+	merger    *merge.Machine
 }
 
-// NewPeer puts copies, block fetching, summaries and rollouts beside a layer and its router.
+// NewPeer puts copies, block fetching, summaries, rollouts and merging beside a layer from [New].
 func NewPeer(env overlay.Env, layer *fresh.Layer, links fetch.Links) Peer {
-	return Peer{layer, copies.New(env.Self, layer.Router().Contacts), fetch.New(env, layer.Router(), links), summary.New(env.Self, layer.Router()), rollout.New(env.Self, layer)}
+	p := Peer{layer, copies.New(env.Self, layer.Router().Contacts), fetch.New(env, layer.Router(), links), summary.New(env.Self, layer.Router()), rollout.New(env.Self, layer), nil}
+	p.merger = merge.New(env, layer.Router().(overlay.Merger), func(now overlay.Time, out *overlay.Outbox) {
+		layer.PlaceAgain(now, out)
+		p.Summaries.PlaceAgain(now, out)
+	})
+	return p
 }
 
 // RouterStats describes the router's tables, with the summaries that it answers from.
@@ -43,12 +50,14 @@ func (p Peer) Meet(now overlay.Time, peer overlay.Peer, out *overlay.Outbox) {
 	p.Fetch.Meet(peer)
 	p.Summaries.Meet(now)
 	p.Rollouts.Meet(now, peer, out)
+	p.merger.Meet(peer, out)
 }
 
 // Receive implements [overlay.Machine].
 func (p Peer) Receive(now overlay.Time, in overlay.Inbound, out *overlay.Outbox) {
 	defer p.collect(now, len(out.Results), out)
-	if !p.Fetch.Receive(now, in, out) && !p.Copies.Receive(now, in, out) && !p.Summaries.Receive(now, in, out) && !p.Rollouts.Receive(now, in, out) {
+	if !p.Fetch.Receive(now, in, out) && !p.Copies.Receive(now, in, out) && !p.Summaries.Receive(now, in, out) &&
+		!p.Rollouts.Receive(now, in, out) && !p.merger.Receive(now, in, out) {
 		p.Layer.Receive(now, in, out)
 	}
 }
@@ -65,6 +74,8 @@ func (p Peer) Wake(now overlay.Time, token overlay.Token, out *overlay.Outbox) {
 		p.Summaries.Wake(now, out)
 	case rollout.Token:
 		p.Rollouts.Wake(now, out)
+	case merge.Token:
+		p.merger.Wake(now, out)
 	default:
 		p.Layer.Wake(now, token, out)
 	}

@@ -137,6 +137,16 @@ func (m *Machine) Overflows() int64 { return m.table.overflows }
 // Meet handles a peer that has connected. It may be a holder that has restarted.
 func (m *Machine) Meet(now overlay.Time) { m.met, m.joined = true, min(m.joined, now.Add(joinTime)) }
 
+// PlaceAgain looks up every range's holders anew.
+func (m *Machine) PlaceAgain(now overlay.Time, out *overlay.Outbox) {
+	for _, p := range m.placements {
+		if p.due != never {
+			p.due = now
+		}
+	}
+	m.placeDue(now, out)
+}
+
 // Receive handles a message, and reports whether it was one of this package's.
 func (m *Machine) Receive(now overlay.Time, in overlay.Inbound, out *overlay.Outbox) bool {
 	if m.router == nil || in.From == m.self || in.From == overlay.Nobody {

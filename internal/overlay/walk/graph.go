@@ -133,7 +133,22 @@ func (n *Node) onSwap(now overlay.Time, from overlay.Peer, m *Swap, out *overlay
 // Quit implements [overlay.Machine]. It is a join in reverse: the neighbours are
 // linked to each other in pairs.
 func (n *Node) Quit(_ overlay.Time, out *overlay.Outbox) {
-	for pair := range slices.Chunk(n.graph.peers, 2) {
+	n.unlink(len(n.graph.peers), out)
+}
+
+// Join implements [overlay.Merger]. A peer gives a quarter of its links to the other network,
+// so that a walk crosses over as easily as it stays.
+func (n *Node) Join(_ overlay.Time, through overlay.Peer, out *overlay.Outbox) {
+	if n.isOther(through) {
+		n.unlink(max(0, n.cfg.Degree/4-n.room()), out)
+		n.seek(through, out)
+	}
+}
+
+// unlink drops the count oldest neighbours, and links them to each other in pairs.
+func (n *Node) unlink(count int, out *overlay.Outbox) {
+	g := &n.graph
+	for pair := range slices.Chunk(g.peers[:count], 2) {
 		a, b := pair[0], overlay.Nobody
 		if len(pair) == 2 {
 			b = pair[1]
@@ -142,7 +157,7 @@ func (n *Node) Quit(_ overlay.Time, out *overlay.Outbox) {
 		out.Send(a, &Swap{With: b, Mutual: true})
 		n.names.Splice(a, b, out)
 	}
-	n.graph.peers, n.graph.heard = nil, nil
+	g.peers, g.heard = g.peers[count:], g.heard[count:]
 }
 
 // Down implements [overlay.Machine].

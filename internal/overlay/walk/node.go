@@ -85,6 +85,9 @@ func (n *Node) Announce(_ overlay.Time, keys []overlay.Key, _ *overlay.Outbox) {
 	n.claimed = slices.Clone(slices.DeleteFunc(keys, n.keeps))
 }
 
+// AnnounceAgain implements [overlay.Merger]. Nothing was sent the first time either.
+func (n *Node) AnnounceAgain(overlay.Time, *overlay.Outbox) {}
+
 type cachePolicy struct{ *Node }
 
 // Cache implements [overlay.Router].
