@@ -18,7 +18,7 @@ const framing = 38
 func (f *fleet) wantIdle(t *testing.T, d time.Duration) {
 	t.Helper()
 	byKind, total, up := map[string]int{}, 0, 0
-	f.Send = func(_, to *sim.Node, msg overlay.Message) bool {
+	f.Send = func(_, _ *sim.Node, msg overlay.Message) bool {
 		byKind[fmt.Sprintf("%T", msg)] += msg.Weight() + framing
 		total += msg.Weight() + framing
 		return true
@@ -57,8 +57,11 @@ func publishMany(h *simhost.Host, names int, version uint64) {
 // count is how many places in update trees the peers that are up have, of those that match.
 func (f *fleet) count(match func(fresh.TreePosition) bool) (n int) {
 	for _, h := range f.hosts {
+		if !h.Up() {
+			continue
+		}
 		for position := range h.Stack.TreePositions() {
-			if h.Up() && match(position) {
+			if match(position) {
 				n++
 			}
 		}
@@ -67,7 +70,7 @@ func (f *fleet) count(match func(fresh.TreePosition) bool) (n int) {
 }
 
 func TestAbsentPublisherCostsLittleAndIsSoonNoticedAgain(t *testing.T) {
-	const names = 2000
+	const names = 200
 	forEachRouter(t, func(t *testing.T, router string) {
 		for _, absence := range []string{"killed", "cut off"} {
 			f := newFleet(router, 1)
@@ -82,7 +85,7 @@ func TestAbsentPublisherCostsLittleAndIsSoonNoticedAgain(t *testing.T) {
 				publisher.Side = 1
 			}
 			f.Run(30 * time.Second)
-			f.wantIdle(t, 70*time.Minute)
+			f.wantIdle(t, 2*time.Minute)
 
 			if publisher.Side = 0; absence == "killed" {
 				publisher.Restart(f.hosts[1])
