@@ -120,6 +120,7 @@ type Layer struct {
 	evictedReplicas int64
 	admissions      uint64
 
+	met          bool // any peer
 	heartbeating bool
 	// downlinks has the peers that were children at the last heartbeat.
 	downlinks map[overlay.Peer]*downlink
@@ -177,7 +178,12 @@ func (l *Layer) nextSerial() uint64 {
 func (l *Layer) Meet(now overlay.Time, peer overlay.Peer, out *overlay.Outbox) {
 	defer l.collect(now, len(out.Results), out)
 	l.router.Meet(now, peer, out)
+	first := !l.met
+	l.met = true
 	for _, e := range l.all {
+		if first && e.published { // it was placed with no other peer there
+			e.placePause, e.placeAfter = firstPlacePause, now.Add(2*l.cfg.Timeout)
+		}
 		if e.repair != nil && e.repair.stage == backingOff && e.publisher == peer {
 			l.beginRound(now, e, peer, out)
 		}

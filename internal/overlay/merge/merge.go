@@ -58,6 +58,7 @@ type Machine struct {
 	id       ID
 	met      overlay.Peer // the first peer, which the router joins through by itself
 	through  overlay.Peer // until the merge has settled
+	merged   bool         // since the last placing
 	absorbed []ID         // the latest last
 	news     []ID         // those yet to be passed on
 	// former are the router's contacts from before it joined, which it may drop in joining.
@@ -120,7 +121,10 @@ func (m *Machine) join(now overlay.Time, from overlay.Peer, msg *Network, out *o
 	if m.id, m.through = msg.ID, msg.Through; m.through == overlay.Nobody || m.through == m.self {
 		m.through = from
 	}
-	if old == 0 && from == m.met { // an ordinary newcomer
+	if old == 0 { // a newcomer, which the other peers need not hear of
+		if from != m.met {
+			m.router.Join(now, m.through, out)
+		}
 		m.placeAt = schedule(now, placeDelay, out)
 		return
 	}
@@ -150,7 +154,7 @@ func (m *Machine) absorb(now overlay.Time, id ID, out *overlay.Outbox) {
 
 // unsettle has the news passed on, and puts off the steps that wait for the last of it.
 func (m *Machine) unsettle(now overlay.Time, out *overlay.Outbox) {
-	if m.floodAt == 0 {
+	if m.merged = true; m.floodAt == 0 {
 		m.floodAt = schedule(now, floodDelay, out)
 		m.rejoinAt, m.placeAt = schedule(now, rejoinDelay, out), schedule(now, placeDelay, out)
 	}
@@ -185,7 +189,9 @@ func (m *Machine) Wake(now overlay.Time, out *overlay.Outbox) {
 	}
 	if due(&m.placeAt) {
 		m.through = overlay.Nobody
-		m.router.AnnounceAgain(now, out)
-		m.placeAgain(now, out)
+		if m.router.AnnounceAgain(now, out); m.merged {
+			m.merged = false
+			m.placeAgain(now, out)
+		}
 	}
 }

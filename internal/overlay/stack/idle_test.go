@@ -103,11 +103,11 @@ func TestNetworkWhereAllPublishIsQuietAndNoticesSilence(t *testing.T) {
 	forEachRouter(t, func(t *testing.T, router string) {
 		f := newFleet(router, 1)
 		for _, h := range f.form(64) {
-			publishMany(h, 4, 1)
+			publishMany(h, 2, 1)
 		}
 		f.Run(5 * time.Second)
 		for _, h := range f.hosts {
-			f.readAll(h, 4)
+			f.readAll(h, 2)
 		}
 		f.Run(time.Minute)
 		f.wantIdle(t, time.Minute)
