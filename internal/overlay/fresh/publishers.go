@@ -1,7 +1,6 @@
 package fresh
 
 import (
-	"maps"
 	"slices"
 	"time"
 
@@ -43,10 +42,12 @@ func (l *Layer) publisherOf(now overlay.Time, peer overlay.Peer) *publisher {
 
 // sweepPublishers drops the repairs that have moved on, and the publishers that are not in use.
 func (l *Layer) sweepPublishers(now overlay.Time) {
-	maps.DeleteFunc(l.publishers, func(_ overlay.Peer, p *publisher) bool {
+	for peer, p := range l.publishers { // in any order, since each is swept by itself
 		p.parked = slices.DeleteFunc(p.parked, func(serial uint64) bool { return !l.repairs[serial].isParked() })
-		return now.Sub(p.used) > 2*auditEvery
-	})
+		if now.Sub(p.used) > 2*auditEvery {
+			delete(l.publishers, peer)
+		}
+	}
 }
 
 func (e *entry) isParked() bool { return e != nil && e.repair != nil && e.repair.stage == parked }

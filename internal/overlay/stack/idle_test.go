@@ -120,3 +120,57 @@ func TestNetworkWhereAllPublishIsQuietAndNoticesSilence(t *testing.T) {
 		}
 	})
 }
+
+func TestSharedAuditFindsOneWithheldNameAmongMany(t *testing.T) {
+	const names = 10
+	f := newFleet("kad", 1)
+	publisher := f.form(50)[0]
+	publishMany(publisher, names, 1)
+	f.Run(5 * time.Second)
+	f.readAll(publisher, names)
+	f.Run(2 * time.Minute)
+
+	f.Send = func(from, _ *sim.Node, msg overlay.Message) bool {
+		_, isUpdate := msg.(*fresh.Update)
+		return !isUpdate || from == publisher.Node
+	}
+	name := keyOf(publisher, "name", names-1)
+	behind := func(p fresh.TreePosition) bool { return p.Name == name && p.Version == 1 }
+	publish(publisher, name, 2)
+	if f.Run(time.Second); f.count(behind) == 0 {
+		t.Fatal("nothing was withheld")
+	}
+	if f.Run(time.Minute); f.count(behind) > 0 {
+		t.Errorf("%d peers are still behind", f.count(behind))
+	}
+}
+
+func TestChildThatDoesNotHeedSkipGetsEveryHeartbeat(t *testing.T) {
+	f := newFleet("kad", 1)
+	publisher := f.form(40)[0]
+	publishMany(publisher, 10, 1)
+	f.Run(time.Second)
+	f.readAll(publisher, 10)
+	var children []*simhost.Host
+	for _, h := range f.hosts {
+		if _, parent := h.Stack.Upstream(keyOf(publisher, "name", 0)); parent == publisher.Peer {
+			children = append(children, h)
+		}
+	}
+	old := children[0]
+	heartbeats := map[*sim.Node]int{}
+	f.Send = func(from, to *sim.Node, msg overlay.Message) bool {
+		if ack, ok := msg.(*fresh.HeartbeatAck); ok && from == old.Node {
+			ack.Skips = false
+		} else if _, ok := msg.(*fresh.Heartbeat); ok && from == publisher.Node {
+			heartbeats[to]++
+		}
+		return true
+	}
+	f.Run(time.Minute)
+	clear(heartbeats)
+	f.Run(time.Minute)
+	if got, other := heartbeats[old.Node], heartbeats[children[1].Node]; got != 20 || other >= 20 {
+		t.Errorf("in a minute it got %d heartbeats, and another child %d; want 20, and fewer", got, other)
+	}
+}
