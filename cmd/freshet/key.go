@@ -7,11 +7,13 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"runtime"
 
 	"github.com/spf13/cobra"
 
 	"github.com/freshet-p2p/freshet"
 	"github.com/freshet-p2p/freshet/internal/control"
+	"github.com/freshet-p2p/freshet/internal/disk"
 	"github.com/freshet-p2p/freshet/internal/names"
 	"github.com/freshet-p2p/freshet/internal/term"
 )
@@ -84,7 +86,9 @@ func writeSecret(path string, secret []byte) error {
 	} else if err != nil {
 		return fmt.Errorf("%w; choose another file with -o", err)
 	}
-	_, err = f.Write(secret)
+	if err = disk.MakePrivate(path); err == nil || runtime.GOOS != "windows" { // elsewhere its mode does, if the disk has modes
+		_, err = f.Write(secret)
+	}
 	if err = errors.Join(err, f.Sync(), f.Close()); err != nil {
 		return errors.Join(err, os.Remove(path))
 	}

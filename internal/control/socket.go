@@ -7,6 +7,8 @@ import (
 	"net"
 	"os"
 	"path/filepath"
+
+	"github.com/freshet-p2p/freshet/internal/disk"
 )
 
 // maxAddress is the longest path that fits a socket's address on every system.
@@ -22,7 +24,7 @@ func listen(home string) (net.Listener, error) {
 	if err := os.MkdirAll(folder, 0o700); err != nil {
 		return nil, err
 	}
-	if err := errors.Join(os.Chmod(folder, 0o700), os.RemoveAll(path)); err != nil {
+	if err := errors.Join(disk.MakePrivate(folder), os.RemoveAll(path)); err != nil {
 		return nil, err
 	}
 	listener, err := withAddress(path, func(address string) (*net.UnixListener, error) {
@@ -31,8 +33,8 @@ func listen(home string) (net.Listener, error) {
 	if err != nil {
 		return nil, err
 	}
-	listener.SetUnlinkOnClose(false) // the address may have been an alias
-	if err := os.Chmod(path, 0o600); err != nil {
+	listener.SetUnlinkOnClose(false)              // the address may have been an alias
+	if err := os.Chmod(path, 0o600); err != nil { // on Windows it has its folder's access list
 		listener.Close()
 		return nil, err
 	}

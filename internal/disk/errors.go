@@ -5,7 +5,8 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"syscall"
+
+	"github.com/freshet-p2p/freshet/internal/errno"
 )
 
 // Describe names a kind of file, for a message.
@@ -42,7 +43,7 @@ func Error(verb, path string, err error) error {
 	switch {
 	case errors.Is(err, fs.ErrPermission):
 		mend = "; check its permissions for the user that runs the node"
-	case errors.Is(err, syscall.ENOSPC), errors.Is(err, syscall.EDQUOT):
+	case errno.DiskFull(err):
 		mend = "; free some space on that disk and try again"
 	}
 	return fmt.Errorf("%s %q: %w%s", verb, path, err, mend)

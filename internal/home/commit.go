@@ -6,6 +6,7 @@ import (
 	"io/fs"
 
 	"github.com/freshet-p2p/freshet/internal/disk"
+	"github.com/freshet-p2p/freshet/internal/errno"
 )
 
 // logSlack is how much a log may hold beyond twice its snapshot before it is compacted.
@@ -22,7 +23,7 @@ func (h *Home) update(change func(*transaction) error) error {
 			h.state.Store(tx.state)
 		}
 	}
-	if isFull(err) {
+	if errno.DiskFull(err) {
 		return fmt.Errorf("write to the home %q: %w; %s", h.dir, err, fullMend)
 	} else if err != nil {
 		return fmt.Errorf("write to the home %q: %w", h.dir, err)
@@ -46,7 +47,7 @@ func (h *Home) commit(tx *transaction) error {
 		return err
 	}
 	write := func(l *logFile) error { return l.commit(l.after(tx)) }
-	if err := h.append(tx.log); isFull(err) && tx.size <= min(h.logs[0].length, h.logs[1].length) {
+	if err := h.append(tx.log); errno.DiskFull(err) && tx.size <= min(h.logs[0].length, h.logs[1].length) {
 		// A snapshot fits in the space that the files have, so a full disk can be unpinned.
 		write = func(l *logFile) error { return l.rewrite(h.id, tx.state) }
 		if err := h.verify(); err != nil {

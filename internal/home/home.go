@@ -10,9 +10,9 @@ import (
 	"path/filepath"
 	"sync"
 	"sync/atomic"
-	"syscall"
 
 	"github.com/freshet-p2p/freshet/internal/disk"
+	"github.com/freshet-p2p/freshet/internal/errno"
 	"github.com/freshet-p2p/freshet/internal/mend"
 )
 
@@ -97,7 +97,9 @@ func (h *Home) settle(s *survey) error {
 		var err error
 		switch {
 		case l.f == nil:
-			err = l.open(os.O_RDWR | os.O_CREATE | os.O_EXCL)
+			if err = l.open(os.O_RDWR | os.O_CREATE | os.O_EXCL); err == nil {
+				err = disk.MakePrivate(l.path) // on Windows its mode does not, and the folder may be shared
+			}
 		case l.whole:
 			err = disk.Sync(l.f) // a node that was killed may not have
 		case s.suspect[i]:
@@ -143,38 +145,28 @@ func makePrivate(dir string) error {
 		path := filepath.Join(dir, entry.Name())
 		switch entry.Name() {
 		case stateFile, copyFile: // they have the keys
-			if err := restrict(path); err != nil {
+			if err := disk.MakePrivate(path); err != nil {
 				return err
 			}
 		case ConfigFile, formatFile, blocksDir, runDir, stampsDir, damagedDir:
-			_ = restrict(path)
+			_ = disk.MakePrivate(path)
 		default:
 			shared = true
 		}
 	}
 	if !shared {
-		_ = restrict(dir) // a mounted volume may be another user's
+		_ = disk.MakePrivate(dir) // a mounted volume may be another user's
 	}
 	return nil
 }
 
-func restrict(path string) error {
-	info, err := os.Stat(path)
-	if err != nil || info.Mode()&0o077 == 0 {
-		return err
-	}
-	return os.Chmod(path, info.Mode()&^0o077)
-}
-
 const fullMend = "free some space on that disk and try again"
-
-func isFull(err error) bool { return errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) }
 
 func unusable(dir string, err error) error {
 	if errors.Is(err, errLocked) {
 		return fmt.Errorf("another node is running in the home %q; stop it, or %w", dir, mend.OwnHome)
 	}
-	if isFull(err) {
+	if errno.DiskFull(err) {
 		return fmt.Errorf("cannot use %q as a home: %w; %s", dir, err, fullMend)
 	}
 	return fmt.Errorf("cannot use %q as a home: %w; %w", dir, err, mend.WritableHome)

@@ -91,6 +91,7 @@ func (h *Home) setAside(name string, file []byte) error {
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return err
 	}
+	_ = disk.MakePrivate(dir) // as in makePrivate
 	entries, err := os.ReadDir(dir)
 	if err != nil {
 		return err

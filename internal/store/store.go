@@ -15,9 +15,9 @@ import (
 	"io/fs"
 	"os"
 	"sync"
-	"syscall"
 
 	"github.com/freshet-p2p/freshet/internal/block"
+	"github.com/freshet-p2p/freshet/internal/errno"
 	"github.com/freshet-p2p/freshet/internal/mend"
 )
 
@@ -229,9 +229,9 @@ func (s *Store) explain(doing string, err error) error {
 	switch {
 	case err == nil:
 		return nil
-	case errors.Is(err, syscall.ENOSPC), errors.Is(err, syscall.EDQUOT):
+	case errno.DiskFull(err):
 		err = fmt.Errorf("%w; free some space on that disk and try again", err)
-	case errors.Is(err, syscall.EROFS), errors.Is(err, fs.ErrPermission):
+	case errno.ReadOnly(err), errors.Is(err, fs.ErrPermission):
 		err = fmt.Errorf("%w; make that folder writable, or %w", err, mend.OtherHome)
 	}
 	return fmt.Errorf("%s in %q: %w", doing, s.dir, err)

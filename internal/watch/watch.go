@@ -10,6 +10,7 @@ import (
 	"errors"
 	"io/fs"
 	"log/slog"
+	"runtime"
 	"time"
 
 	"github.com/fsnotify/fsnotify"
@@ -60,7 +61,7 @@ type Watcher struct {
 	rules ignore.Rules // of this round
 
 	newNotifier func() (*fsnotify.Watcher, error)
-	polling     bool          // on request, or since the system gives no more watches
+	polling     bool          // on request, on Windows, or since the system gives no more watches
 	changed     chan struct{} // holds a token if there was a change in this round
 	endRound    func()
 }
@@ -68,7 +69,8 @@ type Watcher struct {
 // New returns a watcher of path. Watching starts with [Watcher.Publish].
 func New(path string, opts Options) *Watcher {
 	return &Watcher{
-		path: path, opts: opts, polling: opts.Poll,
+		// On Windows a watch holds its folder open, and no folder above that could be renamed.
+		path: path, opts: opts, polling: opts.Poll || runtime.GOOS == "windows",
 		newNotifier: fsnotify.NewWatcher,
 		changed:     make(chan struct{}, 1),
 		endRound:    func() {},

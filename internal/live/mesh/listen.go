@@ -5,10 +5,10 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
-	"syscall"
 
 	"github.com/multiformats/go-multiaddr"
 
+	"github.com/freshet-p2p/freshet/internal/errno"
 	"github.com/freshet-p2p/freshet/internal/mend"
 )
 
@@ -105,7 +105,7 @@ func (l *listener) bind(e endpoint, ports ...uint16) (uint16, error) {
 		return e.port, nil
 	}
 	var first string
-	if errors.Is(err, syscall.EADDRINUSE) {
+	if errno.AddressInUse(err) {
 		first = "stop the program that is using it, or "
 	}
 	return 0, fmt.Errorf("cannot listen on %s: %w; %s%w", e.multiaddr(), rootCause(err), first, mend.OtherListenAddr)

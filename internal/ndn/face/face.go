@@ -12,9 +12,9 @@ import (
 	"os"
 	"strconv"
 	"strings"
-	"syscall"
 	"time"
 
+	"github.com/freshet-p2p/freshet/internal/errno"
 	"github.com/freshet-p2p/freshet/internal/ndn/packet"
 )
 
@@ -135,7 +135,7 @@ func dial(ctx context.Context, u URI, first string) (Link, error) {
 // Listen binds a socket. It takes the place of a Unix socket that nothing listens on.
 func Listen(u URI) (Listener, error) {
 	listener, err := listen(u)
-	if u.Scheme == "unix" && errors.Is(err, syscall.EADDRINUSE) && abandoned(u.Address) && os.Remove(u.Address) == nil {
+	if u.Scheme == "unix" && errno.AddressInUse(err) && abandoned(u.Address) && os.Remove(u.Address) == nil {
 		listener, err = listen(u)
 	}
 	if err == nil {
@@ -166,5 +166,5 @@ func abandoned(path string) bool {
 	if err == nil {
 		conn.Close()
 	}
-	return errors.Is(err, syscall.ECONNREFUSED)
+	return errno.Refused(err)
 }
