@@ -31,6 +31,7 @@ const (
 // Node is what is asked of a [freshet.Node].
 type Node interface {
 	Status(context.Context) (freshet.Status, error)
+	Attachment(ctx context.Context, ref string) (freshet.Attachment, error)
 }
 
 // Options set up a [Server].

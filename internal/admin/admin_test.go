@@ -23,6 +23,13 @@ type fixedNode struct {
 
 func (n fixedNode) Status(context.Context) (freshet.Status, error) { return n.status, n.err }
 
+func (fixedNode) Attachment(_ context.Context, ref string) (freshet.Attachment, error) {
+	if ref == "absent" {
+		return freshet.Attachment{}, errors.New("not held")
+	}
+	return freshet.Attachment{Attached: ref == "attached"}, nil
+}
+
 // get asks a server that was told to listen on the host "node.example".
 func get(node Node, opts Options, url, site string) *httptest.ResponseRecorder {
 	w, r := httptest.NewRecorder(), httptest.NewRequest(http.MethodGet, url, nil)
@@ -33,7 +40,6 @@ func get(node Node, opts Options, url, site string) *httptest.ResponseRecorder {
 
 func TestWhatIsAnswered(t *testing.T) {
 	stopped := fixedNode{err: errors.New("stopped")}
-	holder := fixedNode{status: freshet.Status{Names: []freshet.NameStatus{{Name: "a", Label: "site", Attached: true}, {Name: "b"}}}}
 	for _, c := range []struct {
 		url, site string
 		node      fixedNode
@@ -57,10 +63,10 @@ func TestWhatIsAnswered(t *testing.T) {
 		{url: "http://localhost/readyz", node: stopped, want: 503},
 		{url: "http://localhost/readyz", node: fixedNode{status: freshet.Status{Alone: true}}, want: 503},
 		{url: "http://localhost/healthz", node: fixedNode{status: freshet.Status{Alone: true}}, want: 200},
-		{url: "http://localhost/readyz", node: holder, want: 200},
-		{url: "http://localhost/readyz?name=/ipns/a&name=site", node: holder, want: 200},
-		{url: "http://localhost/readyz?name=a&name=b", node: holder, want: 503},
-		{url: "http://localhost/readyz?name=c", node: holder, want: 503},
+		{url: "http://localhost/readyz", want: 200},
+		{url: "http://localhost/readyz?name=attached", want: 200},
+		{url: "http://localhost/readyz?name=attached&name=detached", want: 503},
+		{url: "http://localhost/readyz?name=absent", want: 503},
 		{url: "http://localhost/metrics", node: stopped, want: 503},
 		{url: "http://localhost/status.json", node: stopped, want: 503},
 	} {

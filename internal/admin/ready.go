@@ -1,13 +1,10 @@
 package admin
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"net/http"
-	"slices"
-	"strings"
-
-	"github.com/freshet-p2p/freshet"
 )
 
 // readiness passes while the node is healthy and not cut off from its network. A detached name
@@ -15,11 +12,7 @@ import (
 // otherwise take every gateway out of service with it.
 func readiness(node Node) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
-		status, err := statusOf(r.Context(), node)
-		if err == nil {
-			err = whyUnready(status, r.URL.Query()["name"])
-		}
-		if err != nil {
+		if err := whyUnready(r.Context(), node, r.URL.Query()["name"]); err != nil {
 			http.Error(w, err.Error(), http.StatusServiceUnavailable)
 			return
 		}
@@ -27,17 +20,17 @@ func readiness(node Node) http.HandlerFunc {
 	}
 }
 
-func whyUnready(status freshet.Status, needed []string) error {
-	if status.Alone {
+func whyUnready(ctx context.Context, node Node, needed []string) error {
+	if status, err := statusOf(ctx, node); err != nil {
+		return err
+	} else if status.Alone {
 		return errors.New("the node has no peer")
 	}
 	for _, name := range needed {
-		name = strings.TrimPrefix(name, "/ipns/")
-		i := slices.IndexFunc(status.Names, func(n freshet.NameStatus) bool { return n.Name == name || name != "" && n.Label == name })
-		if i < 0 {
-			return fmt.Errorf("the node does not hold %q; pin it", name)
-		} else if !status.Names[i].Attached {
-			return fmt.Errorf("the updates of %s do not reach the node", name)
+		if a, err := node.Attachment(ctx, name); err != nil {
+			return err
+		} else if !a.Attached {
+			return fmt.Errorf("the updates of %s do not reach the node from %s", name, a.Publisher)
 		}
 	}
 	return nil
