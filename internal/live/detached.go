@@ -70,7 +70,8 @@ func (s *detachments) check(l *loop) {
 			since = l.clock
 		}
 		noticed[name] = since
-		if _, already := s.byName[name]; already || l.clock.Sub(since) >= detachedAfter {
+		neverAttached := a.Fresh == 0 && !a.Attaching // so this is no change of parent
+		if _, already := s.byName[name]; already || neverAttached || l.clock.Sub(since) >= detachedAfter {
 			byName[name] = l.detachment(a)
 		}
 	}
