@@ -35,6 +35,7 @@ require (
 
 require (
 	github.com/git-pkgs/gitignore v1.4.0
+	github.com/libp2p/zeroconf/v2 v2.2.0
 	github.com/pelletier/go-toml/v2 v2.4.3
 	github.com/tidwall/btree v1.8.2
 )

@@ -30,7 +30,7 @@ type Options struct {
 	// interface, over TCP and QUIC, on port 4747 if that is free. "none" alone
 	// accepts no connections: peers then ask this node to call them.
 	Listen []string
-	// Announce is multiaddrs that lead to this node but are not the machine's own, as
+	// Announce is multiaddrs, or HOST:PORT, that lead to this node but are not the machine's own, as
 	// behind NAT or in a container. They go in its invites. "none" alone clears them.
 	Announce []string
 	// Host, if set, carries the node's traffic, in place of a libp2p stack of its own. The
@@ -55,6 +55,19 @@ type Options struct {
 	UploadLimit int64
 	// Logger gets the node's log. Nil discards it.
 	Logger *slog.Logger
+
+	// Secret is the network's, in place of an invite, as the freshet command generates it. It
+	// replaces the home's.
+	Secret string
+	// Peers is where members may be, each as HOST or HOST:PORT. A DNS name may stand for many,
+	// this node included. The node keeps trying them, so nodes can start in any order. "none"
+	// alone clears them.
+	Peers []string
+	// Aliases are LABEL=NAME. The label then works in every reference. "none" alone clears them.
+	Aliases []string
+	// MDNS looks for members on the local network too. NoRelay refuses to carry connections
+	// between members that cannot reach each other. Neither is remembered.
+	MDNS, NoRelay bool
 }
 
 // NoUploadLimit is the [Options.UploadLimit] that lifts one that was given before.
@@ -79,6 +92,10 @@ func Open(ctx context.Context, opts Options) (*Node, error) {
 func (n *Node) Close() error {
 	return n.engine.Close()
 }
+
+// Cloned is closed if the node finds that its home is a copy of another running node's. The
+// home then has a new identity, which takes effect once the node is closed and opened again.
+func (n *Node) Cloned() <-chan struct{} { return n.engine.Cloned() }
 
 // Invite lets another node join this one's network, as [Options.Join]. It holds the
 // network's secret: whoever has it can read everything published there.

@@ -18,11 +18,13 @@ const maxListedPeers = 256
 
 // Status describes a running node. Counts are since it started.
 type Status struct {
-	Peer    string    `json:"peer"`
-	Router  string    `json:"router"`
-	Listen  []string  `json:"listen"`
-	Gateway string    `json:"gateway,omitempty"`
-	Started time.Time `json:"started"`
+	Peer   string   `json:"peer"`
+	Router string   `json:"router"`
+	Listen []string `json:"listen"`
+	// Addresses are those that the node tells its peers.
+	Addresses []string  `json:"addresses"`
+	Gateway   string    `json:"gateway,omitempty"`
+	Started   time.Time `json:"started"`
 	// Color is the node's own, from 1 to Colors. Both are 0 unless the router is "kad".
 	Color  int `json:"color,omitempty"`
 	Colors int `json:"colors,omitempty"`
@@ -147,7 +149,7 @@ func (n *Node) Status(ctx context.Context) (Status, error) {
 	}
 	tables, traffic := e.Tables, e.Traffic
 	s := Status{
-		Peer: e.Self.String(), Router: e.Router, Listen: e.Listen, Gateway: e.Gateway,
+		Peer: e.Self.String(), Router: e.Router, Listen: e.Listen, Addresses: e.Addresses, Gateway: e.Gateway,
 		Started: e.Started, Color: colorOf(e.Self, tables.Colors), Colors: tables.Colors,
 		Peers: traffic.Peers, Alone: e.Alone, Contacts: tables.Contacts, Connected: []PeerStatus{}, Reads: n.reads(),
 		CacheBlocks: tables.CachedBlocks, CacheBytes: tables.CacheUsed, CacheLimit: e.CacheLimit,

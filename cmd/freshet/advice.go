@@ -28,6 +28,10 @@ var advice = map[mend.Mend]string{
 	mend.KeepSitesOnly:    "add --sites-only to keep it so",
 	mend.HoldMore:         "allow more with --hold",
 
+	mend.NewSecret:       "make one with `freshet secret new`",
+	mend.GiveAsInvite:    "give it with --join",
+	mend.GiveSecret:      "add --secret, --secret-file or --join",
+	mend.ImportKey:       "first import that name's key with `freshet key import`",
 	mend.GetInvite:       "run `freshet invite` on a member to get one",
 	mend.InviteAgain:     "run `freshet invite` on a member again",
 	mend.NewInvite:       "get a new invite with `freshet invite`",

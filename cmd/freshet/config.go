@@ -96,7 +96,7 @@ func setFromFile(flags *pflag.FlagSet, s config.Setting, dir string) error {
 	case flag.Changed:
 		return nil
 	}
-	if value := s.Values; (s.Key == "home" || s.Key == pathKey) && value[0] != "" && !filepath.IsAbs(value[0]) {
+	if value := s.Values; (s.Key == "home" || s.Key == "secret-file" || s.Key == pathKey) && value[0] != "" && !filepath.IsAbs(value[0]) {
 		if strings.HasPrefix(value[0], "~") {
 			return fmt.Errorf("%s starts with ~, which only a shell expands; write the path in full", s.Key)
 		}
@@ -152,7 +152,7 @@ func warnOfVariables(log *slog.Logger, flags *pflag.FlagSet) {
 		switch name, value, _ := strings.Cut(pair, "="); {
 		case strings.HasPrefix(name, variableOf("")) && !slices.Contains(known, name):
 			log.Warn("this variable matches no flag of serve, and is ignored; see `freshet serve --help`", "variable", name)
-		case name == variableOf("join") && strings.TrimSpace(value) == "" && !flags.Changed("join"):
+		case (name == variableOf("join") || name == variableOf("secret")) && strings.TrimSpace(value) == "" && !flags.Changed("join") && !flags.Changed("secret"):
 			log.Warn("this variable is empty, so a new home founds a network of its own", "variable", name)
 		}
 	}

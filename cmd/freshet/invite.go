@@ -14,12 +14,12 @@ import (
 func (a *app) secretCommand() *cobra.Command {
 	secret := &cobra.Command{
 		Use:                        "secret",
-		Short:                      "Change the network's secret",
+		Short:                      "Make a secret for a new network, or change the network's",
 		Args:                       knownCommand,
 		SuggestionsMinimumDistance: 2,
 		RunE:                       func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
 	}
-	secret.AddCommand(&cobra.Command{
+	secret.AddCommand(a.secretNewCommand(), &cobra.Command{
 		Use:   "change",
 		Short: "Make a new secret, and print an invite with it",
 		Long: `Make a new secret, and print an invite with it. This node leaves its peers at once,
@@ -27,7 +27,7 @@ and earlier invites no longer let anyone reach it. Restart each peer that is to 
 with --join and the new invite. It keeps its names, pins and cache.`,
 		Example:    `  freshet secret change`,
 		Args:       noArgs,
-		SuggestFor: []string{"rotate", "new", "reset"},
+		SuggestFor: []string{"rotate", "reset"},
 		RunE: a.withNode(func(ctx context.Context, node control.Client, _ []string) error {
 			invite, err := node.ChangeSecret(ctx)
 			if err != nil {

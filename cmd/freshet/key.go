@@ -9,6 +9,7 @@ import (
 	"os"
 	"runtime"
 
+	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/spf13/cobra"
 
 	"github.com/freshet-p2p/freshet"
@@ -21,7 +22,7 @@ import (
 func (a *app) keyCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "key",
-		Short: "List, back up and move the keys of names",
+		Short: "Make, list, back up and move the keys of names",
 		Long: `A name is a key. Export it to keep a backup, and import it on another node to go on
 publishing from there.`,
 		Args: knownCommand,
@@ -29,7 +30,42 @@ publishing from there.`,
 		SuggestionsMinimumDistance: 2,
 		RunE:                       func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
 	}
-	cmd.AddCommand(a.keyListCommand(), a.keyExportCommand(), a.keyImportCommand())
+	cmd.AddCommand(a.keyNewCommand(), a.keyListCommand(), a.keyExportCommand(), a.keyImportCommand())
+	return cmd
+}
+
+func (a *app) keyNewCommand() *cobra.Command {
+	var path string
+	cmd := &cobra.Command{
+		Use:   "new -o FILE",
+		Short: "Make a name, and write its private key to a new file; needs no node",
+		Long: `Make a name before any node runs, so that it can go in their configuration. Import
+the file, with --unused, on the node that is to publish.`,
+		Example: "  freshet key new -o site.key",
+		Args:    noArgs,
+		RunE: func(*cobra.Command, []string) error {
+			if path == "" {
+				return misusef("a key is a secret, and is not printed; name a file for it with -o FILE")
+			}
+			key, _, err := crypto.GenerateEd25519Key(nil)
+			if err != nil {
+				return err
+			}
+			name, nameErr := names.NameOf(key)
+			file, err := names.EncodeKey(key)
+			if err = errors.Join(nameErr, err); err == nil {
+				err = writeSecret(path, file)
+			}
+			if err != nil {
+				return err
+			}
+			return a.print(map[string]string{"name": name.String(), "file": path}, func(w io.Writer) {
+				fmt.Fprintf(os.Stderr, "Wrote %s. Whoever has it can publish under this name:\n", term.Escape(path))
+				fmt.Fprintln(w, name)
+			})
+		},
+	}
+	cmd.Flags().StringVarP(&path, "output", "o", "", "the `FILE` to write, which must not exist")
 	return cmd
 }
 

@@ -75,7 +75,7 @@ any peer serves it over HTTP, verified, with new versions pushed to its cache.
 		a.getCommand(), a.lsCommand(),
 		a.resolveCommand(), a.watchCommand(), a.historyCommand(),
 		a.pinCommand(), a.unpinCommand(), a.importCommand(), a.exportCommand(),
-		a.keyCommand(), a.statusCommand(), a.checkCommand(), a.inviteCommand(), a.secretCommand(),
+		a.keyCommand(), a.statusCommand(), a.peersCommand(), a.checkCommand(), a.inviteCommand(), a.secretCommand(),
 		a.ndnCommand(), a.simCommand(), a.versionCommand(),
 	)
 	a.addCompletions(root)

@@ -25,13 +25,15 @@ const gcPercent = 50
 
 // serveOptions are the flags and the argument of serve.
 type serveOptions struct {
-	node    freshet.Options
-	gateway freshet.GatewayOptions
-	admin   adminOptions
-	log     logOptions
-	path    string // empty if there is nothing to publish
-	publish freshet.PublishOptions
-	poll    bool
+	node       freshet.Options
+	gateway    freshet.GatewayOptions
+	admin      adminOptions
+	log        logOptions
+	path       string // empty if there is nothing to publish
+	publish    freshet.PublishOptions
+	poll       bool
+	secretFile string
+	restarted  bool // so the line that says it is ready has been printed
 }
 
 // ready is what serve prints once it has joined and is serving.
@@ -54,8 +56,9 @@ func (a *app) serveCommand() *cobra.Command {
 		Long: `Run a node and its HTTP gateway until interrupted. With PATH, publish that file or
 folder too, and again on every change.
 
-A new home founds a private network, unless --join gives it an invite to one. The
-home remembers its network, addresses, sizes and sites, so a restart needs no flags.
+A new home founds a private network, unless it is given an invite with --join, or a
+network's --secret and a --peer. The home remembers its network, addresses, sizes and
+sites, so a restart needs no flags.
 
 Each flag can also be a variable, such as FRESHET_UPLOAD_LIMIT, or a key in a TOML
 file, such as upload-limit = "10MiB". A flag wins over both, and a variable over
@@ -81,6 +84,13 @@ the file.`,
 			if opts.node.Home, err = a.findHome(); err != nil {
 				return err
 			}
+			if opts.secretFile != "" && opts.node.Secret != "" {
+				return misusef("give either --secret or --secret-file")
+			} else if opts.secretFile != "" {
+				if opts.node.Secret, err = readSecret(opts.secretFile); err != nil {
+					return err
+				}
+			}
 			opts.node.Logger = opts.log.logger()
 			warnOfVariables(opts.node.Logger, cmd.Flags())
 			return a.serve(cmd.Context(), opts)
@@ -89,14 +99,20 @@ the file.`,
 	flags := cmd.Flags()
 	flags.SortFlags = false
 	flags.StringVar(&opts.node.Join, "join", "", "join the network of this `INVITE`")
+	flags.StringVar(&opts.node.Secret, "secret", "", "be a member of the network with this `SECRET`, from \"freshet secret new\"")
+	flags.StringVar(&opts.secretFile, "secret-file", "", "read that secret from this `FILE`")
+	flags.StringArrayVar(&opts.node.Peers, "peer", nil, "keep dialling `HOST[:PORT]`, which may be a DNS name for many, or none; repeats")
+	flags.BoolVar(&opts.node.MDNS, "mdns", false, "look for members on the local network too")
+	flags.StringArrayVar(&opts.node.Aliases, "alias", nil, "let a label stand for a name, as `LABEL=NAME`, or none; repeats")
 	flags.StringArrayVar(&opts.node.Listen, "listen", nil, "accept peers on this `MULTIADDR`, or none; repeats (default: every interface, port 4747 if free)")
-	flags.StringArrayVar(&opts.node.Announce, "announce", nil, "also tell peers this `MULTIADDR`, such as a forwarded port's, or none; repeats")
+	flags.StringArrayVar(&opts.node.Announce, "announce", nil, "also tell peers this `MULTIADDR` or HOST:PORT, such as a forwarded port's, or none; repeats")
 	addGatewayFlags(flags, &opts.gateway)
 	addAdminFlags(flags, &opts.admin)
 	flags.StringVar(&opts.node.Router, "router", "", "the `ROUTER` of a new network: kad (the default), smallworld or walk; joiners inherit it")
 	flags.Var(parsed(&opts.node.CacheBytes, parseSize), "cache", "the `SIZE` of the cache on disk (default 1GiB)")
 	flags.Var(parsed(&opts.node.HoldBytes, parseSize), "hold", "the `SIZE` of the copies kept for other publishers (default 1GiB)")
 	flags.Var(parsed(&opts.node.UploadLimit, parseRate), "upload-limit", "send peers at most this `SIZE` a second, or none (the default)")
+	flags.BoolVar(&opts.node.NoRelay, "no-relay", false, "carry no connections between members that cannot reach each other")
 	addLogFlags(flags, &opts.log)
 	flags.String("config", "", "read settings from this TOML `FILE` (default: "+home.ConfigFile+" in the home, if it is there)")
 	flags.AddFlagSet(pathFlags)
@@ -115,15 +131,35 @@ func checkPublishing(path string, pathFlags *pflag.FlagSet) (err error) {
 	return err
 }
 
-func (a *app) serve(ctx context.Context, opts serveOptions) (err error) {
+var errCloned = errors.New("the node has taken a new identity")
+
+// serve runs the node, and again if it takes a new identity.
+func (a *app) serve(ctx context.Context, opts serveOptions) error {
 	if os.Getenv("GOGC") == "" {
 		debug.SetGCPercent(gcPercent)
 	}
+	for ; ; opts.restarted = true {
+		run, stop := context.WithCancelCause(ctx)
+		err := a.runNode(run, stop, opts)
+		if stop(nil); err != nil || !errors.Is(context.Cause(run), errCloned) {
+			return err
+		}
+	}
+}
+
+func (a *app) runNode(ctx context.Context, stop context.CancelCauseFunc, opts serveOptions) (err error) {
 	node, err := freshet.Open(ctx, opts.node)
 	if err != nil {
 		return unlessStopped(ctx, err)
 	}
 	defer func() { err = errors.Join(unlessStopped(ctx, err), node.Close()) }()
+	go func() {
+		select {
+		case <-node.Cloned():
+			stop(errCloned)
+		case <-ctx.Done():
+		}
+	}()
 
 	gateway, err := node.ServeGateway(opts.gateway)
 	if err != nil {
@@ -151,7 +187,7 @@ func (a *app) serve(ctx context.Context, opts serveOptions) (err error) {
 	if opts.path != "" {
 		return a.servePath(ctx, node, opts, r)
 	}
-	if err := a.print(r, r.describe); err != nil {
+	if err := a.printReady(opts, r, r.describe); err != nil {
 		return err
 	}
 	<-ctx.Done()
@@ -193,7 +229,7 @@ func (a *app) servePath(ctx context.Context, node *freshet.Node, opts serveOptio
 		return err
 	}
 	r.Name, r.URL = first.Name, pathURL(r.Gateway, first.Name)
-	err = a.print(r, func(w io.Writer) {
+	err = a.printReady(opts, r, func(w io.Writer) {
 		describePublished(w, first, r.Gateway)
 		fmt.Fprintf(w, "Every change to %s is published.\n\n", term.Escape(opts.path))
 		r.describe(w)
@@ -210,6 +246,14 @@ func (a *app) servePath(ctx context.Context, node *freshet.Node, opts serveOptio
 		return err
 	})
 	return nil
+}
+
+// printReady prints only once, as scripts expect.
+func (a *app) printReady(opts serveOptions, r ready, describe func(io.Writer)) error {
+	if opts.restarted {
+		return nil
+	}
+	return a.print(r, describe)
 }
 
 func (r ready) describe(w io.Writer) {

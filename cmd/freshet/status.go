@@ -27,7 +27,7 @@ func (a *app) statusCommand() *cobra.Command {
 			}
 			s.Listen, s.Names, s.Pins = orEmpty(s.Listen), orEmpty(s.Names), orEmpty(s.Pins)
 			s.Connected, s.Rollouts = orEmpty(s.Connected), orEmpty(s.Rollouts)
-			s.Damaged = orEmpty(s.Damaged)
+			s.Damaged, s.Addresses = orEmpty(s.Damaged), orEmpty(s.Addresses)
 			for i, r := range s.Rollouts {
 				s.Rollouts[i].Neighbours = orEmpty(r.Neighbours)
 			}
@@ -40,6 +40,9 @@ func describeStatus(w io.Writer, s freshet.Status) {
 	fmt.Fprintf(w, "Peer\t%s\nRouter\t%s\nGateway\t%s\n", s.Peer, term.Escape(s.Router), s.Gateway)
 	for _, addr := range s.Listen {
 		fmt.Fprintf(w, "Listen\t%s\n", addr)
+	}
+	for _, addr := range s.Addresses {
+		fmt.Fprintf(w, "Address\t%s\n", addr)
 	}
 	fmt.Fprintf(w, "Peers\t%d connected, %s\n", s.Peers, count(s.Contacts, "contact"))
 	fmt.Fprintf(w, "Cache\t%s of %s\n", size(s.CacheBytes), size(s.CacheLimit))

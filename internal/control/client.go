@@ -106,6 +106,11 @@ func (c Client) Followers(ctx context.Context, ref string) ([]freshet.Follower, 
 	return followersMethod.call(ctx, c, ref, sinks{})
 }
 
+// Peers calls [freshet.Node.Peers].
+func (c Client) Peers(ctx context.Context) ([]freshet.Peer, error) {
+	return peersMethod.call(ctx, c, none{}, sinks{})
+}
+
 // Status calls [freshet.Node.Status].
 func (c Client) Status(ctx context.Context) (freshet.Status, error) {
 	return statusMethod.call(ctx, c, none{}, sinks{})

@@ -147,6 +147,9 @@ var (
 	followersMethod = define("followers", func(ctx context.Context, s *session, ref string) ([]freshet.Follower, error) {
 		return s.node.Followers(ctx, ref)
 	})
+	peersMethod = define("peers", func(ctx context.Context, s *session, _ none) ([]freshet.Peer, error) {
+		return s.node.Peers(ctx)
+	})
 	statusMethod = define("status", func(ctx context.Context, s *session, _ none) (freshet.Status, error) {
 		return s.node.Status(ctx)
 	})

@@ -36,6 +36,7 @@ type Node interface {
 	History(ctx context.Context, ref string) ([]freshet.Version, error)
 	ReportFollower(ctx context.Context, ref string, f freshet.Follower) error
 	Followers(ctx context.Context, ref string) ([]freshet.Follower, error)
+	Peers(ctx context.Context) ([]freshet.Peer, error)
 	Status(ctx context.Context) (freshet.Status, error)
 	Invite() string
 	ChangeSecret(ctx context.Context) (invite string, err error)

@@ -12,6 +12,11 @@ type Settings struct {
 	// FormerSecrets is the marks of the network's earlier secrets, end to end.
 	FormerSecrets []byte `json:"former_secrets,omitempty"`
 	Router        string `json:"router"`
+	// Seeds are the addresses and names that the node was given to dial, and InviteSeeds those in its invite.
+	Seeds       []string `json:"seeds,omitempty"`
+	InviteSeeds []string `json:"invite_seeds,omitempty"`
+	// Aliases are LABEL=NAME.
+	Aliases []string `json:"aliases,omitempty"`
 	// Peers are members to contact after a restart, the most recently seen first.
 	Peers []peer.AddrInfo `json:"peers,omitempty"`
 

@@ -34,7 +34,7 @@ var ErrClosed = errors.New("the node has stopped")
 
 // Config sets up a driver.
 type Config struct {
-	// Mesh lacks its Kinds, Handler and Encoder, which the driver supplies.
+	// Mesh lacks its Router, Kinds, Handler and Encoder, which the driver supplies.
 	Mesh       mesh.Config
 	Router     string // one of [stack.Routers]
 	CacheBytes int64
@@ -105,6 +105,7 @@ func Start(cfg Config) (*Driver, error) {
 	d.kept.pending = make(chan struct{}, 1)
 	cfg.Store.Watch(d.kept.note)
 
+	cfg.Mesh.Router = cfg.Router
 	cfg.Mesh.Kinds, cfg.Mesh.Handler, cfg.Mesh.Encoder = kinds, handler{d}, delta.NewEncoder(d.openBase)
 	if d.Mesh, err = mesh.Start(cfg.Mesh); err != nil {
 		d.stop()
@@ -176,6 +177,10 @@ func (h handler) Down(peer overlay.Peer) {
 
 func (h handler) Receive(from overlay.Peer, msg overlay.Message) {
 	h.postFor(from, func(now overlay.Time, out *overlay.Outbox) {
+		switch msg.(type) {
+		case *fresh.Heartbeat, *fresh.HeartbeatAck: // so the two are linked in an update tree
+			h.Mesh.Protect(from)
+		}
 		congested := 4*len(h.steps) >= 3*cap(h.steps)
 		h.loop.layer.Receive(now, overlay.Inbound{From: from, Msg: msg, Congested: congested}, out)
 	})

@@ -35,6 +35,10 @@ const (
 
 // Joining.
 const (
+	NewSecret       Mend = "generate one"
+	GiveAsInvite    Mend = "join with it instead"
+	GiveSecret      Mend = "give the network's secret or an invite too"
+	ImportKey       Mend = "import that name's key first"
 	GetInvite       Mend = "get one from a member"
 	InviteAgain     Mend = "get it from a member again"
 	NewInvite       Mend = "get a new invite"

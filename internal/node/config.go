@@ -4,10 +4,10 @@ import (
 	"cmp"
 	"fmt"
 	"log/slog"
+	"net/netip"
 	"slices"
 	"strings"
 
-	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/multiformats/go-multiaddr"
 
@@ -16,6 +16,7 @@ import (
 	"github.com/freshet-p2p/freshet/internal/live/mesh"
 	"github.com/freshet-p2p/freshet/internal/mend"
 	"github.com/freshet-p2p/freshet/internal/overlay/stack"
+	"github.com/freshet-p2p/freshet/internal/seed"
 )
 
 const defaultCacheBytes = 1 << 30
@@ -33,6 +34,10 @@ type Config struct {
 	CacheBytes, HoldBytes, UploadLimit int64
 
 	Logger *slog.Logger
+
+	Secret         string
+	Peers, Aliases []string
+	MDNS, NoRelay  bool
 }
 
 // check finds what is wrong with the options before anything is touched. It returns
@@ -41,8 +46,20 @@ func (o Config) check() (*mesh.Invite, error) {
 	if _, _, err := parseListen(o.Listen); err != nil {
 		return nil, err
 	}
-	if _, err := parseAnnounce(o.Announce); err != nil {
+	if _, _, err := parseAnnounce(o.Announce); err != nil {
 		return nil, err
+	}
+	if _, err := parseSeeds(o.Peers); err != nil {
+		return nil, err
+	}
+	if _, err := parseAliases(o.Aliases); err != nil {
+		return nil, err
+	}
+	if _, err := mesh.ParseSecret(o.Secret); o.Secret != "" && err != nil {
+		return nil, invalid(err)
+	}
+	if o.Secret != "" && o.Join != "" {
+		return nil, invalidf("an invite holds a secret of its own; give only one of the two")
 	}
 	if o.Host != nil && len(o.Listen) > 0 {
 		return nil, invalidf("a node on a host of yours listens where that does; leave out Listen")
@@ -66,11 +83,11 @@ func (o Config) check() (*mesh.Invite, error) {
 	return &invite, nil
 }
 
-// listenNowhere, in place of the addresses to listen on, accepts no connections.
-const listenNowhere = "none"
+// none, in place of a list, makes it empty, where giving no list keeps the last.
+const none = "none"
 
 func parseListen(texts []string) (addrs []multiaddr.Multiaddr, nowhere bool, err error) {
-	switch nowhere = slices.Contains(texts, listenNowhere); {
+	switch nowhere = slices.Contains(texts, none); {
 	case !nowhere:
 		addrs, err = parseAddrs(texts)
 	case len(texts) > 1:
@@ -79,18 +96,25 @@ func parseListen(texts []string) (addrs []multiaddr.Multiaddr, nowhere bool, err
 	return addrs, nowhere, err
 }
 
-func parseAnnounce(texts []string) (addrs []multiaddr.Multiaddr, err error) {
-	if slices.Equal(texts, []string{"none"}) {
-		return nil, nil
+// parseAnnounce returns IP addresses apart from DNS names.
+func parseAnnounce(texts []string) (addrs []multiaddr.Multiaddr, named []seed.Address, err error) {
+	if slices.Equal(texts, []string{none}) {
+		return nil, nil, nil
 	}
 	for _, text := range texts {
-		addr, err := multiaddr.NewMultiaddr(strings.TrimSpace(text))
-		if err != nil || !mesh.Dialable(addr) {
-			return nil, invalidf("cannot announce %q, which no peer could dial; write it like /ip4/203.0.113.7/tcp/4747", text)
+		addr, _ := multiaddr.NewMultiaddr(strings.TrimSpace(text))
+		if address, err := seed.Parse(text); err == nil && address.Named() {
+			named = append(named, address)
+			continue
+		} else if err == nil {
+			addr = mesh.TCPAddr(netip.AddrPortFrom(netip.MustParseAddr(address.Host), address.Port))
+		}
+		if !mesh.Dialable(addr) {
+			return nil, nil, invalidf("cannot announce %q, which no peer could dial; write it like node1.example.org:4747 or /ip4/203.0.113.7/tcp/4747", text)
 		}
 		addrs = append(addrs, addr)
 	}
-	return addrs, nil
+	return addrs, named, nil
 }
 
 func parseAddrs(texts []string) (addrs []multiaddr.Multiaddr, err error) {
@@ -114,11 +138,8 @@ func addrTexts(addrs []multiaddr.Multiaddr) (texts []string) {
 // mergeSettings merges this run's options and invite into what the home remembers.
 func mergeSettings(s *home.Settings, opts Config, invite *mesh.Invite) error {
 	if s.Identity == nil {
-		key, _, err := crypto.GenerateEd25519Key(nil)
-		if err != nil {
-			return err
-		}
-		if s.Identity, err = crypto.MarshalPrivateKey(key); err != nil {
+		var err error
+		if s.Identity, err = newIdentity(); err != nil {
 			return err
 		}
 	}
@@ -126,6 +147,13 @@ func mergeSettings(s *home.Settings, opts Config, invite *mesh.Invite) error {
 		if err := takeInvite(s, invite); err != nil {
 			return err
 		}
+	}
+	// A secret that is given replaces the home's, which is how a fleet's is changed.
+	if secret, err := mesh.ParseSecret(opts.Secret); err == nil && !slices.Equal(s.Secret, secret[:]) && !slices.Contains(loadMarks(s.FormerSecrets), secret.Mark()) {
+		s.Secret, s.Router = secret[:], cmp.Or(opts.Router, s.Router, stack.DefaultRouter)
+	}
+	if s.Secret == nil && (opts.MDNS || len(opts.Peers) > 0 && opts.Peers[0] != none) {
+		return invalidf("a new home has no secret in common with any peer; %w", mend.GiveSecret)
 	}
 	if s.Secret == nil {
 		secret := mesh.NewSecret()
@@ -144,6 +172,12 @@ func mergeSettings(s *home.Settings, opts Config, invite *mesh.Invite) error {
 	}
 	if len(opts.Announce) > 0 {
 		s.Announce = opts.Announce
+	}
+	if len(opts.Peers) > 0 {
+		s.Seeds = opts.Peers
+	}
+	if len(opts.Aliases) > 0 {
+		s.Aliases = opts.Aliases
 	}
 	s.CacheBytes, s.HoldBytes = cmp.Or(opts.CacheBytes, s.CacheBytes), cmp.Or(opts.HoldBytes, s.HoldBytes)
 	s.UploadLimit = cmp.Or(opts.UploadLimit, s.UploadLimit)

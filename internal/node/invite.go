@@ -13,19 +13,15 @@ import (
 	"github.com/freshet-p2p/freshet/internal/mend"
 )
 
-// maxBootstrapPeers is how many members are named in the invite of a node that listens nowhere.
+// maxBootstrapPeers is how many other members an invite names, so that it outlives its maker.
 const maxBootstrapPeers = 3
 
 // Invite lets another node join this one's network.
 func (n *Node) Invite() string {
-	peers := []peer.AddrInfo{n.driver.Mesh.Self()}
-	if len(peers[0].Addrs) == 0 {
-		members := listening(n.driver.Mesh.Members())
-		peers = append(peers, members[:min(len(members), maxBootstrapPeers)]...)
-	}
+	peers := append([]peer.AddrInfo{n.driver.Mesh.Self()}, n.driver.Mesh.Reachable(maxBootstrapPeers)...)
 	n.membership.Lock()
 	defer n.membership.Unlock()
-	return mesh.Invite{Secret: n.driver.Mesh.Secret(), Former: n.formerSecrets, Router: n.router, Peers: peers}.String()
+	return mesh.Invite{Secret: n.driver.Mesh.Secret(), Former: n.formerSecrets, Router: n.router, Peers: peers, Seeds: n.inviteSeeds}.String()
 }
 
 // ChangeSecret gives the network a new secret, and returns an invite with it.
@@ -67,6 +63,7 @@ func takeInvite(s *home.Settings, invite *mesh.Invite) error {
 		return fmt.Errorf("this home belongs to another network than the invite's; %w, so that it keeps its place there", mend.JoinInNewHome)
 	}
 	s.Secret, s.FormerSecrets, s.Router = invite.Secret[:], saveMarks(invite.Former), invite.Router
+	s.InviteSeeds = invite.Seeds
 	return nil
 }
 

@@ -57,6 +57,10 @@ func (n *Node) ImportKey(ctx context.Context, label string, key []byte, unused b
 		return p, invalid(err)
 	}
 
+	if err := n.checkAlias(label, p.Name); err != nil {
+		return p, err
+	}
+
 	n.signing.Lock()
 	defer n.signing.Unlock()
 	for _, other := range n.retained.Publications() {

@@ -33,13 +33,18 @@ type Node struct {
 	driver   *live.Driver
 	retained *retain.Manager
 
-	router     string
-	cacheBytes int64
-	knownPeers atomic.Int64 // how many the home remembers
+	router      string
+	cacheBytes  int64
+	aliases     map[string]names.Name
+	inviteSeeds []string
+	knownPeers  atomic.Int64 // how many the home remembers
 
 	membership    sync.Mutex // guards formerSecrets, and orders changes of the secret
 	formerSecrets []mesh.Mark
 	signing       sync.Mutex // held from reading a publication until its change is stored
+
+	borrowsHost bool
+	cloned      chan struct{}
 
 	handler http.Handler
 	gateway gatewayServer
@@ -61,6 +66,7 @@ func Open(ctx context.Context, opts Config) (_ *Node, err error) {
 		}
 	}
 	n := &Node{log: cmp.Or(opts.Logger, slog.New(slog.DiscardHandler)), work: work.NewGroup(live.ErrClosed)}
+	n.borrowsHost, n.cloned = opts.Host != nil, make(chan struct{})
 	n.closed = sync.OnceValue(n.close)
 	n.handler = gateway.New(source{n}, requestTimeout)
 	defer func() {
@@ -89,6 +95,9 @@ func Open(ctx context.Context, opts Config) (_ *Node, err error) {
 	if err != nil {
 		return nil, err
 	}
+	if err := n.checkAliases(); err != nil {
+		return nil, err
+	}
 	if err := n.resumePublications(ctx); err != nil {
 		return nil, err
 	}
@@ -97,6 +106,7 @@ func Open(ctx context.Context, opts Config) (_ *Node, err error) {
 	}
 	n.knownPeers.Store(int64(len(settings.Peers)))
 	n.work.Go(n.refreshLoop)
+	n.work.Go(n.watchForTwin)
 	n.work.Go(n.logOverflows)
 	n.work.Go(n.logLosses)
 	n.work.Go(func(ctx context.Context) { n.maintainPeers(ctx, settings.Peers) })

@@ -10,6 +10,7 @@ import (
 	"github.com/multiformats/go-multiaddr"
 
 	"github.com/freshet-p2p/freshet/internal/home"
+	"github.com/freshet-p2p/freshet/internal/live/mesh"
 	"github.com/freshet-p2p/freshet/internal/work"
 )
 
@@ -18,11 +19,23 @@ const (
 	maxKnownPeers = 64
 	// rejoinTimeout is how long a restart waits for a remembered peer before it goes on alone.
 	rejoinTimeout = 2 * time.Second
+	// seekTimeout is the same for a new home and the addresses that it was given.
+	seekTimeout = time.Second
 	// A node notes new members at peerCheckInterval, and dials known ones at redialInterval
 	// while it is alone.
 	peerCheckInterval = 250 * time.Millisecond
 	redialInterval    = 3 * time.Second
 )
+
+// Peers describes the connected members.
+func (n *Node) Peers(ctx context.Context) ([]mesh.Peer, error) {
+	ctx, end, err := n.work.Begin(ctx)
+	if err != nil {
+		return nil, err
+	}
+	defer end()
+	return n.driver.Mesh.Peers(ctx), nil
+}
 
 // dial dials peers, and returns once one answers, all fail or the wait is over.
 // The other dials go on.

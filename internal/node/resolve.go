@@ -97,11 +97,11 @@ func (n *Node) parseRef(text string) (names.Ref, error) {
 		return ref, invalid(err)
 	}
 	if ref.Label != "" {
-		p, ok := n.retained.Publication(ref.Label)
+		name, ok := n.named(ref.Label)
 		if !ok {
 			return ref, fmt.Errorf("this node publishes nothing under the label %q; use the name itself (/ipns/k51…), or %w", ref.Label, mend.ListLabels)
 		}
-		ref.Name, ref.Label = p.Name, ""
+		ref.Name, ref.Label = name, ""
 	}
 	return ref, nil
 }

@@ -80,6 +80,9 @@ func (n *Node) sign(opts PublishOptions, root, executables cid.Cid) (p home.Publ
 	defer n.signing.Unlock()
 	p, exists := n.retained.Publication(opts.Label)
 	if !exists {
+		if err := n.checkAlias(opts.Label, p.Name); err != nil {
+			return p, false, err
+		}
 		p.Label = opts.Label
 		if p.Key, _, err = crypto.GenerateEd25519Key(nil); err != nil {
 			return p, false, err

@@ -19,8 +19,7 @@ type source struct{ node *Node }
 func (s source) Peer() peer.ID { return s.node.driver.Mesh.ID() }
 
 func (s source) Named(label string) (names.Name, bool) {
-	p, ok := s.node.retained.Publication(label)
-	return p.Name, ok
+	return s.node.named(label)
 }
 
 func (s source) Resolve(ctx context.Context, name names.Name, need overlay.Guarantee) (names.Version, error) {

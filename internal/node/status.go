@@ -18,19 +18,19 @@ import (
 
 // Status is what a node's parts report about themselves.
 type Status struct {
-	Self            peer.ID
-	Router, Gateway string
-	Listen          []string
-	Started         time.Time
-	Members         []peer.AddrInfo
-	Alone           bool
-	Tables          overlay.RouterStats
-	Traffic         mesh.Stats
-	CacheLimit      int64
-	Retained        retain.Usage
-	Names           []NameStatus // in order
-	Rollouts        []Rollout
-	Overflows       live.Overflows
+	Self              peer.ID
+	Router, Gateway   string
+	Listen, Addresses []string
+	Started           time.Time
+	Members           []peer.AddrInfo
+	Alone             bool
+	Tables            overlay.RouterStats
+	Traffic           mesh.Stats
+	CacheLimit        int64
+	Retained          retain.Usage
+	Names             []NameStatus // in order
+	Rollouts          []Rollout
+	Overflows         live.Overflows
 }
 
 // NameStatus has the fields of the root package's, to which it converts.
@@ -56,7 +56,8 @@ func (n *Node) Status(ctx context.Context) (Status, error) {
 	m := n.driver.Mesh
 	s := Status{
 		Self: m.ID(), Router: n.router, Gateway: n.gateway.address(), Listen: addrTexts(m.ListenAddrs()), Started: n.driver.Started,
-		Members: m.Members(), Tables: tables, Traffic: m.Stats(), CacheLimit: n.cacheBytes,
+		Addresses: addrTexts(m.Self().Addrs),
+		Members:   m.Members(), Tables: tables, Traffic: m.Stats(), CacheLimit: n.cacheBytes,
 	}
 	s.Alone = n.alone()
 	ids := map[overlay.Peer]string{}

@@ -111,7 +111,9 @@ func rankDials(addrs []multiaddr.Multiaddr) []network.AddrDelay {
 	ranked := make([]network.AddrDelay, len(addrs))
 	for i, addr := range addrs {
 		ranked[i].Addr = addr
-		if e, _ := endpointOf(addr); e.quic {
+		if e, _ := endpointOf(addr); isCircuit(addr) {
+			ranked[i].Delay = relayDialDelay
+		} else if e.quic {
 			ranked[i].Delay = quicDialDelay
 		} else if !e.ip.IsLoopback() {
 			ranked[i].Delay = remoteDialDelay

@@ -21,9 +21,9 @@ const maxDials = 3
 
 var (
 	errNoAddress = errors.New("no address of it is known")
-	errSelf      = errors.New("it is this node itself")
 	errNoAnswer  = errors.New("no answer")
-	errReplaced  = errors.New("a different peer answers there")
+	// ErrReplaced means that another peer has the address of the one that was dialled.
+	ErrReplaced = errors.New("a different peer answers there")
 )
 
 // Connect dials a peer, unless it is connected already, and returns once it has
@@ -72,7 +72,7 @@ func (m *Mesh) dial(ctx context.Context, p overlay.Peer) (*link, error) {
 	case m.ctx.Err() != nil:
 		return nil, errClosed
 	case p == m.dir.self:
-		return nil, errSelf
+		return nil, ErrSelf
 	case len(info.Addrs) == 0:
 		return nil, errNoAddress
 	}
@@ -107,7 +107,7 @@ func briefly(err error) error {
 	cause := rootCause(best.Cause)
 	switch {
 	case errors.As(best.Cause, new(sec.ErrPeerIDMismatch)), errors.Is(cause, swarm.ErrDialToSelf):
-		cause = errReplaced
+		cause = ErrReplaced
 	case os.IsTimeout(cause), os.IsTimeout(best.Cause):
 		cause = errNoAnswer
 	}

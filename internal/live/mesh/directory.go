@@ -29,6 +29,7 @@ type directory struct {
 	mu    sync.Mutex
 	met   *simplelru.LRU[overlay.Peer, *entry]
 	heard *simplelru.LRU[overlay.Peer, *entry]
+	lent  map[overlay.Peer][]*[]multiaddr.Multiaddr // for the dials under way
 }
 
 type entry struct {
@@ -45,7 +46,7 @@ func newDirectory(self peer.ID, secret Secret) *directory {
 	// NewLRU fails only if its size is not positive.
 	met, _ := simplelru.NewLRU[overlay.Peer, *entry](maxMet, nil)
 	heard, _ := simplelru.NewLRU[overlay.Peer, *entry](maxHeard, nil)
-	d := &directory{self: names.PeerOf(self), met: met, heard: heard}
+	d := &directory{self: names.PeerOf(self), met: met, heard: heard, lent: map[overlay.Peer][]*[]multiaddr.Multiaddr{}}
 	d.secret.Store(&secret)
 	return d
 }
@@ -142,7 +143,27 @@ func (d *directory) hear(record wire.PeerRecord, from overlay.Peer, local bool) 
 func (d *directory) lookup(p overlay.Peer) peer.AddrInfo {
 	e := d.get(p)
 	onCard := dialable(e.record.Info().Addrs, !e.record.Afar)
-	return peer.AddrInfo{ID: e.id, Addrs: dialable(slices.Concat(e.addrs, onCard), true)}
+	addrs := dialable(slices.Concat(e.addrs, onCard), true)
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	for _, lent := range d.lent[p] {
+		addrs = append(addrs, *lent...)
+	}
+	return peer.AddrInfo{ID: e.id, Addrs: addrs}
+}
+
+// lend adds addresses that are good for a moment only, until the returned function is called.
+func (d *directory) lend(p overlay.Peer, addrs []multiaddr.Multiaddr) (done func()) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.lent[p] = append(d.lent[p], &addrs)
+	return func() {
+		d.mu.Lock()
+		defer d.mu.Unlock()
+		if d.lent[p] = slices.DeleteFunc(d.lent[p], func(other *[]multiaddr.Multiaddr) bool { return other == &addrs }); len(d.lent[p]) == 0 {
+			delete(d.lent, p)
+		}
+	}
 }
 
 // record returns what to tell others about p.

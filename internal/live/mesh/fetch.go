@@ -63,6 +63,7 @@ func (m *Mesh) fetchOn(ctx context.Context, l *link, r request, b basis) (BlockR
 	defer cancel(nil)
 	a := &ask{r, b, ctx, newWatchdog(&l.blocks.progress, func() { cancel(errStalled) }), make(chan outcome, 1)}
 	defer a.watch.stop()
+	l.needed.set(time.Now())
 	m.submit(l, a)
 	select {
 	case o := <-a.outcome:

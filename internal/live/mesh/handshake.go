@@ -42,6 +42,13 @@ type hello struct {
 	PeerRecord wire.PeerRecord `cbor:"2,keyasint"`
 	// Encodes says that it understands requests for encoded blocks.
 	Encodes bool `cbor:"3,keyasint,omitempty"`
+	// Router is its network's, and Relays says that it carries circuits for others.
+	Router string `cbor:"4,keyasint,omitempty"`
+	Relays bool   `cbor:"5,keyasint,omitempty"`
+	// Observed is the receiver's address as the sender sees it.
+	Observed []byte `cbor:"6,keyasint,omitempty"`
+	// Started is when its run began, in Unix milliseconds.
+	Started int64 `cbor:"7,keyasint,omitempty"`
 }
 
 // proof shows verifier that prover knows the secret. libp2p has authenticated
@@ -99,7 +106,7 @@ func (m *Mesh) greet(l *link) error {
 		return err
 	}
 	l.note(said)
-	_, err = s.Write(m.appendHello(nil))
+	_, err = s.Write(m.appendHello(nil, l))
 	return err
 }
 
@@ -124,7 +131,7 @@ func (m *Mesh) respond(l *link, s *stream) (hello, error) {
 		}
 		return hello{}, err
 	}
-	if _, err := s.Write(m.appendHello(m.Secret().proof(m.ID(), l.conn.RemotePeer()))); err != nil {
+	if _, err := s.Write(m.appendHello(m.Secret().proof(m.ID(), l.conn.RemotePeer()), l)); err != nil {
 		return hello{}, err
 	}
 	return m.readHello(l, s)
@@ -134,7 +141,10 @@ func (m *Mesh) respond(l *link, s *stream) (hello, error) {
 // a peer on a borrowed host is seen to go, since its connection stays.
 func (s *stream) outlast(l *link) {
 	defer context.AfterFunc(l.ctx, func() { l.close(errLost) })()
-	_, _ = s.Read(make([]byte, 1))
+	var notice [1]byte
+	if _, _ = s.Read(notice[:]); notice[0] == twinNotice {
+		s.mesh.NoteTwin()
+	}
 	l.close(errLost)
 }
 
@@ -161,8 +171,12 @@ func (m *Mesh) readProof(l *link, s *stream) error {
 	return nil
 }
 
-func (m *Mesh) appendHello(dst []byte) []byte {
-	return wire.AppendFrame(dst, wire.Marshal(hello{Run: m.run, PeerRecord: m.ownRecord(), Encodes: m.encoder != nil}))
+func (m *Mesh) appendHello(dst []byte, l *link) []byte {
+	said := hello{Run: m.run, PeerRecord: m.ownRecord(), Encodes: m.encoder != nil, Router: m.router, Relays: m.relays, Started: m.started}
+	if !l.relayed() {
+		said.Observed = l.conn.RemoteMultiaddr().Bytes()
+	}
+	return wire.AppendFrame(dst, wire.Marshal(said))
 }
 
 func (m *Mesh) readHello(l *link, s *stream) (said hello, err error) {
@@ -172,6 +186,9 @@ func (m *Mesh) readHello(l *link, s *stream) (said hello, err error) {
 	}
 	if wire.Unmarshal(content, &said) != nil || said.PeerRecord.ID != l.conn.RemotePeer() || said.PeerRecord.Verify(m.Secret().tag()) != nil {
 		return said, m.malformed(l, "hello")
+	}
+	if said.Router != m.router && said.Router != "" && m.router != "" {
+		return said, fmt.Errorf("%w: it runs the router %.20q, and this node %q", ErrStranger, said.Router, m.router)
 	}
 	return said, nil
 }
@@ -183,6 +200,7 @@ func (l *link) note(said hello) {
 		// Behind a forwarded port, a peer does not know the address that works.
 		addrs = append([]multiaddr.Multiaddr{at}, addrs...)
 	}
-	l.encodes = said.Encodes
+	l.encodes, l.relays, l.started = said.Encodes, said.Relays, said.Started
+	l.observed, _ = multiaddr.NewMultiaddrBytes(said.Observed)
 	l.run, l.record, l.addrs = said.Run, said.PeerRecord, firstFew(dialable(addrs, l.local))
 }

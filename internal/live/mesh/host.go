@@ -35,6 +35,13 @@ func (m *Mesh) giveBack() {
 	}
 }
 
+func (m *Mesh) network() network.Network {
+	if m.host != nil {
+		return m.host.Network()
+	}
+	return m.net.Swarm
+}
+
 // connection returns a connection to a peer, which need not be a new one.
 func (m *Mesh) connection(ctx context.Context, info peer.AddrInfo) (network.Conn, error) {
 	if m.host == nil {

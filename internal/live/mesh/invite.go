@@ -24,6 +24,8 @@ type Invite struct {
 	Former []Mark
 	Router string
 	Peers  []peer.AddrInfo
+	// Seeds are more places where members may be, each as HOST:PORT.
+	Seeds []string
 }
 
 const (
@@ -49,12 +51,13 @@ type inviteBody struct {
 	Router string            `cbor:"2,keyasint,omitempty"`
 	Peers  []wire.PeerRecord `cbor:"3,keyasint,omitempty"`
 	Former []Mark            `cbor:"4,keyasint,omitempty"`
+	Seeds  []string          `cbor:"5,keyasint,omitempty"`
 }
 
 // String returns the invite as one word that needs no quoting in a shell. It
 // holds the secret.
 func (i Invite) String() string {
-	body := inviteBody{Secret: i.Secret, Former: i.Former, Router: i.Router}
+	body := inviteBody{Secret: i.Secret, Former: i.Former, Router: i.Router, Seeds: i.Seeds[:min(len(i.Seeds), maxInvitePeers)]}
 	for _, info := range i.Peers[:min(len(i.Peers), maxInvitePeers)] {
 		body.Peers = append(body.Peers, wire.NewPeerRecord(info))
 	}
@@ -81,10 +84,10 @@ func ParseInvite(s string) (Invite, error) {
 		return Invite{}, err
 	}
 	var body inviteBody
-	if wire.Unmarshal(encoded, &body) != nil || len(body.Peers) > maxInvitePeers || len(body.Former) > MaxFormer {
+	if wire.Unmarshal(encoded, &body) != nil || max(len(body.Peers), len(body.Seeds)) > maxInvitePeers || len(body.Former) > MaxFormer {
 		return Invite{}, errInviteDamaged
 	}
-	invite := Invite{Secret: body.Secret, Former: body.Former, Router: body.Router}
+	invite := Invite{Secret: body.Secret, Former: body.Former, Router: body.Router, Seeds: body.Seeds}
 	for _, record := range body.Peers {
 		invite.Peers = append(invite.Peers, record.Info())
 	}

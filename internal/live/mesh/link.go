@@ -50,14 +50,17 @@ type link struct {
 	ready           chan struct{} // the handshake is over and Up has been called
 
 	// What the peer said in the handshake.
-	run     uint64
-	encodes bool
-	record  wire.PeerRecord
-	addrs   []multiaddr.Multiaddr
+	run             uint64
+	encodes, relays bool
+	started         int64
+	observed        multiaddr.Multiaddr // nil if it did not say
+	record          wire.PeerRecord
+	addrs           []multiaddr.Multiaddr
 
-	messages *stream // used only by the goroutine that drains the peer's queue
-	blocks   pool
-	share    *share // set before ready
+	messages         *stream // used only by the goroutine that drains the peer's queue
+	blocks           pool
+	needed, reserved moment // when it was last needed; until when its peer accepts circuits to this node
+	share            *share // set before ready
 }
 
 // linkOf returns a connection's link, and starts it if it is new.
@@ -115,6 +118,9 @@ func (m *Mesh) tend(l *link) {
 	if err == nil {
 		err = m.admit(l)
 	}
+	if errors.Is(err, errTwin) {
+		m.tellTwin(l)
+	}
 	if err == nil {
 		close(l.ready)
 		l.hello.outlast(l)
@@ -149,10 +155,18 @@ func (m *Mesh) admit(l *link) error {
 		m.mu.Unlock()
 		return errCollision
 	}
-	restarted := len(earlier) > 0 && earlier[0].run != l.run
+	if m.isTwin(l, earlier) {
+		m.mu.Unlock()
+		return errTwin
+	}
+	// A peer that has moved has lost its links too, and told its protocols so.
+	restarted := len(earlier) > 0 && (earlier[0].run != l.run || l.movedFrom(earlier[0]))
 	var links []*link
 	for _, old := range earlier {
-		if restarted || l.conn.Stat().Opened.Sub(old.conn.Stat().Opened) > crossingTime {
+		if !restarted && old.relayed() && !l.relayed() {
+			time.AfterFunc(drainTime, func() { old.cancel(errLost) })
+			links = append(links, old)
+		} else if restarted || l.conn.Stat().Opened.Sub(old.conn.Stat().Opened) > crossingTime {
 			old.cancel(errLost)
 		} else {
 			links = append(links, old)
@@ -162,7 +176,11 @@ func (m *Mesh) admit(l *link) error {
 		l.share = links[0].share
 	}
 	l.blocks.flow.set(time.Now())
-	m.members[l.peer] = append(links, l)
+	at := len(links)
+	if i := slices.IndexFunc(links, (*link).relayed); i >= 0 && !l.relayed() {
+		at = i
+	}
+	m.members[l.peer] = slices.Insert(links, at, l)
 	m.mu.Unlock()
 
 	m.dir.meet(l.record, l.addrs)
@@ -206,7 +224,7 @@ func (m *Mesh) unreachable(p overlay.Peer) {
 }
 
 // current returns the link to use for p, or nil. It is the oldest, so that a
-// crossing dial does not reorder messages.
+// crossing dial does not reorder messages, but a direct one before any that is relayed.
 func (m *Mesh) current(p overlay.Peer) *link {
 	m.mu.Lock()
 	defer m.mu.Unlock()

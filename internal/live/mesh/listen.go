@@ -12,8 +12,8 @@ import (
 	"github.com/freshet-p2p/freshet/internal/mend"
 )
 
-// defaultPort is for both TCP and QUIC.
-const defaultPort = 4747
+// DefaultPort is for both TCP and QUIC.
+const DefaultPort = 4747
 
 // listener binds a node's addresses, choosing the ports that are left to it.
 type listener struct {
@@ -40,7 +40,7 @@ func (l *listener) bindEach(wanted []multiaddr.Multiaddr) error {
 		e, ok := endpointOf(addr)
 		switch {
 		case !ok:
-			return fmt.Errorf("cannot listen on %q: it is not an IP address with a TCP or QUIC port; try /ip4/0.0.0.0/tcp/%d or /ip4/0.0.0.0/udp/%[2]d/quic-v1", addr, defaultPort)
+			return fmt.Errorf("cannot listen on %q: it is not an IP address with a TCP or QUIC port; try /ip4/0.0.0.0/tcp/%d or /ip4/0.0.0.0/udp/%[2]d/quic-v1", addr, DefaultPort)
 		case e.port == 0:
 			free = append(free, e)
 		case !slices.Contains(fixed, e):
@@ -63,7 +63,7 @@ func (l *listener) bindEach(wanted []multiaddr.Multiaddr) error {
 
 // bindEverywhere uses one port number throughout if it can, for firewalls' sake.
 func (l *listener) bindEverywhere() error {
-	port := uint16(defaultPort)
+	port := uint16(DefaultPort)
 	for _, ip := range []netip.Addr{netip.IPv4Unspecified(), netip.IPv6Unspecified()} {
 		for _, quic := range []bool{false, true} {
 			e := endpoint{ip: ip, quic: quic}

@@ -19,6 +19,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/hashicorp/golang-lru/v2/simplelru"
 	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/network"
@@ -57,6 +58,10 @@ type Config struct {
 	// UploadLimit is in bytes a second: at least [MinUploadLimit], or 0 for none.
 	UploadLimit int64
 	Handler     Handler
+	// Router, unless empty, turns away peers that run another.
+	Router string
+	// Relay has this node carry connections between members that cannot reach each other.
+	Relay bool
 	// Encoder, unless nil, has blocks cross the wire compressed or as deltas.
 	Encoder *delta.Encoder
 }
@@ -115,7 +120,14 @@ type Mesh struct {
 	throttle  throttle
 	calls     singleflight.Group // by target
 
-	announced []multiaddr.Multiaddr
+	router      string
+	relays      bool
+	started     int64    // in Unix milliseconds
+	services    sync.Map // of libp2p's own, by protocol
+	cloned      chan struct{}
+	closeCloned func()
+
+	announced atomic.Pointer[[]multiaddr.Multiaddr]
 	listening []multiaddr.Multiaddr
 	bound     chan struct{} // closed once listening is set
 
@@ -128,11 +140,12 @@ type Mesh struct {
 	// report. It is taken before mu, which is never held while calling out.
 	membership sync.Mutex
 
-	mu      sync.Mutex
-	record  wire.PeerRecord // this node's own, as last signed
-	links   map[network.Conn]*link
-	members map[overlay.Peer][]*link // proven links, oldest first
-	queues  map[overlay.Peer][]overlay.Message
+	mu       sync.Mutex
+	record   wire.PeerRecord // this node's own, as last signed
+	restarts *simplelru.LRU[overlay.Peer, runs]
+	links    map[network.Conn]*link
+	members  map[overlay.Peer][]*link // proven links, oldest first
+	queues   map[overlay.Peer][]overlay.Message
 }
 
 // Start listens for the network's members. It dials nobody.
@@ -152,13 +165,19 @@ func Start(cfg Config) (*Mesh, error) {
 		dir:       newDirectory(id, cfg.Secret),
 		protocols: newProtocols(),
 		throttle:  newThrottle(cfg.UploadLimit),
-		announced: cfg.Announce,
+		router:    cfg.Router,
+		relays:    cfg.Relay && cfg.Host == nil && !cfg.DialOnly,
+		started:   time.Now().UnixMilli(),
+		cloned:    make(chan struct{}),
 		bound:     make(chan struct{}),
 		links:     make(map[network.Conn]*link),
 		members:   make(map[overlay.Peer][]*link),
 		queues:    make(map[overlay.Peer][]overlay.Message),
 	}
 	m.ctx, m.cancel = context.WithCancelCause(context.Background())
+	m.closeCloned = sync.OnceFunc(func() { close(m.cloned) })
+	m.restarts, _ = simplelru.NewLRU[overlay.Peer, runs](maxRuns, nil) // it fails only for a size below 1
+	m.Announce(cfg.Announce)
 	m.shutdown = sync.OnceValue(m.stop)
 	if cfg.Host != nil {
 		close(m.bound)
@@ -178,11 +197,15 @@ func Start(cfg Config) (*Mesh, error) {
 	if !cfg.DialOnly {
 		m.listening, err = listen(m.net, cfg.Listen, cfg.Previous)
 	}
+	if err == nil {
+		err = m.startServices()
+	}
 	close(m.bound)
 	if err != nil {
 		m.Close()
 		return nil, err
 	}
+	m.work.Go(m.upkeep)
 	return m, nil
 }
 
@@ -227,8 +250,15 @@ func (m *Mesh) ListenAddrs() []multiaddr.Multiaddr {
 
 // Self returns a few addresses at which this node can be dialled, loopback last.
 func (m *Mesh) Self() peer.AddrInfo {
+	return peer.AddrInfo{ID: m.ID(), Addrs: firstFew(dialable(slices.Concat(*m.announced.Load(), advertised(m.ownAddrs())), true))}
+}
+
+// Announce replaces [Config.Announce], for the peers that connect from now on.
+func (m *Mesh) Announce(addrs []multiaddr.Multiaddr) { m.announced.Store(&addrs) }
+
+// ownAddrs is where this node listens on this machine, with no wildcards.
+func (m *Mesh) ownAddrs() (own []multiaddr.Multiaddr) {
 	<-m.bound
-	var own []multiaddr.Multiaddr
 	interfaces := sync.OnceValues(manet.InterfaceMultiaddrs)
 	for _, addr := range m.ListenAddrs() {
 		if !manet.IsIPUnspecified(addr) {
@@ -239,7 +269,7 @@ func (m *Mesh) Self() peer.AddrInfo {
 			own = append(own, resolved...)
 		}
 	}
-	return peer.AddrInfo{ID: m.ID(), Addrs: firstFew(dialable(slices.Concat(m.announced, advertised(own)), true))}
+	return own
 }
 
 // ownRecord is signed anew only when this node's addresses have changed.

@@ -181,9 +181,9 @@ func TestConnectSaysWhyInOneLine(t *testing.T) {
 	onEachTransport(t, func(t *testing.T, listen string) {
 		a, b := start(t, config(listen)), start(t, config(listen))
 		for want, info := range map[string]peer.AddrInfo{
-			fmt.Sprintf("%s: %v", b.Self().Addrs[0], errReplaced): {ID: newID(), Addrs: b.Self().Addrs},
+			fmt.Sprintf("%s: %v", b.Self().Addrs[0], ErrReplaced): {ID: newID(), Addrs: b.Self().Addrs},
 			errNoAddress.Error(): {ID: newID()},
-			errSelf.Error():      a.Self(),
+			ErrSelf.Error():      a.Self(),
 		} {
 			want = fmt.Sprintf("connect to %s: %s", info.ID, want)
 			if err := a.Connect(t.Context(), info); err == nil || err.Error() != want {

@@ -22,7 +22,7 @@ const (
 	maxCallHops       = 4
 	// A member has ackTimeout to acknowledge a call, and then callTimeout to see it through.
 	ackTimeout  = time.Second
-	callTimeout = 2 * time.Second
+	callTimeout = 4 * time.Second
 )
 
 // call asks for a connection reversal: that a peer which cannot be dialled dial the caller.
@@ -30,6 +30,8 @@ type call struct {
 	Target overlay.Peer    `cbor:"1,keyasint"`
 	Caller wire.PeerRecord `cbor:"2,keyasint"`
 	Hops   uint8           `cbor:"3,keyasint,omitempty"` // left
+	// Relay is a member through which the caller can be reached, if it cannot be directly.
+	Relay *wire.PeerRecord `cbor:"4,keyasint,omitempty"`
 }
 
 // dialOrCall dials p, and asks it to call back if that fails or takes long.
@@ -68,10 +70,10 @@ func (m *Mesh) requestReversal(p overlay.Peer) {
 	}
 	defer m.work.Done()
 	c := call{Target: p, Caller: m.ownRecord(), Hops: maxCallHops}
-	if len(c.Caller.Addrs) == 0 {
+	intermediaries := m.intermediaries(p)
+	if c.Relay, _ = m.reserve(intermediaries); len(c.Caller.Addrs) == 0 && c.Relay == nil {
 		return
 	}
-	intermediaries := m.intermediaries(p)
 	done := make(chan struct{}, len(intermediaries))
 	for _, l := range intermediaries {
 		m.work.Go(func() {
@@ -158,13 +160,18 @@ func (m *Mesh) serveCall(l *link, s *stream) {
 		if m.hear(l, c.Caller) && ack() {
 			ctx, cancel := context.WithTimeout(m.ctx, dialTimeout)
 			defer cancel()
+			if c.Relay != nil && m.hear(l, *c.Relay) {
+				defer m.through(c.Relay.ID, c.Caller.ID)()
+			}
 			_, _ = m.reachBy(ctx, names.PeerOf(c.Caller.ID), m.dial) // the caller sees for itself
 		}
 		return
 	}
 	if next := m.nextHop(c, l.peer); next != nil && ack() {
 		c.Hops = min(c.Hops, maxCallHops) - 1
-		c.Caller.Afar = c.Caller.Afar || !l.local
+		if c.Caller.Afar = c.Caller.Afar || !l.local; c.Relay != nil {
+			c.Relay.Afar = c.Relay.Afar || !l.local
+		}
 		m.pass(next, c)
 	}
 }

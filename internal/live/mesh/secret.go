@@ -2,9 +2,15 @@ package mesh
 
 import (
 	"crypto/rand"
+	"encoding/binary"
 	"errors"
+	"fmt"
+	"hash/crc32"
 	"maps"
 	"slices"
+	"strings"
+
+	"github.com/freshet-p2p/freshet/internal/mend"
 
 	"github.com/freshet-p2p/freshet/internal/live/wire"
 )
@@ -17,6 +23,29 @@ func NewSecret() Secret {
 	var s Secret
 	rand.Read(s[:])
 	return s
+}
+
+const secretPrefix = "freshetsecret1_"
+
+// Text is the secret as one word, with a checksum. So none can be made up, or mistyped unnoticed.
+func (s Secret) Text() string {
+	return secretPrefix + inviteEncoding.EncodeToString(binary.BigEndian.AppendUint32(s[:], crc32.ChecksumIEEE(s[:])))
+}
+
+// ParseSecret reads [Secret.Text] as people paste it. Its errors do not quote it.
+func ParseSecret(text string) (Secret, error) {
+	text = strings.Map(withoutPasteMarks, text)
+	body, ours := strings.CutPrefix(text, secretPrefix)
+	raw, _ := inviteEncoding.DecodeString(body)
+	switch {
+	case anyVersion.MatchString(text):
+		return Secret{}, fmt.Errorf("that is an invite, and not a secret; %w", mend.GiveAsInvite)
+	case !ours:
+		return Secret{}, fmt.Errorf("that is not a generated secret, which starts with %s; %w", secretPrefix, mend.NewSecret)
+	case len(raw) < len(Secret{}) || Secret(raw).Text() != text:
+		return Secret{}, errors.New("the secret is damaged or cut short; copy it exactly")
+	}
+	return Secret(raw), nil
 }
 
 // Mark tells a secret from others, and does not give it away.

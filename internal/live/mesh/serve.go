@@ -107,6 +107,7 @@ func (m *Mesh) serveBlocks(l *link, s *stream) {
 	})
 	for r := range requests {
 		answered := false
+		l.needed.set(time.Now())
 		if !l.share.serving.run(func() {
 			reply := m.handler.ServeBlock(ctx, l.peer, r.key(), r.has(flagNoRedirect))
 			if answered = ctx.Err() == nil && m.writeReply(ctx, l, s, r, reply) == nil; reply.Sent != nil {

@@ -149,6 +149,11 @@ func (m *Mesh) accept(raw network.Stream) {
 		l.share.calls.run(func() { m.serveCall(l, s) })
 	case protocol == blocksProtocol:
 		m.serveBlocks(l, s)
+	default:
+		if handle, ok := m.services.Load(protocol); ok {
+			handle.(service)(l, raw)
+			return
+		}
 	}
 	s.abandon()
 }

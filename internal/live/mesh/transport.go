@@ -14,6 +14,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/peerstore"
 	"github.com/libp2p/go-libp2p/core/sec"
+	libp2ptransport "github.com/libp2p/go-libp2p/core/transport"
 	"github.com/libp2p/go-libp2p/p2p/host/eventbus"
 	"github.com/libp2p/go-libp2p/p2p/host/peerstore/pstoremem"
 	rcmgr "github.com/libp2p/go-libp2p/p2p/host/resource-manager"
@@ -56,7 +57,10 @@ const (
 // that the directory refuses.
 type transport struct {
 	*swarm.Swarm
-	parts []io.Closer // in the order of their making
+	trimmer *connmgr.BasicConnMgr
+	// overRelays secures circuits. Their bytes are counted on the connections that carry them.
+	overRelays libp2ptransport.Upgrader
+	parts      []io.Closer // in the order of their making
 }
 
 func newTransport(key crypto.PrivKey, id peer.ID, dir *directory, counted *traffic) (*transport, error) {
@@ -73,6 +77,9 @@ func (t *transport) assemble(key crypto.PrivKey, id peer.ID, dir *directory, cou
 		return err
 	}
 	t.parts = append(t.parts, store)
+	if err := store.AddPrivKey(id, key); err != nil { // a relay signs its reservations
+		return err
+	}
 
 	limits, err := newLimits()
 	if err != nil {
@@ -84,7 +91,7 @@ func (t *transport) assemble(key crypto.PrivKey, id peer.ID, dir *directory, cou
 	if err != nil {
 		return err
 	}
-	t.parts = append(t.parts, trimmer)
+	t.trimmer, t.parts = trimmer, append(t.parts, trimmer)
 
 	sockets, err := newQUICSockets(key)
 	if err != nil {
@@ -106,7 +113,15 @@ func (t *transport) assemble(key crypto.PrivKey, id peer.ID, dir *directory, cou
 	t.parts = append(t.parts, t.Swarm)
 	t.Notify(trimmer.Notifee())
 
-	overTCP, err := newTCP(key, limits, counted)
+	upgrade, err := newUpgrader(key, limits, counted)
+	if err != nil {
+		return err
+	}
+	if t.overRelays, err = newUpgrader(key, limits, new(traffic)); err != nil {
+		return err
+	}
+	// With reuseport, two nodes would share a port instead of noticing the clash.
+	overTCP, err := tcp.NewTCPTransport(upgrade, limits, nil, tcp.DisableReuseport())
 	if err != nil {
 		return err
 	}
@@ -143,7 +158,7 @@ func newLimits() (network.ResourceManager, error) {
 	)
 }
 
-func newTCP(key crypto.PrivKey, limits network.ResourceManager, counted *traffic) (*tcp.TcpTransport, error) {
+func newUpgrader(key crypto.PrivKey, limits network.ResourceManager, counted *traffic) (libp2ptransport.Upgrader, error) {
 	muxer := *yamux.DefaultTransport
 	muxer.InitialStreamWindowSize, muxer.MaxStreamWindowSize = streamWindow, streamWindow
 	muxers := []upgrader.StreamMuxer{{ID: yamux.ID, Muxer: &muxer}}
@@ -151,12 +166,7 @@ func newTCP(key crypto.PrivKey, limits network.ResourceManager, counted *traffic
 	if err != nil {
 		return nil, err
 	}
-	upgrade, err := upgrader.New([]sec.SecureTransport{gathering{security, counted}}, muxers, nil, limits, nil, upgrader.WithAcceptTimeout(dialTimeout))
-	if err != nil {
-		return nil, err
-	}
-	// With reuseport, two nodes would share a port instead of noticing the clash.
-	return tcp.NewTCPTransport(upgrade, limits, nil, tcp.DisableReuseport())
+	return upgrader.New([]sec.SecureTransport{gathering{security, counted}}, muxers, nil, limits, nil, upgrader.WithAcceptTimeout(dialTimeout))
 }
 
 // newQUICSockets derives its keys from the identity, so that after a crash the
