@@ -9,7 +9,8 @@ declare -A namespace node
 end() {
 	status=$?
 	[[ $status == 0 ]] || tail -n 20 ./*.log
-	{ kill -9 "${node[@]}" "${namespace[@]}"; wait; } 2>/dev/null || true
+	exec 2>/dev/null
+	{ kill -9 "${node[@]}" "${namespace[@]}"; wait; } || true
 	rm -rf "$work"
 	exit "$status"
 }

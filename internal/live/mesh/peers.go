@@ -3,7 +3,6 @@ package mesh
 import (
 	"cmp"
 	"context"
-	"io"
 	"slices"
 	"time"
 
@@ -66,7 +65,8 @@ func (m *Mesh) ping(ctx context.Context, l *link, own wire.PeerRecord) time.Dura
 	if _, err := s.Write(wire.AppendFrame(nil, wire.Marshal(call{Target: l.peer, Caller: own}))); err != nil {
 		return 0
 	}
-	if _, err := io.ReadFull(s, make([]byte, 1)); err != nil {
+	// The reset that follows its acknowledgement may overtake that, and is an answer too.
+	if _, _ = s.Read(make([]byte, 1)); ctx.Err() != nil || !l.alive() {
 		return 0
 	}
 	return time.Since(began)
