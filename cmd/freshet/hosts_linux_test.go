@@ -12,7 +12,7 @@ func TestHostsInNamespaces(t *testing.T) {
 	if testing.Short() {
 		t.Skip("it starts some twenty nodes")
 	}
-	if out, err := exec.Command("unshare", "-nm", "sh", "-c", "ip link add b type bridge && nft list tables && command -v nsenter").CombinedOutput(); err != nil {
+	if out, err := exec.Command("unshare", "-nm", "sh", "-c", "ip link add name br0 type bridge && nft list tables && command -v nsenter").CombinedOutput(); err != nil {
 		t.Skipf("it needs root, iproute2 and nftables: %v: %s", err, out)
 	}
 	command, err := exec.LookPath("freshet")
