@@ -40,6 +40,7 @@ type entry struct {
 	record wire.PeerRecord
 	// introducers are the first member that passed the peer record on, and the latest other.
 	introducers [2]overlay.Peer
+	pace        callPace
 }
 
 func newDirectory(self peer.ID, secret Secret) *directory {

@@ -65,7 +65,7 @@ func (m *Mesh) dialOrCall(ctx context.Context, p overlay.Peer) (*link, error) {
 // requestReversal returns once p has called, or no member can make it. For a peer that nobody
 // is connected to, that takes a round trip.
 func (m *Mesh) requestReversal(p overlay.Peer) {
-	if !m.enter() {
+	if !m.dir.mayCall(p) || !m.enter() {
 		return
 	}
 	defer m.work.Done()
