@@ -10,7 +10,7 @@ import (
 	"sync/atomic"
 )
 
-// OnSync, if set, is told of each file and folder that has been synced. It is for tests that
+// OnSync is told, if set, of each file and folder that has been synced. It is for tests that
 // cut the power.
 var OnSync atomic.Pointer[func(*os.File)]
 

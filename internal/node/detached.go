@@ -54,7 +54,8 @@ func (n *Node) detached(name names.Name) (fresh time.Time, detached bool) {
 // alone reports whether the node has no peer, although it knows of some. A founder that
 // nobody has joined yet is its whole network.
 func (n *Node) alone() bool {
-	return n.knownPeers.Load() > 0 && n.driver.Mesh.Stats().Peers == 0
+	knows := n.knownPeers.Load() > 0 || n.seeds != nil && !n.seeds.OnlySelf()
+	return knows && n.driver.Mesh.Stats().Peers == 0
 }
 
 // logLosses says when the node loses or regains all its peers, or a publisher.

@@ -20,6 +20,7 @@ import (
 	"github.com/freshet-p2p/freshet/internal/live/mesh"
 	"github.com/freshet-p2p/freshet/internal/names"
 	"github.com/freshet-p2p/freshet/internal/retain"
+	"github.com/freshet-p2p/freshet/internal/seed"
 	"github.com/freshet-p2p/freshet/internal/store"
 	"github.com/freshet-p2p/freshet/internal/work"
 )
@@ -36,6 +37,7 @@ type Node struct {
 	router      string
 	cacheBytes  int64
 	aliases     map[string]names.Name
+	seeds       *seed.Dialler // nil unless it was given peers
 	inviteSeeds []string
 	knownPeers  atomic.Int64 // how many the home remembers
 

@@ -45,6 +45,9 @@ func (n *Node) seek(s home.Settings, mdns bool) {
 	for _, address := range slices.Concat(given, invited) {
 		d.Sources = append(d.Sources, address.Resolve)
 	}
+	if len(given) > 0 {
+		n.seeds = d
+	}
 	local := &seed.Local{Mesh: n.driver.Mesh}
 	if mdns {
 		d.Sources = append(d.Sources, local.Browse)

@@ -57,13 +57,14 @@ type target struct {
 	next      time.Time
 	complaint string // the last, which is not repeated
 	twins     int
+	self      bool
 }
 
 // Run returns when ctx ends.
 func (d *Dialler) Run(ctx context.Context) {
 	var running sync.WaitGroup
 	defer running.Wait()
-	d.found, d.targets = make([][]multiaddr.Multiaddr, len(d.Sources)), map[string]*target{}
+	d.found = make([][]multiaddr.Multiaddr, len(d.Sources))
 	changed := make(chan struct{}, 1)
 	for i := range d.Sources {
 		running.Go(func() { d.follow(ctx, i, changed) })
@@ -78,6 +79,18 @@ func (d *Dialler) Run(ctx context.Context) {
 		case <-ctx.Done():
 		}
 	}
+}
+
+// OnlySelf reports whether every address that has been found leads to this node.
+func (d *Dialler) OnlySelf() bool {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	for _, t := range d.targets {
+		if !t.self {
+			return false
+		}
+	}
+	return len(d.targets) > 0
 }
 
 // follow keeps a source's addresses current. If it fails, the last ones stand.
@@ -152,6 +165,7 @@ func (d *Dialler) dial(ctx context.Context, t *target) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	t.id, t.dialling, t.next = id, false, time.Now().Add(soonAgain)
+	t.self = errors.Is(err, mesh.ErrSelf)
 	twin, isTwin := errors.AsType[mesh.TwinError](err)
 	switch {
 	case err == nil || ctx.Err() != nil:
@@ -161,7 +175,7 @@ func (d *Dialler) dial(ctx context.Context, t *target) {
 		if t.twins++; twin.Older || t.twins > 5 {
 			d.Mesh.NoteTwin()
 		}
-	case errors.Is(err, mesh.ErrSelf):
+	case t.self:
 		t.next = time.Now().Add(longAfter)
 	case id != "":
 		if t.next = time.Now().Add(longAfter / 6); t.complaint != err.Error() {

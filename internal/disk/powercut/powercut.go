@@ -43,7 +43,7 @@ type Disk struct {
 func Follow(tb testing.TB, root string, step func(*Disk)) {
 	d := &Disk{root: root}
 	d.find(root)
-	for i := 0; i < len(d.inodes); i++ {
+	for i := 0; i < len(d.inodes); i++ { //nolint:intrange // reading a folder adds more
 		d.inodes[i].synced = d.read(d.inodes[i])
 	}
 	observe := func(f *os.File) {

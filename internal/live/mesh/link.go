@@ -163,12 +163,13 @@ func (m *Mesh) admit(l *link) error {
 	restarted := len(earlier) > 0 && (earlier[0].run != l.run || l.movedFrom(earlier[0]))
 	var links []*link
 	for _, old := range earlier {
-		if !restarted && old.relayed() && !l.relayed() {
+		switch {
+		case !restarted && old.relayed() && !l.relayed():
 			time.AfterFunc(drainTime, func() { old.cancel(errLost) })
 			links = append(links, old)
-		} else if restarted || l.conn.Stat().Opened.Sub(old.conn.Stat().Opened) > crossingTime {
+		case restarted || l.conn.Stat().Opened.Sub(old.conn.Stat().Opened) > crossingTime:
 			old.cancel(errLost)
-		} else {
+		default:
 			links = append(links, old)
 		}
 	}
