@@ -64,6 +64,10 @@ type fixedNode freshet.Status
 
 func (n fixedNode) Status(context.Context) (freshet.Status, error) { return freshet.Status(n), nil }
 
+func (fixedNode) Attachment(context.Context, string) (freshet.Attachment, error) {
+	return freshet.Attachment{}, nil
+}
+
 func TestUsersTextStaysText(t *testing.T) {
 	t.Parallel()
 	hostile := `"><img src=x onerror=alert(1)><script>alert(2)</script>` + strings.Repeat("W", 80)
