@@ -70,6 +70,9 @@ var faults = map[string]fault{
 
 // TestFaultsOfATenthSlowNobodyMuch judges 27 readers beside 3 bad ones.
 func TestFaultsOfATenthSlowNobodyMuch(t *testing.T) {
+	if testing.Short() {
+		t.Skip("the bounds are on medians, which need every seed")
+	}
 	for name, turnBad := range faults {
 		t.Run(name, func(t *testing.T) {
 			var times, copies []float64 // by seed
