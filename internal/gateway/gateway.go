@@ -74,6 +74,10 @@ type Source interface {
 	Touch(ctx context.Context, key block.Key)
 }
 
+// MemoryObserver is a ResponseWriter that is told, once the answer is written, that it
+// came from the response cache.
+type MemoryObserver interface{ AnsweredFromMemory() }
+
 type gateway struct {
 	source     Source
 	timeout    time.Duration
@@ -122,6 +126,9 @@ func (g *gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 
 	q, plain := cacheKeyOf(r)
 	if plain && g.replay(w, r, q) {
+		if o, ok := w.(MemoryObserver); ok {
+			o.AnsweredFromMemory()
+		}
 		return
 	}
 	if a := g.route(w, r); plain && a != nil {

@@ -80,9 +80,13 @@ func writeWhole(w http.ResponseWriter, r *http.Request, body []byte) {
 }
 
 // Serve is server.Serve, with connections on which a gateway's cached responses cost
-// less. It sets the server's ConnContext.
+// less. It sets the server's ConnContext. If the server has a TLSConfig, which must
+// hold or get the certificate, it serves TLS with HTTP/2.
 func Serve(server *http.Server, l *net.TCPListener) error {
 	server.ConnContext = func(ctx context.Context, c net.Conn) context.Context { return context.WithValue(ctx, connKey{}, c) }
+	if server.TLSConfig != nil {
+		return server.ServeTLS(l, "", "") // with no [conn]: TLS and HTTP/2 write from goroutines of their own
+	}
 	return server.Serve(listener{l})
 }
 
