@@ -2,6 +2,7 @@ package freshet
 
 import (
 	"net/http"
+	"time"
 
 	"github.com/freshet-p2p/freshet/internal/node"
 )
@@ -31,6 +32,15 @@ type GatewayOptions struct {
 	Sites map[string]string
 	// SitesOnly serves nothing but the sites.
 	SitesOnly bool
+
+	// PlainQueries leaves a site's whole query string to the site. Nil keeps the value last
+	// given, here and in the next two.
+	PlainQueries *bool
+	// NoListings treats a site's folder that has no index.html as absent.
+	NoListings *bool
+	// DeployGrace is for how long after a new version a site still serves the files that
+	// only the version before it has.
+	DeployGrace *time.Duration
 }
 
 // ServeGateway serves [Node.Handler] and the sites until the node closes, and returns

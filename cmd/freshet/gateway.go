@@ -3,7 +3,9 @@ package main
 import (
 	"maps"
 	"slices"
+	"strconv"
 	"strings"
+	"time"
 
 	"github.com/spf13/pflag"
 
@@ -15,6 +17,36 @@ func addGatewayFlags(flags *pflag.FlagSet, opts *freshet.GatewayOptions) {
 	flags.Var(parsed(&opts.Addr, parseHostPort), "gateway", "serve HTTP on `HOST:PORT`; port 0 picks one (default 127.0.0.1:8080 if free)")
 	flags.Var(sitesFlag{&opts.Sites}, "site", "serve a REF at a host's root, as `HOST=REF`; repeats; none forgets the sites")
 	flags.BoolVar(&opts.SitesOnly, "sites-only", false, "serve nothing but the sites; remembered until --site is given without it")
+	flags.VarPF(switchFlag{&opts.PlainQueries}, "plain-queries", "", "leave a site's query strings to the site; remembered until given =false").NoOptDefVal = "true"
+	flags.VarPF(switchFlag{&opts.NoListings}, "no-listings", "", "list no folders on a site; remembered until given =false").NoOptDefVal = "true"
+	flags.Var(parsed(&opts.DeployGrace, parseGrace), "deploy-grace", "on a site, serve the previous version's files for this `DURATION` after a new one, or none (the default)")
+}
+
+// switchFlag is a boolean that stays nil unless it is given.
+type switchFlag struct{ value **bool }
+
+func (f switchFlag) Type() string     { return "bool" }
+func (f switchFlag) IsBoolFlag() bool { return true }
+func (f switchFlag) String() string   { return strconv.FormatBool(*f.value != nil && **f.value) }
+
+func (f switchFlag) Set(text string) error {
+	on, err := strconv.ParseBool(text)
+	if err != nil {
+		return misusef("try true or false")
+	}
+	*f.value = &on
+	return nil
+}
+
+func parseGrace(text string) (*time.Duration, error) {
+	if text == "none" {
+		text = "0"
+	}
+	grace, err := time.ParseDuration(text)
+	if err != nil || grace < 0 {
+		return nil, misusef("give a time with its unit, such as 10m or 1h, or none")
+	}
+	return &grace, nil
 }
 
 // sitesFlag gathers HOST=REF. "none" makes the map empty, which is not the same as nil.

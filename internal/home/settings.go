@@ -1,6 +1,8 @@
 package home
 
 import (
+	"time"
+
 	"github.com/libp2p/go-libp2p/core/peer"
 )
 
@@ -34,6 +36,10 @@ type Settings struct {
 	// Sites is the reference that each host serves at its root. SitesOnly serves nothing else.
 	Sites     map[string]string `json:"sites,omitempty"`
 	SitesOnly bool              `json:"sites_only,omitempty"`
+	// These say how sites are served.
+	PlainQueries bool          `json:"plain_queries,omitempty"`
+	NoListings   bool          `json:"no_listings,omitempty"`
+	DeployGrace  time.Duration `json:"deploy_grace,omitempty"`
 }
 
 const settingsKey = "settings"

@@ -64,27 +64,42 @@ type GatewayOptions struct {
 	Addr      string
 	Sites     map[string]string
 	SitesOnly bool
+
+	PlainQueries, NoListings *bool
+	DeployGrace              *time.Duration
 }
 
-// withSites fills in the sites that the home remembers, and returns their handler.
-func (n *Node) withSites(opts *GatewayOptions, last home.Settings) (http.Handler, error) {
-	if opts.Sites == nil {
-		opts.Sites, opts.SitesOnly = last.Sites, opts.SitesOnly || last.SitesOnly
+// update puts the options that were given in place of those that s remembers.
+func (o GatewayOptions) update(s *home.Settings) {
+	s.Gateway = cmp.Or(o.Addr, s.Gateway)
+	if o.Sites != nil {
+		s.Sites, s.SitesOnly = o.Sites, false
 	}
-	if opts.SitesOnly && len(opts.Sites) == 0 {
+	s.SitesOnly = s.SitesOnly || o.SitesOnly
+	s.PlainQueries = *cmp.Or(o.PlainQueries, &s.PlainQueries)
+	s.NoListings = *cmp.Or(o.NoListings, &s.NoListings)
+	s.DeployGrace = *cmp.Or(o.DeployGrace, &s.DeployGrace)
+}
+
+// withSites returns the handler of the sites and the gateway behind them.
+func (n *Node) withSites(s, last home.Settings) (http.Handler, error) {
+	if s.DeployGrace < 0 {
+		return nil, invalidf("the grace after a deploy is %v; give a time from 0 up", s.DeployGrace)
+	}
+	if s.SitesOnly && len(s.Sites) == 0 {
 		return nil, invalidf("a gateway of sites only has no site to serve; %w", mend.AddSite)
 	}
-	sites, err := gateway.ParseSites(opts.Sites)
+	sites, err := gateway.ParseSites(s.Sites)
 	if err != nil {
 		return nil, invalid(err)
 	}
 	for _, host := range slices.Sorted(maps.Keys(sites)) {
-		n.log.Info("serving a site", "host", host, "ref", sites[host].String(), "sites_only", opts.SitesOnly)
+		n.log.Info("serving a site", "host", host, "ref", sites[host].String(), "sites_only", s.SitesOnly)
 	}
-	if last.SitesOnly && !opts.SitesOnly {
+	if last.SitesOnly && !s.SitesOnly {
 		n.log.Warn("the gateway is no longer limited to its sites", "mend", mend.KeepSitesOnly)
 	}
-	return sites.Before(n.handler, opts.SitesOnly), nil
+	return sites.Before(n.handler, s.SitesOnly), nil
 }
 
 // ServeGateway serves [Node.Handler] and the sites until the node closes, and returns
@@ -101,22 +116,24 @@ func (n *Node) ServeGateway(opts GatewayOptions) (url string, err error) {
 	if g.server != nil {
 		return "", fmt.Errorf("the gateway is at %s already; serve Handler yourself for another", g.url)
 	}
-	s, err := n.home.Settings()
+	last, err := n.home.Settings()
 	if err != nil {
 		return "", err
 	}
-	handler, err := n.withSites(&opts, s)
+	s := last
+	opts.update(&s)
+	handler, err := n.withSites(s, last)
 	if err != nil {
 		return "", err
 	}
-	addr := cmp.Or(opts.Addr, s.Gateway)
-	listener, err := listenHTTP(addr, s.GatewayBound)
+	listener, err := listenHTTP(s.Gateway, s.GatewayBound)
 	if err != nil {
 		return "", err
 	}
 	bound := listener.Addr().(*net.TCPAddr)
 	err = n.home.ChangeSettings(func(s *home.Settings) {
-		s.Gateway, s.GatewayBound, s.Sites, s.SitesOnly = addr, bound.String(), opts.Sites, opts.SitesOnly
+		opts.update(s)
+		s.GatewayBound = bound.String()
 	})
 	if err != nil {
 		return "", errors.Join(err, listener.Close())
@@ -126,9 +143,11 @@ func (n *Node) ServeGateway(opts GatewayOptions) (url string, err error) {
 	if bound.IP.IsUnspecified() {
 		reachable.IP = net.IPv4(127, 0, 0, 1)
 	}
+	base := gateway.WithSiteOptions(context.Background(), gateway.SiteOptions{PlainQueries: s.PlainQueries, NoListings: s.NoListings, DeployGrace: s.DeployGrace})
 	server := &http.Server{
 		Handler: handler, ReadHeaderTimeout: requestTimeout, IdleTimeout: idleTimeout, MaxHeaderBytes: maxHeaderBytes,
-		ErrorLog: slog.NewLogLogger(n.log.Handler(), slog.LevelDebug),
+		ErrorLog:    slog.NewLogLogger(n.log.Handler(), slog.LevelDebug),
+		BaseContext: func(net.Listener) context.Context { return base },
 	}
 	g.server, g.url = server, "http://"+reachable.String()
 	n.work.Go(func(ctx context.Context) {
