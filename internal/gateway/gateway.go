@@ -22,7 +22,6 @@ import (
 	"github.com/ipfs/go-cid"
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/prometheus/client_golang/prometheus"
-	"golang.org/x/sync/semaphore"
 
 	"github.com/freshet-p2p/freshet/internal/block"
 	"github.com/freshet-p2p/freshet/internal/names"
@@ -30,8 +29,6 @@ import (
 )
 
 const (
-	// maxRequests is how many requests may be under way. More are refused at once.
-	maxRequests = 1024
 	// maxPath is the most bytes in a path, unescaped.
 	maxPath = 4096
 	// negotiated is the headers that any content varies with.
@@ -81,7 +78,7 @@ type MemoryObserver interface{ AnsweredFromMemory() }
 type gateway struct {
 	source     Source
 	timeout    time.Duration
-	slots      *semaphore.Weighted // one for each request under way
+	admission  admission
 	responses  *responseCache
 	compressor compressor
 	specs      http.Handler // boxo's
@@ -106,9 +103,9 @@ func New(src Source, timeout time.Duration) http.Handler {
 			"localhost": {Paths: []string{"/ipfs", "/ipns"}, UseSubdomains: true, NoDNSLink: true, DeserializedResponses: true},
 		},
 	}
-	backend := newBackend()
+	backend := ranged{newBackend()}
 	g := &gateway{
-		source: src, timeout: timeout, slots: semaphore.NewWeighted(maxRequests),
+		source: src, timeout: timeout,
 		responses: newResponseCache(), compressor: newCompressor(), specs: boxo.NewHandler(config, backend),
 	}
 	g.byPath = http.HandlerFunc(g.serveContent)
@@ -117,21 +114,20 @@ func New(src Source, timeout time.Duration) http.Handler {
 }
 
 func (g *gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	if !g.slots.TryAcquire(1) {
-		w.Header().Set("Retry-After", "1")
-		http.Error(w, fmt.Sprintf("%d requests are under way; try again in a moment", maxRequests), http.StatusTooManyRequests)
-		return
-	}
-	defer g.slots.Release(1)
+	g.admission.admit(w, r, g.answer)
+}
 
+func (g *gateway) answer(w *client, r *http.Request) {
 	q, plain := cacheKeyOf(r)
 	if plain && g.replay(w, r, q) {
-		if o, ok := w.(MemoryObserver); ok {
+		if o, ok := w.w.(MemoryObserver); ok {
 			o.AnsweredFromMemory()
 		}
 		return
 	}
-	if a := g.route(w, r); plain && a != nil {
+	r, done := w.linger(g.timeout)
+	defer done()
+	if a := g.route(w, normalized(r)); plain && a != nil {
 		g.responses.put(q, a)
 	}
 }
@@ -147,6 +143,8 @@ func (g *gateway) route(w http.ResponseWriter, r *http.Request) *cachedResponse 
 		if r.Method != http.MethodOptions {
 			http.Error(w, `the gateway is read-only; try "freshet publish"`, http.StatusMethodNotAllowed)
 		}
+	case r.URL.Opaque != "" || r.RequestURI == "*":
+		http.Error(w, "the request's target is not a path; try one that starts with /", http.StatusBadRequest)
 	case len(r.URL.Path) > maxPath:
 		http.Error(w, fmt.Sprintf("the path is over %d bytes long; try the CID of a folder on the way", maxPath), http.StatusRequestURITooLong)
 	case slices.Contains(strings.Split(r.URL.Path, "/"), ".."):
@@ -188,6 +186,7 @@ func (g *gateway) serveContent(w http.ResponseWriter, r *http.Request) {
 	var refusal *failure
 	switch {
 	case id == "" && r.URL.Query().Get("uri") != "": // a browser's ipfs:// handler, to be redirected
+	case namespace == "ipns" && isRespelled(id): // to be redirected, which needs no version
 	case namespace == "ipns":
 		refusal = c.openName(id)
 	default:
@@ -198,4 +197,10 @@ func (g *gateway) serveContent(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	g.specs.ServeHTTP(w, r)
+}
+
+// isRespelled reports whether id is a name in another encoding than the usual one.
+func isRespelled(id string) bool {
+	name, err := names.ParseName(id)
+	return err == nil && name.String() != id
 }

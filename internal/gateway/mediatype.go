@@ -11,7 +11,7 @@ import (
 	"github.com/ipfs/boxo/path"
 )
 
-// sniffLength is how much of a file decides its type, if its name does not.
+// sniffLength is how much of a file's first block decides its type, if its name does not.
 const sniffLength = 3072
 
 // typeByExtension stands in for the mime package, whose answers differ from one
@@ -76,11 +76,13 @@ func contentType(name string, open func() io.ReadCloser) (string, error) {
 	}
 	file := open()
 	defer file.Close()
-	start, err := io.ReadAll(file)
-	if err != nil {
+	// One read gives one block's bytes, however few, and fetches no other.
+	start := make([]byte, sniffLength)
+	n, err := file.Read(start)
+	if err != nil && err != io.EOF { //nolint:errorlint // a peer's lost connection may wrap EOF
 		return "", err
 	}
-	sniffed := mimetype.Detect(start)
+	sniffed := mimetype.Detect(start[:n])
 	if sniffed.Is("text/html") {
 		return "text/html", nil
 	}

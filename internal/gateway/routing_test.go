@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/ipfs/boxo/ipns"
-	"github.com/ipfs/boxo/routing/http/client"
+	delegated "github.com/ipfs/boxo/routing/http/client"
 	"github.com/ipfs/boxo/routing/http/types"
 	"github.com/ipfs/boxo/routing/http/types/iter"
 	"github.com/libp2p/go-libp2p/core/routing"
@@ -18,7 +18,7 @@ import (
 
 func TestRoutingClient(t *testing.T) {
 	n := newNode(t, map[string]string{"a": "a"})
-	c := must(client.New("http://"+n.address, client.WithHTTPClient(&http.Client{Transport: &n.transport}), client.WithProtocolFilter([]string{gatewayProtocol})))
+	c := must(delegated.New("http://"+n.address, delegated.WithHTTPClient(&http.Client{Transport: &n.transport}), delegated.WithProtocolFilter([]string{gatewayProtocol})))
 	name := must(ipns.NameFromString(n.name))
 	if got := must(must(c.GetIPNS(t.Context(), name)).Value()).String(); got != "/ipfs/"+n.root().String() {
 		t.Errorf("the record points to %s", got)
