@@ -11,7 +11,7 @@ const (
 	// that waits for its client is not at work.
 	maxRequests = 1024
 	// maxOpen is how many may be under way in all, since each holds a block or two.
-	maxOpen = 2 * maxRequests
+	maxOpen = maxRequests + 256
 	// minStall is how long a client may keep an answer waiting and be sure of its place.
 	// Without it, an overloaded gateway would start every download and finish none.
 	minStall = time.Second

@@ -13,6 +13,8 @@ const (
 	maxSend = 256 << 10
 	// sendTimeout is how long a client may take over one write.
 	sendTimeout = 2 * time.Minute
+	// deadlineSlack is the least that a write deadline is worth moving by.
+	deadlineSlack = time.Second
 	// drainTimeout is how long, after its answer, a client may go on sending a body. To
 	// close with that unread would reset the connection, and might lose the answer.
 	drainTimeout = 2 * time.Second
@@ -49,7 +51,7 @@ func (a *admission) admit(w http.ResponseWriter, r *http.Request, serve func(*cl
 		defer func() { _ = c.control().SetReadDeadline(time.Now().Add(drainTimeout)) }()
 	}
 	if !a.enter(c) {
-		_ = c.control().SetWriteDeadline(time.Now().Add(minStall))
+		_ = c.control().SetWriteDeadline(time.Now().Add(drainTimeout))
 		w.Header().Set("Retry-After", "1")
 		http.Error(w, "too many requests are under way; try again in a moment", http.StatusTooManyRequests)
 		return
@@ -122,7 +124,7 @@ func (c *client) await(write func() error) error {
 
 // extend gives the client its time for the next write.
 func (c *client) extend(now time.Time) {
-	if now.Sub(c.extended) > time.Second {
+	if now.Sub(c.extended) > deadlineSlack {
 		c.extended = now
 		_ = c.control().SetWriteDeadline(now.Add(sendTimeout))
 	}

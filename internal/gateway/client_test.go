@@ -90,7 +90,7 @@ func TestHalfClosedClientIsAnswered(t *testing.T) {
 		must(0, c.CloseWrite())
 		answers := bufio.NewReader(c)
 		for _, want := range []string{"a", "b"} {
-			response := must(http.ReadResponse(answers, nil))
+			response := must(http.ReadResponse(answers, nil)) //nolint:bodyclose // it is, past must
 			answer{t: n.t, status: response.StatusCode, body: string(must(io.ReadAll(response.Body)))}.is(200, want)
 			_ = response.Body.Close()
 		}
@@ -192,7 +192,7 @@ func TestStreamWithNoWindowIsEvicted(t *testing.T) {
 	defer transport.CloseIdleConnections()
 	request := must(http.NewRequestWithContext(t.Context(), http.MethodGet, "https://"+l.Addr().String()+"/ipns/"+n.name+"/a.zip", nil))
 
-	first := must(transport.RoundTrip(request))
+	first := must(transport.RoundTrip(request)) //nolint:bodyclose // it is, past must
 	defer first.Body.Close()
 	g.admission.mu.Lock()
 	g.admission.waiting.Front().Value.(*client).place.since = time.Time{}
@@ -201,7 +201,7 @@ func TestStreamWithNoWindowIsEvicted(t *testing.T) {
 		g.admission.waiting.PushBack(nil)
 	}
 	g.admission.mu.Unlock()
-	second := must(transport.RoundTrip(request))
+	second := must(transport.RoundTrip(request)) //nolint:bodyclose // it is, past must
 	defer second.Body.Close()
 	if _, err := io.ReadAll(first.Body); err == nil || first.ProtoMajor != 2 {
 		t.Errorf("the stalled %s answer ended with %v", first.Proto, err)

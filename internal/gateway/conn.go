@@ -30,10 +30,11 @@ type conn struct {
 	// only the handler's goroutine writes them.
 	plain bool
 
-	working atomic.Int32 // its requests that are not waiting for the client
-	rested  atomic.Int64 // when one last stopped working, since the epoch
-	broken  atomic.Bool
-	resets  atomic.Bool // when it is closed
+	working  atomic.Int32 // its requests that are not waiting for the client
+	rested   atomic.Int64 // when one last stopped working, since the epoch
+	deadline atomic.Int64 // for writes, likewise
+	broken   atomic.Bool
+	resets   atomic.Bool // when it is closed
 
 	gathered *[]byte // nil unless it is gathering several writes into one
 
@@ -84,6 +85,18 @@ func (c *conn) Write(p []byte) (int, error) {
 	}
 	n, err := c.TCPConn.Write(p[sent:])
 	return sent + n, err
+}
+
+// SetWriteDeadline spares a busy connection three changes of a timer for each request. A
+// plain one's deadline need not be lifted, as the server sets another before each answer.
+func (c *conn) SetWriteDeadline(at time.Time) error {
+	if c.plain {
+		if at.IsZero() || (at.Sub(epoch)-time.Duration(c.deadline.Load())).Abs() < deadlineSlack {
+			return nil
+		}
+		c.deadline.Store(int64(at.Sub(epoch)))
+	}
+	return c.TCPConn.SetWriteDeadline(at)
 }
 
 func (c *conn) Close() error {

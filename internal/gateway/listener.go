@@ -31,7 +31,12 @@ func Serve(server *http.Server, l *net.TCPListener) error {
 
 func serveUpTo(server *http.Server, l *net.TCPListener, conns int) error {
 	server.ReadTimeout = cmp.Or(server.ReadTimeout, briefTimeout)
-	server.WriteTimeout = cmp.Or(server.WriteTimeout, briefTimeout) // a [client] sets its own
+	// This is for the handlers in front of the gateway, since a [client] sets its own. It is
+	// short where one connection can keep many answers waiting.
+	if server.TLSConfig != nil {
+		server.WriteTimeout = cmp.Or(server.WriteTimeout, briefTimeout)
+	}
+	server.WriteTimeout = cmp.Or(server.WriteTimeout, sendTimeout)
 	server.IdleTimeout = cmp.Or(server.IdleTimeout, idleTimeout)
 	server.HTTP2 = cmp.Or(server.HTTP2, &http.HTTP2Config{})
 	server.HTTP2.WriteByteTimeout = cmp.Or(server.HTTP2.WriteByteTimeout, sendTimeout)

@@ -79,7 +79,7 @@ func contentType(name string, open func() io.ReadCloser) (string, error) {
 	// One read gives one block's bytes, however few, and fetches no other.
 	start := make([]byte, sniffLength)
 	n, err := file.Read(start)
-	if err != nil && err != io.EOF { //nolint:errorlint // a peer's lost connection may wrap EOF
+	if err != nil && err != io.EOF {
 		return "", err
 	}
 	sniffed := mimetype.Detect(start[:n])
