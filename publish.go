@@ -5,6 +5,7 @@ import (
 
 	"github.com/freshet-p2p/freshet/internal/content"
 	"github.com/freshet-p2p/freshet/internal/node"
+	"github.com/freshet-p2p/freshet/internal/site"
 )
 
 // NoCopies is the [PublishOptions.Copies] that ends the copies that were asked for before.
@@ -54,12 +55,39 @@ type Published struct {
 	Hidden int `json:"hidden"`
 	// Excluded is how many files and folders were left out by patterns.
 	Excluded int `json:"excluded,omitempty"`
+	// Rules is nil unless the _redirects or _headers at the top of the tree has lines that cannot be used.
+	Rules *RuleCheck `json:"rules,omitempty"`
+}
+
+// RuleCheck is what is wrong with a site's rules.
+type RuleCheck struct {
+	// Skipped is the lines that a gateway passes over, up to about 100 of each file.
+	Skipped []SkippedLine `json:"skipped"`
+}
+
+// SkippedLine is a line of _redirects or _headers that cannot be used.
+type SkippedLine struct {
+	File   string `json:"file"`
+	Line   int    `json:"line"`
+	Reason string `json:"reason"`
+}
+
+func ruleCheckOf(problems []site.Problem) *RuleCheck {
+	if len(problems) == 0 {
+		return nil
+	}
+	check := new(RuleCheck)
+	for _, p := range problems {
+		check.Skipped = append(check.Skipped, SkippedLine(p))
+	}
+	return check
 }
 
 func asPublished(p node.Published, err error) (Published, error) {
 	return Published{
 		Version: versionOf(p.Target), Label: p.Label, Changed: p.Changed, Copies: p.Copies, Unheard: p.Unheard, KnownPeers: p.KnownPeers,
 		Files: p.Imported.Files, Bytes: p.Imported.Bytes, Hidden: p.Imported.Hidden, Excluded: p.Imported.Excluded,
+		Rules: ruleCheckOf(p.Problems),
 	}, err
 }
 

@@ -28,7 +28,9 @@ the peers that hold the name. The first use of a label makes its name. Unchanged
 content makes no new version.
 
 Dotfiles are left out, but for .well-known. So is whatever a .freshetignore at the top
-of the tree lists, in the syntax of .gitignore. There, !.htaccess brings a dotfile back.`,
+of the tree lists, in the syntax of .gitignore. There, !.htaccess brings a dotfile back.
+
+Lines of a site's _redirects and _headers that cannot be used are listed.`,
 		Example: `  freshet publish ./site
   freshet publish ./build --name docs --keep 30
   freshet publish ./site --exclude '*.map' --dry-run`,
@@ -113,6 +115,11 @@ func describePublished(w io.Writer, p freshet.Published, gateway string) {
 	}
 	if p.Excluded > 0 {
 		fmt.Fprintf(w, "Left out %s by patterns.\n", count(p.Excluded, "path"))
+	}
+	if p.Rules != nil {
+		for _, s := range p.Rules.Skipped {
+			fmt.Fprintf(w, "Line %d of %s is passed over: %s.\n", s.Line, s.File, term.Escape(s.Reason))
+		}
 	}
 	fmt.Fprintf(w, "  Browser\t%s\n", browserURL(gateway, p.Name))
 	fmt.Fprintf(w, "  URL\t%s\n", pathURL(gateway, p.Name))

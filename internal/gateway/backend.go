@@ -1,11 +1,11 @@
 package gateway
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
-	"net/http"
-	"slices"
+	gopath "path"
 	"strings"
 	"time"
 
@@ -32,9 +32,9 @@ type backend struct {
 
 func newBackend() *backend {
 	service := blockservice.New(blockstore.NewBlockstore(datastore.NewNullDatastore()), exchange{})
-	blocks, err := boxo.NewBlocksBackend(service)
+	blocks, err := boxo.NewBlocksBackend(service, boxo.WithResolver(newLinkResolver(service)))
 	if err != nil {
-		panic(err) // only options can be wrong, and there are none
+		panic(err) // only options can be wrong, and ours is not
 	}
 	return &backend{blocks, merkledag.NewDAGService(service), content.NewReadAhead()}
 }
@@ -53,7 +53,8 @@ func (b *backend) Get(ctx context.Context, p path.ImmutablePath, ranges ...boxo.
 	if dropUnsureRange(ctx) {
 		ranges = nil
 	}
-	return b.BlocksBackend.Get(ctx, p, ranges...)
+	_, response, err := b.BlocksBackend.Get(ctx, meta.LastSegment, ranges...)
+	return meta, response, err
 }
 
 func (b *backend) Head(ctx context.Context, p path.ImmutablePath) (boxo.ContentPathMetadata, *boxo.HeadResponse, error) {
@@ -64,7 +65,8 @@ func (b *backend) Head(ctx context.Context, p path.ImmutablePath) (boxo.ContentP
 	case file != nil:
 		return meta, boxo.NewHeadResponseForFile(file, file.stream.Size), nil
 	}
-	return b.BlocksBackend.Head(ctx, p)
+	_, response, err := b.BlocksBackend.Head(ctx, meta.LastSegment)
+	return meta, response, err
 }
 
 func (b *backend) GetBlock(ctx context.Context, p path.ImmutablePath) (boxo.ContentPathMetadata, files.File, error) {
@@ -95,28 +97,30 @@ func (b *backend) open(ctx context.Context, p path.ImmutablePath) (boxo.ContentP
 	if stream == nil {
 		return meta, nil, err
 	}
-	meta.ContentType, err = contentType(fileName(c.request, p), func() io.ReadCloser {
-		return &file{ctx: ctx, stream: stream, span: firstBytes}
-	})
-	if err != nil {
+	if meta.ContentType, err = b.typeOf(ctx, p, stream); err != nil {
 		return meta, nil, err
 	}
 	c.response.fileType = meta.ContentType
 	return meta, &file{ctx: ctx, stream: stream, span: c.response.span}, nil
 }
 
-// ResolvePath keeps a site's requests inside it. A rule in _redirects can lead to any
-// other root, by way of "..".
-func (b *backend) ResolvePath(ctx context.Context, p path.ImmutablePath) (boxo.ContentPathMetadata, error) {
+// typeOf returns the type of the file at p.
+func (b *backend) typeOf(ctx context.Context, p path.ImmutablePath, stream *content.Stream) (string, error) {
 	c := callOf(ctx)
-	if c.site != nil && !slices.Contains(c.reached, p.RootCid()) {
-		return boxo.ContentPathMetadata{}, c.fail(&failure{http.StatusInternalServerError, `a rule in _redirects leads out of the site; try it without ".."`})
+	name, asked := fileName(c.request, p), c.request.URL.Query().Get("filename")
+	if c.chosen != nil {
+		if asked == "" && c.chosen.fileType != "" {
+			return c.chosen.fileType, nil
+		}
+		name = cmp.Or(asked, c.chosen.name)
 	}
-	meta, err := b.BlocksBackend.ResolvePath(ctx, p)
-	if c.site != nil && err == nil {
-		c.reached = append(c.reached, meta.LastSegment.RootCid())
+	if _, known := typeByExtension[strings.ToLower(gopath.Ext(name))]; !known && c.chosen != nil && c.chosen.original != stream.CID {
+		var err error
+		if stream, err = content.Open(ctx, counted{c}, c.chosen.original, b.ahead); err != nil {
+			return "", c.unreadable(c.chosen.original, err)
+		}
 	}
-	return meta, err
+	return contentType(name, func() io.ReadCloser { return &file{ctx: ctx, stream: stream, span: firstBytes} })
 }
 
 // ResolveMutable gives the version that the request began with.

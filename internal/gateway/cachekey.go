@@ -10,6 +10,8 @@ import (
 // cacheKey is everything in a plain request that can decide its answer.
 type cacheKey struct {
 	site                 *names.Ref
+	options              SiteOptions
+	secure               bool
 	method, host         string
 	target               string // as it was sent
 	path, rawPath, query string // which a handler in front of ours may have changed
@@ -29,7 +31,10 @@ var allowedHeaders = []string{
 // cacheKeyOf reports whether a request is plain: whether q has all that the slow
 // path would heed in it.
 func cacheKeyOf(r *http.Request) (q cacheKey, plain bool) {
-	q = cacheKey{site: siteOf(r), method: r.Method, host: r.Host, target: r.RequestURI, path: r.URL.Path, rawPath: r.URL.RawPath, query: r.URL.RawQuery}
+	q = cacheKey{
+		site: mountOf(r).ref, options: siteOptionsOf(r), secure: r.TLS != nil, method: r.Method, host: r.Host,
+		target: r.RequestURI, path: r.URL.Path, rawPath: r.URL.RawPath, query: r.URL.RawQuery,
+	}
 	for key, values := range r.Header {
 		var part *string
 		switch key {

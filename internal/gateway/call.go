@@ -44,10 +44,16 @@ type call struct {
 	arrivals atomic.Pointer[progressing]
 	cancel   context.CancelCauseFunc
 
-	// site is nil unless the request is for one. Its paths may start only from what
-	// has been reached from its root.
-	site    *names.Ref
-	reached []cid.Cid
+	// origin is what the request's host serves at its root, or nil. site is the same,
+	// but nil for a subdomain.
+	origin, site *names.Ref
+	query        string // as it was sent; the request keeps only what is for the gateway
+	chosen       *choice
+	resolved     *resolution // the first path that boxo asked for
+
+	// A cached response lasts no later than expires, if that is set, and a doubtful one is not kept.
+	expires  time.Time
+	doubtful bool
 
 	// These three are zero under a CID.
 	name      names.Name
@@ -84,7 +90,7 @@ type callKey struct{}
 func callOf(ctx context.Context) *call { return ctx.Value(callKey{}).(*call) }
 
 func (g *gateway) startCall(w http.ResponseWriter, r *http.Request) *call {
-	c := &call{source: g.source, timeout: g.timeout, site: siteOf(r), remembered: map[block.Key][]byte{}, room: maxRemembered}
+	c := &call{source: g.source, timeout: g.timeout, origin: siteOf(r), site: mountOf(r).ref, remembered: map[block.Key][]byte{}, room: maxRemembered}
 	ctx, cancel := context.WithCancelCause(context.WithValue(r.Context(), callKey{}, c))
 	c.cancel, c.watchdog = cancel, time.AfterFunc(math.MaxInt64, c.expire)
 	c.watchdog.Reset(c.timeout) // only now, since expire uses both
@@ -107,7 +113,12 @@ func (c *call) adopt(r *http.Request) {
 	if strings.HasPrefix(r.RequestURI, "//") { // as a Location, it would name a host
 		r.RequestURI = "/" + strings.TrimLeft(r.RequestURI, "/")
 	}
-	if c.site != nil || isSubdomain || r.URL.Path != "/ipfs/" && r.URL.Path != "/ipns/" {
+	switch c.query = r.URL.RawQuery; {
+	case c.origin != nil && siteOptionsOf(r).PlainQueries:
+		r.URL.RawQuery = ""
+	case c.origin != nil:
+		r.URL.RawQuery = commandsIn(c.query)
+	case isSubdomain || r.URL.Path != "/ipfs/" && r.URL.Path != "/ipns/":
 		r.URL.RawQuery = hideURI(r.URL.RawQuery)
 	}
 	if offered := strings.Join(r.Header.Values("If-None-Match"), ","); offered != "" && c.response.coding != nil {

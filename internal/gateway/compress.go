@@ -2,6 +2,8 @@ package gateway
 
 import (
 	"bytes"
+	"context"
+	"errors"
 	"io"
 	"net/http"
 	"strconv"
@@ -11,6 +13,9 @@ import (
 	"github.com/klauspost/compress/gzip"
 	"github.com/klauspost/compress/zstd"
 	"golang.org/x/sync/semaphore"
+
+	"github.com/freshet-p2p/freshet/internal/content"
+	"github.com/freshet-p2p/freshet/internal/site"
 )
 
 const (
@@ -65,6 +70,30 @@ func codingFor(r *http.Request) (best *coding) {
 	return best
 }
 
+// storedCodings is those that a site may have beside a file, in order of preference.
+var storedCodings = []struct{ name, suffix string }{{"br", ".br"}, {"zstd", ".zst"}, {"gzip", ".gz"}}
+
+// precompressed returns the copy of a file that a request likes best, if the site has one.
+func precompressed(ctx context.Context, r *http.Request, tree *site.Tree, file site.Place) (best site.Place, coding string, _ error) {
+	if r.Header.Get("Range") != "" {
+		return nil, "", nil
+	}
+	accept := strings.Join(r.Header.Values("Accept-Encoding"), ",")
+	plain, most := quality(accept, "identity"), 0.0
+	for _, c := range storedCodings {
+		if q := quality(accept, c.name, "*"); q > most && q >= plain {
+			at, err := tree.Beside(ctx, file, c.suffix)
+			if err != nil && !errors.Is(err, content.ErrUnsupported) {
+				return nil, "", err
+			}
+			if at != nil {
+				best, coding, most = at, c.name, q
+			}
+		}
+	}
+	return best, coding, nil
+}
+
 func (c *coding) take(to io.Writer) encoder {
 	e := c.idle.Get().(encoder)
 	e.Reset(to)
@@ -117,7 +146,7 @@ func isText(contentType string) bool {
 // compresses reports whether the body is one to compress, for a client that can take it.
 // Blocks, archives and records have no fileType, and so stay byte for byte.
 func (w *response) compresses() bool {
-	if w.coding == nil || w.status != http.StatusOK {
+	if w.coding == nil || w.storedAs != "" || w.status != http.StatusOK {
 		return false
 	}
 	return w.isListing() || isText(w.fileType) && minCompressed <= w.length() && w.length() <= maxCompressed

@@ -81,9 +81,6 @@ type body struct {
 // Read hands the response whole blocks, once boxo has promised it the file, and leaves
 // boxo none. boxo would copy 32 KiB at a time, and its writers hide [io.ReaderFrom].
 func (b body) Read(p []byte) (int, error) {
-	if status := b.response.status; status != http.StatusOK && status != http.StatusPartialContent {
-		return b.file.Read(p) // a site's _redirects, or its error page
-	}
 	if b.stream.Size > maxCachedBody {
 		b.response.call.stopRemembering()
 	}

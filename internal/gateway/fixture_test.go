@@ -80,12 +80,17 @@ func newNode(t testing.TB, files map[string]string) *node {
 	return n
 }
 
+// publish makes a link of a file that reads "-> TARGET".
 func (n *node) publish(files map[string]string) {
 	dir := n.t.TempDir()
 	for name, data := range files {
 		name = filepath.Join(dir, name)
 		must(0, os.MkdirAll(filepath.Dir(name), 0o700))
-		must(0, os.WriteFile(name, []byte(data), 0o600))
+		if target, isLink := strings.CutPrefix(data, "-> "); isLink {
+			must(0, os.Symlink(target, name))
+		} else {
+			must(0, os.WriteFile(name, []byte(data), 0o600))
+		}
 	}
 	n.sign(must(content.Import(n.t.Context(), dir, n, content.ImportOptions{})).Root)
 }

@@ -35,6 +35,10 @@ type response struct {
 	mutable  bool   // the same URL may come to mean other bytes
 	fileType string // the Content-Type, if the body is a file
 
+	site       *siteHeaders // nil unless a site's rules were read
+	pageStatus int          // of a site's error page, which boxo sends as any other file
+	storedAs   string       // the Content-Encoding of a file that the site has compressed
+
 	listed []ipld.Link // of a site's folder, for a page that takes the place of boxo's
 
 	compressor compressor
@@ -129,7 +133,7 @@ func (w *response) isShort() bool {
 }
 
 // isError reports whether the body is boxo's wording of an error that a missing
-// block could have caused. A site's own error page is a file, and has a length.
+// block could have caused.
 func (w *response) isError() bool {
 	return (w.status == http.StatusNotFound || w.status >= http.StatusInternalServerError) && w.Header().Get("Content-Length") == ""
 }
@@ -154,11 +158,19 @@ func (w *response) replace(f *failure) {
 func (w *response) release() error {
 	w.mendHeaders()
 	w.fields, w.sent = fieldsOf(w.encode()), true
-	writeHeader(w.client, w.status, w.fields)
+	writeHeader(w.client, w.sentStatus(), w.fields)
 	if len(w.held) == 0 {
 		return nil
 	}
 	return w.send(w.held)
+}
+
+// sentStatus is the status that the client sees.
+func (w *response) sentStatus() int {
+	if w.status == http.StatusOK {
+		return cmp.Or(w.pageStatus, w.status)
+	}
+	return w.status
 }
 
 func (w *response) mendHeaders() {
@@ -180,7 +192,16 @@ func (w *response) mendHeaders() {
 	case w.status < http.StatusMultipleChoices && w.fileType != "":
 		h.Set("Content-Type", w.fileType)
 	}
+	if w.pageStatus != 0 {
+		h.Del("Accept-Ranges")
+	}
+	if w.storedAs != "" && w.status < http.StatusMultipleChoices && w.fileType != "" {
+		h.Set("Content-Encoding", w.storedAs)
+	}
 	mendLocations(h, w.call.request.URL.RawQuery)
+	if w.site != nil {
+		w.site.addTo(h, w.status)
+	}
 }
 
 // send writes to the client. Its pace is not the network's fault, so the

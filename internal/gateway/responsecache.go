@@ -8,6 +8,7 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/hashicorp/golang-lru/v2/simplelru"
 
@@ -38,6 +39,8 @@ type cachedResponse struct {
 	record *overlay.Record // of the version that it came from, or nil under a CID
 	blocks []block.Key     // all that was read for it
 
+	expires time.Time // zero for never
+
 	size    int
 	replays atomic.Uint64
 }
@@ -46,7 +49,7 @@ type cachedResponse struct {
 // It waits for no peer, and reports whether it answered.
 func (g *gateway) replay(w http.ResponseWriter, r *http.Request, q cacheKey) bool {
 	a, ok := g.responses.get(q)
-	if !ok {
+	if !ok || !a.expires.IsZero() && time.Now().After(a.expires) {
 		return false
 	}
 	if q.site != nil && q.site.Label != "" {
@@ -73,12 +76,13 @@ func (g *gateway) replay(w http.ResponseWriter, r *http.Request, q cacheKey) boo
 }
 
 // cachedResponse returns the answer that a finished call gave, or nil unless it was a small
-// file, or a 304, which the same request would get again from the same version.
+// file, a site's redirect or a 304, which the same request would get again from the same version.
 func (c *call) cachedResponse() *cachedResponse {
 	w := c.response
 	isFile := w.status == http.StatusOK && w.fileType != ""
 	whole := int64(len(w.copied)) == w.written
-	if !isFile && w.status != http.StatusNotModified || !whole || c.failure() != nil || c.guarantee != (overlay.Guarantee{}) {
+	isRedirect := w.site != nil && w.Header().Get("Location") != ""
+	if !isFile && !isRedirect && w.status != http.StatusNotModified || !whole || c.doubtful || c.failure() != nil || c.guarantee != (overlay.Guarantee{}) {
 		return nil
 	}
 	c.mu.Lock()
@@ -87,7 +91,7 @@ func (c *call) cachedResponse() *cachedResponse {
 		return nil // the caches could not be told of all its blocks
 	}
 	return &cachedResponse{
-		status: w.status, header: w.fields, body: w.copied,
+		status: w.sentStatus(), header: w.fields, body: w.copied, expires: c.expires,
 		name: c.name, record: c.version.Record, blocks: slices.Collect(maps.Keys(c.remembered)),
 	}
 }
@@ -95,13 +99,15 @@ func (c *call) cachedResponse() *cachedResponse {
 // responseCache is the cached responses. A key has one at most, so that of a new version
 // takes the place of the old. The least recently used make room.
 type responseCache struct {
+	sites *siteCache // what the responses of sites are made from
+
 	mu    sync.Mutex
 	byUse *simplelru.LRU[cacheKey, *cachedResponse]
 	size  int
 }
 
 func newResponseCache() *responseCache {
-	r := new(responseCache)
+	r := &responseCache{sites: newSiteCache()}
 	// It fails only for a count below one.
 	r.byUse, _ = simplelru.NewLRU(math.MaxInt, func(_ cacheKey, a *cachedResponse) { r.size -= a.size })
 	return r

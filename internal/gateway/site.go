@@ -1,6 +1,7 @@
 package gateway
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -9,16 +10,15 @@ import (
 	"net/http"
 	"net/netip"
 	"net/url"
-	gopath "path"
 	"slices"
 	"strings"
 
-	boxo "github.com/ipfs/boxo/gateway"
 	"github.com/ipfs/go-cid"
 	"golang.org/x/net/idna"
 
 	"github.com/freshet-p2p/freshet/internal/content"
 	"github.com/freshet-p2p/freshet/internal/names"
+	"github.com/freshet-p2p/freshet/internal/site"
 )
 
 // Sites is what each host serves at its root.
@@ -80,9 +80,9 @@ func (s Sites) Before(gateway http.Handler, only bool) http.Handler {
 			w.Header().Add("Vary", "X-Forwarded-Host")
 			host = hostOf(forwarded(r, "X-Forwarded-Host"))
 		}
-		switch site := s[host]; {
-		case site != nil:
-			gateway.ServeHTTP(w, atSite(r, site))
+		switch ref := s[host]; {
+		case ref != nil:
+			gateway.ServeHTTP(w, atSite(r, mount{ref, host}))
 		case only:
 			w.Header().Set("Cache-Control", "no-cache")
 			http.Error(w, "no site is served at this host; check the URL, and that a proxy in front passes Host on", http.StatusNotFound)
@@ -102,62 +102,70 @@ func isUpstream(host string) bool {
 
 // Site returns a handler that has gateway serve ref at the root of any host.
 func Site(gateway http.Handler, ref names.Ref) http.Handler {
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { gateway.ServeHTTP(w, atSite(r, &ref)) })
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { gateway.ServeHTTP(w, atSite(r, mount{ref: &ref})) })
 }
 
-type siteKey struct{}
-
-func atSite(r *http.Request, site *names.Ref) *http.Request {
-	return r.WithContext(context.WithValue(r.Context(), siteKey{}, site))
+// mount is the site that a request was sent to, and the host that selected it.
+type mount struct {
+	ref  *names.Ref
+	host string // empty if the site is at any host
 }
 
-// siteOf returns nil for a request that is not for a site.
+type mountKey struct{}
+
+func atSite(r *http.Request, m mount) *http.Request {
+	return r.WithContext(context.WithValue(r.Context(), mountKey{}, m))
+}
+
+func mountOf(r *http.Request) mount {
+	m, _ := r.Context().Value(mountKey{}).(mount)
+	return m
+}
+
+func siteHost(r *http.Request) string { return cmp.Or(mountOf(r).host, hostOf(r.Host)) }
+
+// maxLabel is the most bytes in a DNS label.
+const maxLabel = 63
+
+// siteOf returns what a request's host serves at its root: its site, or what its subdomain
+// names. It is nil for a subdomain that is to be redirected, or that cannot be a folder.
 func siteOf(r *http.Request) *names.Ref {
-	site, _ := r.Context().Value(siteKey{}).(*names.Ref)
-	return site
-}
-
-// serveSite shows boxo the site's own folder as the root, so that its _redirects is the
-// one that counts, and no archive or header tells of anything above it.
-func (g *gateway) serveSite(w http.ResponseWriter, r *http.Request) {
-	c := callOf(r.Context())
-	w.Header().Add("Vary", negotiated)
-	root, refusal := c.openSite()
-	if refusal != nil {
-		http.Error(w, c.fail(refusal).Error(), refusal.status)
-		return
+	if ref := mountOf(r).ref; ref != nil {
+		return ref
 	}
-	c.reached = []cid.Cid{root}
-	below := "/" + strings.TrimLeft(r.URL.Path, "/")
-	ctx := context.WithValue(r.Context(), boxo.DNSLinkHostnameKey, r.Host) // an origin of its own
-	r = r.WithContext(context.WithValue(ctx, boxo.OriginalPathKey, below))
-	r.URL.Path, r.URL.RawPath = "/ipfs/"+root.String()+below, ""
-	// A script that asks for JSON wants a file, but boxo would then pass over _redirects.
-	if accept := strings.Join(r.Header.Values("Accept"), ","); !strings.Contains(accept, "vnd.ip") && !strings.Contains(accept, "x-tar") {
-		r.Header.Del("Accept")
+	host := hostOf(r.Host)
+	if id, ok := strings.CutSuffix(host, ".ipns.localhost"); ok {
+		if name, err := names.ParseName(id); err == nil && name.String() == id {
+			return &names.Ref{Name: name}
+		}
 	}
-	g.specs.ServeHTTP(w, r)
-	c.response.writeSiteListing(below)
+	if id, ok := strings.CutSuffix(host, ".ipfs.localhost"); ok && len(id) <= maxLabel {
+		if root, err := names.ParseCID(id); err == nil && root.Type() == cid.DagProtobuf {
+			return &names.Ref{CID: root}
+		}
+	}
+	return nil
 }
 
 // openSite returns the CID at the site's path, in the version that the request gets.
 func (c *call) openSite() (cid.Cid, *failure) {
-	c.response.mutable = true // even under a CID, as the host may be given another
-	root, name := c.site.CID, c.site.Name
-	if c.site.Label != "" {
+	c.response.mutable = c.site != nil // even under a CID, as the host may be given another
+	root, name := c.origin.CID, c.origin.Name
+	if c.origin.Label != "" {
 		var published bool
-		if name, published = c.source.Named(c.site.Label); !published {
-			return root, &failure{http.StatusServiceUnavailable, fmt.Sprintf("nothing is published under the label %q yet; try again once it is", c.site.Label)}
+		if name, published = c.source.Named(c.origin.Label); !published {
+			return root, &failure{http.StatusServiceUnavailable, fmt.Sprintf("nothing is published under the label %q yet; try again once it is", c.origin.Label)}
 		}
 	}
+	version := names.Version{Root: root}
 	if root.Defined() {
 		c.openRoot(root)
 	} else if f := c.openName(name.String()); f != nil {
 		return root, f
-	} else {
-		root = c.version.Root
+	} else if version = c.version; formatOf(c.request) == "ipns-record" {
+		return version.Root, nil // which needs no block
 	}
-	at, err := content.Lookup(c.request.Context(), c, root, gopath.Join(c.version.Path, c.site.Path))
+	at, err := c.siteFolder(c.request.Context(), version)
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
 		return at, &failure{http.StatusNotFound, "this version lacks the site's folder; try another version, or publish one that has it"}
@@ -165,4 +173,17 @@ func (c *call) openSite() (cid.Cid, *failure) {
 		return at, c.unavailable("the site's folder", err)
 	}
 	return at, nil
+}
+
+// siteFolder's error is [fs.ErrNotExist] if the version has none.
+func (c *call) siteFolder(ctx context.Context, v names.Version) (cid.Cid, error) {
+	root, err := content.Lookup(ctx, c, v.Root, v.Path)
+	if err != nil || c.origin.Path == "" {
+		return root, err
+	}
+	at, err := site.NewTree(counted{c}, root).Find(ctx, c.origin.Path)
+	if at == nil {
+		return cid.Undef, cmp.Or(err, fs.ErrNotExist)
+	}
+	return at.Entry().CID, nil
 }

@@ -59,9 +59,8 @@ func TestSitesOnly(t *testing.T) {
 	}
 	n.do("GET example.org/%2e%2e/secret").says(400, `".."`)
 	n.do("GET example.org/?format=ipns-record").says(400, "")
-	for _, path := range []string{"/out", "/gone"} {
-		n.do("GET example.org"+path).says(500, "leads out of the site")
-		n.do("HEAD example.org"+path, "If-None-Match", `"x"`).is(500, "")
+	for _, path := range []string{"/out", "/gone"} { // their rules lead out of the site
+		n.do("GET example.org"+path).is(404, "lost")
 	}
 	if tar := n.do("GET example.org/?format=tar").says(200, "home"); strings.Contains(tar.body, "top") {
 		t.Error("the archive has a file from above the site")

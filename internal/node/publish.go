@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"path/filepath"
 
+	"github.com/ipfs/go-cid"
+
 	"github.com/freshet-p2p/freshet/internal/block"
 	"github.com/freshet-p2p/freshet/internal/content"
 	"github.com/freshet-p2p/freshet/internal/home"
@@ -14,6 +16,7 @@ import (
 	"github.com/freshet-p2p/freshet/internal/names"
 	"github.com/freshet-p2p/freshet/internal/overlay"
 	"github.com/freshet-p2p/freshet/internal/overlay/copies"
+	"github.com/freshet-p2p/freshet/internal/site"
 	"github.com/freshet-p2p/freshet/internal/tree"
 )
 
@@ -37,6 +40,7 @@ type Published struct {
 	Unheard    bool
 	KnownPeers int
 	Imported   content.Imported // zero after a rollback
+	Problems   []site.Problem   // likewise
 }
 
 // Publish makes the file or folder at path the next version of a name.
@@ -61,11 +65,26 @@ func (n *Node) Publish(ctx context.Context, path string, opts PublishOptions) (P
 		return Published{}, err
 	}
 	p, err := n.publishRoot(ctx, opts, imported.Root, imported.Executables)
-	p.Imported = imported
+	p.Imported, p.Problems = imported, n.checkRules(ctx, opts.Label, imported.Root)
 	if err := n.home.SaveStamps(opts.Label, stamps.Bytes()); err != nil {
 		n.log.Warn("cannot note which files were read, so the next version will read them all", "err", err)
 	}
 	return p, err
+}
+
+// checkRules returns the lines of a tree's _redirects and _headers that a gateway will pass
+// over. It logs them too, for publishing that nobody watches.
+func (n *Node) checkRules(ctx context.Context, label string, root cid.Cid) []site.Problem {
+	blocks := tree.Tree{Version: names.Version{Root: root}}.Blocks(n.driver, true)
+	rules, err := site.ReadRules(ctx, site.NewTree(blocks, root))
+	if err != nil {
+		n.log.Debug("cannot check the site's rules", "label", label, "err", err)
+		return nil
+	}
+	for _, p := range rules.Problems {
+		n.log.Info("a rule is passed over", "label", label, "file", p.File, "line", p.Line, "reason", p.Reason)
+	}
+	return rules.Problems
 }
 
 func (n *Node) importPath(ctx context.Context, path string, opts PublishOptions, kept content.Retainer, to block.Putter) (content.Imported, *content.Stamps, error) {
