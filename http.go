@@ -41,6 +41,19 @@ type GatewayOptions struct {
 	// DeployGrace is for how long after a new version a site still serves the files that
 	// only the version before it has.
 	DeployGrace *time.Duration
+
+	// CORS is the origins, such as https://example.org, whose pages may read any answer,
+	// or "*" for all. Nil keeps those last given. An empty list, or "none", forgets them.
+	CORS []string
+	// AccessLog is a file that gets a line for each request, or "-" for standard output.
+	// Empty keeps the one last given, and "none" turns the log off.
+	AccessLog string
+	// AccessLogFormat is "combined", the default, or "json".
+	AccessLogFormat string
+	// TLSCert and TLSKey are PEM files, with which the gateway serves HTTPS and HTTP/2 in place
+	// of plain HTTP. They are read again when they change. Empty keeps the file last given,
+	// and "none" turns TLS off.
+	TLSCert, TLSKey string
 }
 
 // ServeGateway serves [Node.Handler] and the sites until the node closes, and returns

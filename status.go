@@ -36,7 +36,14 @@ type Status struct {
 	// Connected lists up to 256 of the Peers.
 	Connected []PeerStatus `json:"connected"`
 
-	Reads Reads `json:"reads"`
+	// AccessLog and TLSKey are the paths of the gateway's files, if it has them.
+	AccessLog string `json:"access_log,omitempty"`
+	TLSKey    string `json:"tls_key,omitempty"`
+	// TLSExpires is when the certificate that the gateway serves does.
+	TLSExpires time.Time `json:"tls_expires,omitzero"`
+
+	Requests Requests `json:"requests"`
+	Reads    Reads    `json:"reads"`
 
 	CacheBlocks int   `json:"cache_blocks"`
 	CacheBytes  int64 `json:"cache_bytes"`
@@ -102,9 +109,21 @@ type PeerStatus struct {
 	Color int    `json:"color,omitempty"` // as in [Status]
 }
 
+// Requests counts the answers of the server that [Node.ServeGateway] started.
+type Requests struct {
+	// ByStatus has the HTTP statuses that have occurred.
+	ByStatus map[int]int64 `json:"by_status"`
+	// FromMemory is how many of those answers were repeated from memory.
+	FromMemory int64 `json:"from_memory"`
+	// Bytes is the size of their bodies, as they were sent.
+	Bytes int64 `json:"bytes"`
+	// Unlogged is how many the access log has dropped.
+	Unlogged int64 `json:"unlogged"`
+}
+
 // Reads says where a node found the blocks that it read, for its gateway, for its
 // callers, and to pin or refresh. An answer that the gateway repeats from memory reads
-// no block, and is not counted.
+// no block, and is counted in [Requests].
 type Reads struct {
 	// Local is the node's own memory, cache or store, or a fetch already under way.
 	Local Tally `json:"local"`
@@ -147,9 +166,10 @@ func (n *Node) Status(ctx context.Context) (Status, error) {
 	if err != nil {
 		return Status{}, err
 	}
-	tables, traffic := e.Tables, e.Traffic
+	tables, traffic, g := e.Tables, e.Traffic, e.Gateway
 	s := Status{
-		Peer: e.Self.String(), Router: e.Router, Listen: e.Listen, Addresses: e.Addresses, Gateway: e.Gateway,
+		Peer: e.Self.String(), Router: e.Router, Listen: e.Listen, Addresses: e.Addresses, Gateway: g.URL,
+		AccessLog: g.AccessLog, TLSKey: g.TLSKey, TLSExpires: g.TLSExpires, Requests: Requests{g.ByStatus, g.FromMemory, g.Bytes, g.Unlogged},
 		Started: e.Started, Color: colorOf(e.Self, tables.Colors), Colors: tables.Colors,
 		Peers: traffic.Peers, Alone: e.Alone, Contacts: tables.Contacts, Connected: []PeerStatus{}, Reads: n.reads(),
 		CacheBlocks: tables.CachedBlocks, CacheBytes: tables.CacheUsed, CacheLimit: e.CacheLimit,

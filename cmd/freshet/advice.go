@@ -26,6 +26,9 @@ var advice = map[mend.Mend]string{
 	mend.OtherGatewayAddr: "choose another address with --gateway",
 	mend.AddSite:          "add one with --site HOST=REF",
 	mend.KeepSitesOnly:    "add --sites-only to keep it so",
+	mend.GiveTLSPair:      "give both --tls-cert and --tls-key",
+	mend.MendTLS:          "mend those files, name others with --tls-cert and --tls-key, or turn TLS off with --tls-cert none",
+	mend.OtherAccessLog:   "name another file with --access-log, or turn the log off with --access-log none",
 	mend.HoldMore:         "allow more with --hold",
 
 	mend.NewSecret:       "make one with `freshet secret new`",

@@ -13,6 +13,7 @@ import (
 	"github.com/multiformats/go-multiaddr"
 	"github.com/spf13/pflag"
 
+	"github.com/freshet-p2p/freshet/internal/accesslog"
 	"github.com/freshet-p2p/freshet/internal/config"
 	"github.com/freshet-p2p/freshet/internal/home"
 	"github.com/freshet-p2p/freshet/internal/live"
@@ -96,13 +97,23 @@ func setFromFile(flags *pflag.FlagSet, s config.Setting, dir string) error {
 	case flag.Changed:
 		return nil
 	}
-	if value := s.Values; (s.Key == "home" || s.Key == "secret-file" || s.Key == pathKey) && value[0] != "" && !filepath.IsAbs(value[0]) {
+	if value := s.Values; len(value) == 1 && namesFile(s.Key, value[0]) && !filepath.IsAbs(value[0]) {
 		if strings.HasPrefix(value[0], "~") {
 			return fmt.Errorf("%s starts with ~, which only a shell expands; write the path in full", s.Key)
 		}
 		value[0] = filepath.Join(dir, value[0])
 	}
 	return set(flag, s.Key, s.Values)
+}
+
+func namesFile(key, value string) bool {
+	switch key {
+	case "home", "secret-file", pathKey:
+		return value != ""
+	case "access-log", "tls-cert", "tls-key":
+		return value != "" && value != "none" && value != accesslog.Stdout
+	}
+	return false
 }
 
 // set gives a flag its values, and names it in an error as the user did.

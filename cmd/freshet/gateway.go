@@ -10,7 +10,9 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/freshet-p2p/freshet"
+	"github.com/freshet-p2p/freshet/internal/accesslog"
 	"github.com/freshet-p2p/freshet/internal/gateway"
+	"github.com/freshet-p2p/freshet/internal/middleware"
 )
 
 func addGatewayFlags(flags *pflag.FlagSet, opts *freshet.GatewayOptions) {
@@ -20,6 +22,41 @@ func addGatewayFlags(flags *pflag.FlagSet, opts *freshet.GatewayOptions) {
 	flags.VarPF(switchFlag{&opts.PlainQueries}, "plain-queries", "", "leave a site's query strings to the site; remembered until given =false").NoOptDefVal = "true"
 	flags.VarPF(switchFlag{&opts.NoListings}, "no-listings", "", "list no folders on a site; remembered until given =false").NoOptDefVal = "true"
 	flags.Var(parsed(&opts.DeployGrace, parseGrace), "deploy-grace", "on a site, serve the previous version's files for this `DURATION` after a new one, or none (the default)")
+	flags.Var(corsFlag{&opts.CORS}, "cors", "let pages of this `ORIGIN` read the whole gateway, or * for all, or none; repeats")
+	flags.Var(parsed(&opts.TLSCert, parseFile), "tls-cert", "serve HTTPS and HTTP/2 with the certificate chain in this PEM `FILE`, or none")
+	flags.Var(parsed(&opts.TLSKey, parseFile), "tls-key", "the PEM `FILE` of its key; both are read again when they change")
+	flags.Var(parsed(&opts.AccessLog, parseFile), "access-log", "append a line for each request to this `FILE`, or - for stdout, or none")
+	flags.Var(parsed(&opts.AccessLogFormat, parseLogFormat), "access-log-format", "that log's `FORMAT`: combined (the default) or json")
+}
+
+// parseFile refuses what an unset shell variable leaves, which would pass for no flag at all.
+func parseFile(text string) (string, error) {
+	if text == "" {
+		return "", misusef("name a file, or none")
+	}
+	return text, nil
+}
+
+func parseLogFormat(text string) (string, error) {
+	format, err := accesslog.ParseFormat(text)
+	if err != nil {
+		return "", misusef("try %s or %s", accesslog.Combined, accesslog.JSON)
+	}
+	return string(format), nil
+}
+
+// corsFlag gathers origins.
+type corsFlag struct{ origins *[]string }
+
+func (f corsFlag) Type() string   { return "stringArray" }
+func (f corsFlag) String() string { return strings.Join(*f.origins, " ") }
+
+func (f corsFlag) Set(text string) error {
+	if _, err := middleware.ParseOrigin(text); err != nil && text != "none" {
+		return misuse{err}
+	}
+	*f.origins = append(*f.origins, text)
+	return nil
 }
 
 // switchFlag is a boolean that stays nil unless it is given.

@@ -68,11 +68,11 @@ func pathURL(gateway, name string) string { return gateway + "/ipns/" + name + "
 
 // browserURL gives a name an origin of its own, where its absolute links work.
 func browserURL(gateway, name string) string {
-	var port string
+	scheme, port := "http", ""
 	if u, err := url.Parse(gateway); err == nil {
-		port = u.Port()
+		scheme, port = cmp.Or(u.Scheme, scheme), u.Port()
 	}
-	return "http://" + name + ".ipns.localhost:" + cmp.Or(port, "80") + "/"
+	return scheme + "://" + name + ".ipns.localhost:" + cmp.Or(port, "80") + "/"
 }
 
 func (a *app) printSaved(target string, v freshet.Version) error {

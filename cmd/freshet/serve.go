@@ -5,14 +5,17 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"os"
+	"os/signal"
 	"runtime/debug"
+	"slices"
+	"syscall"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
 	"github.com/freshet-p2p/freshet"
+	"github.com/freshet-p2p/freshet/internal/accesslog"
 	"github.com/freshet-p2p/freshet/internal/control"
 	"github.com/freshet-p2p/freshet/internal/home"
 	"github.com/freshet-p2p/freshet/internal/term"
@@ -58,7 +61,7 @@ folder too, and again on every change.
 
 A new home founds a private network, unless it is given an invite with --join, or a
 network's --secret and a --peer. The home remembers its network, addresses, sizes and
-sites, so a restart needs no flags.
+all the gateway's settings, so a restart needs no flags.
 
 Each flag can also be a variable, such as FRESHET_UPLOAD_LIMIT, or a key in a TOML
 file, such as upload-limit = "10MiB". A flag wins over both, and a variable over
@@ -180,12 +183,15 @@ func (a *app) runNode(ctx context.Context, stop context.CancelCauseFunc, opts se
 	if err != nil {
 		return err
 	}
+	if status.AccessLog == accesslog.Stdout {
+		signal.Ignore(syscall.SIGPIPE) // the node outlives its log's reader
+	}
 	log := opts.node.Logger
 	log.Info("serving", "version", thisBuild().Version, "peer", status.Peer, "peers", status.Peers, "gateway", gateway, "status", statusPage)
 	defer log.Info("stopping")
 	r := ready{Peer: status.Peer, Invite: node.Invite(), Gateway: gateway, Status: statusPage}
 	if opts.path != "" {
-		return a.servePath(ctx, node, opts, r)
+		return a.servePath(ctx, node, status, opts, r)
 	}
 	if err := a.printReady(opts, r, r.describe); err != nil {
 		return err
@@ -195,14 +201,15 @@ func (a *app) runNode(ctx context.Context, stop context.CancelCauseFunc, opts se
 }
 
 // servePath publishes the path, says that the node is ready, and follows changes.
-func (a *app) servePath(ctx context.Context, node *freshet.Node, opts serveOptions, r ready) error {
+func (a *app) servePath(ctx context.Context, node *freshet.Node, status freshet.Status, opts serveOptions, r ready) error {
 	log := opts.node.Logger
+	opts.publish.Exclude = slices.Concat(opts.publish.Exclude, privatePatterns(opts.path, status))
 	watcher := watch.New(opts.path, watch.Options{
 		Hidden:         opts.publish.Hidden,
 		FollowSymlinks: opts.publish.FollowSymlinks,
 		Exclude:        opts.publish.Exclude,
 		Poll:           opts.poll,
-		Ignore:         ownFiles(opts.node.Home),
+		Ignore:         ownFiles(opts.node.Home, status.AccessLog),
 		Logger:         log,
 	})
 	defer watcher.Close()
@@ -263,21 +270,6 @@ func (r ready) describe(w io.Writer) {
 	}
 	fmt.Fprintf(w, "To add a peer, run this (on this machine, with --home DIR). Keep the invite secret.\n\n")
 	fmt.Fprintf(w, "  freshet serve --join %s\n\n", r.Invite)
-}
-
-// ownFiles is what a node writes to. Were these watched, the log line about one
-// version would make the next.
-func ownFiles(homeDir string) []fs.FileInfo {
-	var own []fs.FileInfo
-	if info, err := os.Stat(homeDir); err == nil {
-		own = append(own, info)
-	}
-	for _, stream := range []*os.File{os.Stdout, os.Stderr} {
-		if info, err := stream.Stat(); err == nil {
-			own = append(own, info)
-		}
-	}
-	return own
 }
 
 // unlessStopped is for commands that run until a signal, which is then no failure.

@@ -5,6 +5,8 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"maps"
+	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -38,6 +40,12 @@ func (a *app) statusCommand() *cobra.Command {
 
 func describeStatus(w io.Writer, s freshet.Status) {
 	fmt.Fprintf(w, "Peer\t%s\nRouter\t%s\nGateway\t%s\n", s.Peer, term.Escape(s.Router), s.Gateway)
+	if !s.TLSExpires.IsZero() {
+		fmt.Fprintf(w, "Certificate\texpires %s\n", timestamp(s.TLSExpires))
+	}
+	if s.AccessLog != "" {
+		fmt.Fprintf(w, "Access log\t%s, %s dropped\n", term.Escape(s.AccessLog), count(s.Requests.Unlogged, "line"))
+	}
 	for _, addr := range s.Listen {
 		fmt.Fprintf(w, "Listen\t%s\n", addr)
 	}
@@ -48,6 +56,7 @@ func describeStatus(w io.Writer, s freshet.Status) {
 	fmt.Fprintf(w, "Cache\t%s of %s\n", size(s.CacheBytes), size(s.CacheLimit))
 	fmt.Fprintf(w, "Kept\t%s\n", size(s.KeptBytes))
 	fmt.Fprintf(w, "For others\t%s of %s\n", size(s.HeldBytes), size(s.HoldLimit))
+	describeRequests(w, s.Requests)
 	fmt.Fprintf(w, "Read\t%s here, %s by side steps, %s from crowds, %s from holders\n",
 		size(s.Reads.Local.Bytes), size(s.Reads.SideStep.Bytes), size(s.Reads.Crowd.Bytes), size(s.Reads.Holder.Bytes))
 	fmt.Fprintf(w, "Sent\t%s: %s, %s\n", size(s.BytesSent), count(s.BlocksSent, "block"), count(s.MessagesSent, "message"))
@@ -77,6 +86,16 @@ func describeStatus(w io.Writer, s freshet.Status) {
 		}
 	}
 	describeRollouts(w, s.Rollouts)
+}
+
+func describeRequests(w io.Writer, r freshet.Requests) {
+	var total int64
+	var statuses string
+	for _, status := range slices.Sorted(maps.Keys(r.ByStatus)) {
+		total += r.ByStatus[status]
+		statuses += fmt.Sprintf("Status %d\t%s\n", status, count(r.ByStatus[status], "request"))
+	}
+	fmt.Fprintf(w, "Answered\t%s: %s, %d from memory\n%s", size(r.Bytes), count(total, "request"), r.FromMemory, statuses)
 }
 
 func describeDamage(w io.Writer, damaged []freshet.Damage) {

@@ -1,7 +1,9 @@
 package admin
 
 import (
+	"maps"
 	"net/http"
+	"strconv"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
@@ -59,9 +61,25 @@ func (s series) describe(node freshet.Status) {
 	counter("received_blocks_total", "Blocks received from peers.", node.BlocksReceived)
 	counter("received_messages_total", "Protocol messages received from peers.", node.MessagesReceived)
 	counter("rejected_total", "Strangers, malformed messages, forged records and wrong blocks.", node.Rejected)
+	if !node.TLSExpires.IsZero() {
+		gauge("tls_expiry_timestamp_seconds", "When the gateway's certificate expires.", node.TLSExpires.Unix())
+	}
+	s.describeRequests(node.Requests)
 	s.describeReads(node.Reads)
 	s.describeOverflows(node.Overflows)
 	s.describeNames(node.Names)
+}
+
+func (s series) describeRequests(r freshet.Requests) {
+	// A series that starts at 1 has no rate, so the statuses that alerts watch start at 0.
+	counts := map[int]int64{200: 0, 404: 0, 429: 0, 500: 0, 502: 0, 504: 0}
+	maps.Copy(counts, r.ByStatus)
+	for status, count := range counts {
+		s.add(prometheus.CounterValue, "gateway_requests_total", "HTTP requests answered, by status.", count, prometheus.Labels{"code": strconv.Itoa(status)})
+	}
+	s.add(prometheus.CounterValue, "gateway_memory_answers_total", "HTTP requests whose answer was repeated from memory.", r.FromMemory, nil)
+	s.add(prometheus.CounterValue, "gateway_sent_bytes_total", "Bytes of bodies sent to HTTP clients.", r.Bytes, nil)
+	s.add(prometheus.CounterValue, "access_log_dropped_total", "Lines that the access log has dropped.", r.Unlogged, nil)
 }
 
 func (s series) describeReads(r freshet.Reads) {

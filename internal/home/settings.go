@@ -40,6 +40,12 @@ type Settings struct {
 	PlainQueries bool          `json:"plain_queries,omitempty"`
 	NoListings   bool          `json:"no_listings,omitempty"`
 	DeployGrace  time.Duration `json:"deploy_grace,omitempty"`
+	// These stand around the whole gateway. The paths are absolute.
+	CORS            []string `json:"cors,omitempty"`
+	AccessLog       string   `json:"access_log,omitempty"`
+	AccessLogFormat string   `json:"access_log_format,omitempty"`
+	TLSCert         string   `json:"tls_cert,omitempty"`
+	TLSKey          string   `json:"tls_key,omitempty"`
 }
 
 const settingsKey = "settings"

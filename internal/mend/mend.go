@@ -30,6 +30,9 @@ const (
 	OtherGatewayAddr Mend = "choose another address for it"
 	AddSite          Mend = "add one"
 	KeepSitesOnly    Mend = "ask for sites only to keep it so"
+	GiveTLSPair      Mend = "give both"
+	MendTLS          Mend = "mend those files, name others, or turn TLS off"
+	OtherAccessLog   Mend = "name another file, or turn the log off"
 	HoldMore         Mend = "raise that limit"
 )
 

@@ -14,9 +14,12 @@ import (
 	"sync"
 	"time"
 
+	"github.com/freshet-p2p/freshet/internal/accesslog"
+	"github.com/freshet-p2p/freshet/internal/certfile"
 	"github.com/freshet-p2p/freshet/internal/gateway"
 	"github.com/freshet-p2p/freshet/internal/home"
 	"github.com/freshet-p2p/freshet/internal/mend"
+	"github.com/freshet-p2p/freshet/internal/middleware"
 	"github.com/freshet-p2p/freshet/internal/names"
 )
 
@@ -31,15 +34,37 @@ func (n *Node) Handler() http.Handler { return n.handler }
 
 // gatewayServer is the server that ServeGateway started, if it did.
 type gatewayServer struct {
-	mu     sync.Mutex
-	server *http.Server
-	url    string
+	mu          sync.Mutex
+	server      *http.Server
+	url         string
+	settings    home.Settings
+	counters    middleware.Counters
+	accessLog   *accesslog.Log // or nil
+	certificate *certfile.Pair // or nil
 }
 
-func (g *gatewayServer) address() string {
+// GatewayStatus describes the server that ServeGateway started.
+type GatewayStatus struct {
+	URL, AccessLog, TLSKey      string
+	TLSExpires                  time.Time
+	ByStatus                    map[int]int64
+	FromMemory, Bytes, Unlogged int64
+}
+
+func (g *gatewayServer) status() GatewayStatus {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	return g.url
+	s := GatewayStatus{
+		URL: g.url, AccessLog: g.settings.AccessLog, TLSKey: g.settings.TLSKey,
+		FromMemory: g.counters.FromMemory.Load(), Bytes: g.counters.Bytes.Load(), ByStatus: g.counters.ByStatus(),
+	}
+	if g.accessLog != nil {
+		s.Unlogged = g.accessLog.Dropped()
+	}
+	if g.certificate != nil {
+		s.TLSExpires = g.certificate.Expires()
+	}
+	return s
 }
 
 func (g *gatewayServer) close() {
@@ -59,36 +84,8 @@ func (n *Node) SiteHandler(ref string) (http.Handler, error) {
 	return gateway.Site(n.handler, parsed), nil
 }
 
-// GatewayOptions has the fields of the root package's, which converts to it.
-type GatewayOptions struct {
-	Addr      string
-	Sites     map[string]string
-	SitesOnly bool
-
-	PlainQueries, NoListings *bool
-	DeployGrace              *time.Duration
-}
-
-// update puts the options that were given in place of those that s remembers.
-func (o GatewayOptions) update(s *home.Settings) {
-	s.Gateway = cmp.Or(o.Addr, s.Gateway)
-	if o.Sites != nil {
-		s.Sites, s.SitesOnly = o.Sites, false
-	}
-	s.SitesOnly = s.SitesOnly || o.SitesOnly
-	s.PlainQueries = *cmp.Or(o.PlainQueries, &s.PlainQueries)
-	s.NoListings = *cmp.Or(o.NoListings, &s.NoListings)
-	s.DeployGrace = *cmp.Or(o.DeployGrace, &s.DeployGrace)
-}
-
 // withSites returns the handler of the sites and the gateway behind them.
 func (n *Node) withSites(s, last home.Settings) (http.Handler, error) {
-	if s.DeployGrace < 0 {
-		return nil, invalidf("the grace after a deploy is %v; give a time from 0 up", s.DeployGrace)
-	}
-	if s.SitesOnly && len(s.Sites) == 0 {
-		return nil, invalidf("a gateway of sites only has no site to serve; %w", mend.AddSite)
-	}
 	sites, err := gateway.ParseSites(s.Sites)
 	if err != nil {
 		return nil, invalid(err)
@@ -116,13 +113,16 @@ func (n *Node) ServeGateway(opts GatewayOptions) (url string, err error) {
 	if g.server != nil {
 		return "", fmt.Errorf("the gateway is at %s already; serve Handler yourself for another", g.url)
 	}
+	if err := opts.complete(); err != nil {
+		return "", err
+	}
 	last, err := n.home.Settings()
 	if err != nil {
 		return "", err
 	}
 	s := last
 	opts.update(&s)
-	handler, err := n.withSites(s, last)
+	server, certificate, err := n.newServer(s, last)
 	if err != nil {
 		return "", err
 	}
@@ -130,33 +130,80 @@ func (n *Node) ServeGateway(opts GatewayOptions) (url string, err error) {
 	if err != nil {
 		return "", err
 	}
+	accessLog, err := n.openAccessLog(s)
+	if err != nil {
+		return "", errors.Join(err, listener.Close())
+	}
 	bound := listener.Addr().(*net.TCPAddr)
 	err = n.home.ChangeSettings(func(s *home.Settings) {
 		opts.update(s)
 		s.GatewayBound = bound.String()
 	})
 	if err != nil {
+		accessLog.Close()
 		return "", errors.Join(err, listener.Close())
 	}
 
-	reachable := *bound
+	scheme, reachable := "http://", *bound
 	if bound.IP.IsUnspecified() {
 		reachable.IP = net.IPv4(127, 0, 0, 1)
 	}
-	base := gateway.WithSiteOptions(context.Background(), gateway.SiteOptions{PlainQueries: s.PlainQueries, NoListings: s.NoListings, DeployGrace: s.DeployGrace})
-	server := &http.Server{
-		Handler: handler, ReadHeaderTimeout: requestTimeout, IdleTimeout: idleTimeout, MaxHeaderBytes: maxHeaderBytes,
-		ErrorLog:    slog.NewLogLogger(n.log.Handler(), slog.LevelDebug),
-		BaseContext: func(net.Listener) context.Context { return base },
+	if certificate != nil {
+		scheme = "https://"
+		n.work.Go(certificate.Follow)
 	}
-	g.server, g.url = server, "http://"+reachable.String()
+	server.Handler = middleware.Observe(server.Handler, &g.counters, accessLog)
+	g.server, g.url, g.settings, g.accessLog, g.certificate = server, scheme+reachable.String(), s, accessLog, certificate
 	n.work.Go(func(ctx context.Context) {
+		defer accessLog.Close()
 		defer context.AfterFunc(ctx, g.close)()
 		if err := gateway.Serve(server, listener.(*net.TCPListener)); !errors.Is(err, http.ErrServerClosed) {
 			n.log.Error("the gateway stopped", "err", err)
 		}
 	})
 	return g.url, nil
+}
+
+// newServer returns a server with the settings s, and its certificate if it has one.
+func (n *Node) newServer(s, last home.Settings) (server *http.Server, certificate *certfile.Pair, err error) {
+	if err := checkSettings(s); err != nil {
+		return nil, nil, err
+	}
+	handler, err := n.withSites(s, last)
+	if err != nil {
+		return nil, nil, err
+	}
+	if handler, err = middleware.CORS(handler, s.CORS); err != nil {
+		return nil, nil, invalid(err)
+	}
+	if len(s.CORS) > 0 {
+		n.log.Info("pages of other origins may read the gateway", "origins", s.CORS)
+	}
+	base := gateway.WithSiteOptions(context.Background(), gateway.SiteOptions{PlainQueries: s.PlainQueries, NoListings: s.NoListings, DeployGrace: s.DeployGrace})
+	server = &http.Server{
+		Handler: handler, ReadHeaderTimeout: requestTimeout, IdleTimeout: idleTimeout, MaxHeaderBytes: maxHeaderBytes,
+		ErrorLog:    slog.NewLogLogger(n.log.Handler(), slog.LevelDebug),
+		BaseContext: func(net.Listener) context.Context { return base },
+	}
+	if s.TLSCert != "" {
+		if certificate, err = certfile.Load(s.TLSCert, s.TLSKey, n.log); err != nil {
+			return nil, nil, fmt.Errorf("start TLS: %w; %w", err, mend.MendTLS)
+		}
+		server.TLSConfig = certificate.Config()
+	}
+	return server, certificate, nil
+}
+
+// openAccessLog returns nil if s names no log.
+func (n *Node) openAccessLog(s home.Settings) (*accesslog.Log, error) {
+	if s.AccessLog == "" {
+		return nil, nil
+	}
+	log, err := accesslog.Open(s.AccessLog, accesslog.Format(s.AccessLogFormat), n.log)
+	if err != nil {
+		return nil, fmt.Errorf("start the access log: %w; %w", err, mend.OtherAccessLog)
+	}
+	return log, nil
 }
 
 // listenHTTP listens at addr. Where the port is ours to choose, it prefers that of

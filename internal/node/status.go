@@ -19,7 +19,8 @@ import (
 // Status is what a node's parts report about themselves.
 type Status struct {
 	Self              peer.ID
-	Router, Gateway   string
+	Router            string
+	Gateway           GatewayStatus
 	Listen, Addresses []string
 	Started           time.Time
 	Members           []peer.AddrInfo
@@ -55,7 +56,7 @@ func (n *Node) Status(ctx context.Context) (Status, error) {
 	}
 	m := n.driver.Mesh
 	s := Status{
-		Self: m.ID(), Router: n.router, Gateway: n.gateway.address(), Listen: addrTexts(m.ListenAddrs()), Started: n.driver.Started,
+		Self: m.ID(), Router: n.router, Gateway: n.gateway.status(), Listen: addrTexts(m.ListenAddrs()), Started: n.driver.Started,
 		Addresses: addrTexts(m.Self().Addrs),
 		Members:   m.Members(), Tables: tables, Traffic: m.Stats(), CacheLimit: n.cacheBytes,
 	}

@@ -31,7 +31,7 @@ var foreign = []struct {
 	{0, "PAR1\x15", "it is a Parquet file; export it as CSV"},
 	{0, "SQLite format 3", "it is a database; export a table as CSV"},
 	{0, "\xff\xfe\x00\x00", "it is in UTF-32; save it as UTF-8"},
-	{0, "{\"", "it is JSON; export it as CSV"},
+	{0, "[{\"", "it is a JSON array; put one object on each line, as jq -c '.[]' does"},
 	{0, "<!DOCTYPE", "it is a web page; download the file itself"},
 	{0, "<!doctype", "it is a web page; download the file itself"},
 	{0, "version https://git-lfs", "it is a Git LFS pointer; try git lfs pull"},
@@ -73,6 +73,8 @@ func detect(in *input, options Options, report *report) (string, *lines, error) 
 	}
 	switch {
 	case format != "":
+	case mostAre(first, isJSON):
+		format = formatJSON
 	case mostParse(first, new(clfParser).parse):
 		format = formatCLF
 	case len(options.columns()) == 0 && mostParse(first, parseWikibench):
@@ -108,11 +110,18 @@ func isBinary(head []byte) bool {
 func isControl(b byte) bool { return b < ' ' && b != '\t' && b != '\n' && b != '\r' }
 
 func mostParse(head []line, parse logParser) bool {
-	parsed := 0
+	return mostAre(head, func(l line) bool {
+		_, err := parse(l.text)
+		return err == nil
+	})
+}
+
+func mostAre(head []line, is func(line) bool) bool {
+	n := 0
 	for _, l := range head {
-		if _, err := parse(l.text); err == nil {
-			parsed++
+		if is(l) {
+			n++
 		}
 	}
-	return parsed > 0 && parsed*2 >= len(head)
+	return n > 0 && n*2 >= len(head)
 }

@@ -51,6 +51,8 @@ var (
 	errNotWikibench = errors.New("it is not of the form COUNTER TIME URL FLAG")
 )
 
+const clfTime = "02/Jan/2006:15:04:05 -0700"
+
 // clfParser parses the Common Log Format, and ignores what Combined Log Format adds.
 type clfParser struct {
 	// Neighbouring lines tend to share their time, which is slow to parse.
@@ -66,7 +68,7 @@ func (p *clfParser) parse(text []byte) (logEntry, error) {
 		return logEntry{}, errNotCLF
 	}
 	if stamp := before[open+1:]; p.stamp == "" || p.stamp != string(stamp) {
-		t, err := time.Parse("02/Jan/2006:15:04:05 -0700", string(stamp))
+		t, err := time.Parse(clfTime, string(stamp))
 		if err != nil {
 			return logEntry{}, fmt.Errorf("the time %s is not like 31/Jan/2006:15:04:05 -0700", quote(stamp))
 		}

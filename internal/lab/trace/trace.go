@@ -22,11 +22,12 @@ const (
 	formatCSV       = "csv"
 	formatTSV       = "tsv"
 	formatCLF       = "clf"
+	formatJSON      = "json"
 	formatWikibench = "wikibench"
 	formatI32BE     = "i32be"
 )
 
-var formats = []string{formatKeys, formatCSV, formatTSV, formatCLF, formatWikibench, formatI32BE}
+var formats = []string{formatKeys, formatCSV, formatTSV, formatCLF, formatJSON, formatWikibench, formatI32BE}
 
 func isTable(format string) bool {
 	return format == formatKeys || format == formatCSV || format == formatTSV
@@ -107,6 +108,8 @@ func newDecoder(in *input, options Options, report *report) (decoder, error) {
 		return newBinaryDecoder(in), nil
 	case formatCLF:
 		return newLogDecoder(lines, new(clfParser).parse, ops), nil
+	case formatJSON:
+		return newLogDecoder(lines, parseJSON, ops), nil
 	case formatWikibench:
 		return newLogDecoder(lines, parseWikibench, ops), nil
 	default:

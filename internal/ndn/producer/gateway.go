@@ -2,6 +2,7 @@ package producer
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"io"
@@ -54,7 +55,8 @@ func newGateway(locate Locator) *gateway {
 	spans, _ := lru.New[spanKey, span](maxSpans) // fails only for a size below 1
 	return &gateway{
 		locate: locate,
-		client: http.Transport{MaxIdleConnsPerHost: maxSpans},
+		// The node itself gave its address on this machine, which its public certificate does not name.
+		client: http.Transport{MaxIdleConnsPerHost: maxSpans, TLSClientConfig: &tls.Config{InsecureSkipVerify: true}},
 		spans:  spans,
 		reads:  semaphore.NewWeighted(maxSpans),
 	}
