@@ -1,6 +1,7 @@
 package middleware
 
 import (
+	"errors"
 	"fmt"
 	"net/http"
 	"net/url"
@@ -17,22 +18,23 @@ var (
 	allowAny       = []string{anyOrigin}
 	varyOrigin     = []string{"Origin"}
 	exposedHeaders = []string{"Accept-Ranges, Content-Disposition, Content-Encoding, Content-Location, Content-Range, ETag, " +
-		"Freshet-Stale, Freshet-Version, Location, Retry-After, X-Ipfs-Path, X-Ipfs-Roots"}
+		"Freshet-Stale, Freshet-Version, Ipfs-Uri, Location, Retry-After, X-Ipfs-Path, X-Ipfs-Roots"}
 )
+
+var errNotOrigin = errors.New("write an origin like https://example.org, with no path or wildcard, or give * for all")
 
 // ParseOrigin returns an origin as browsers send it, or "*".
 func ParseOrigin(text string) (string, error) {
 	if text == anyOrigin {
 		return text, nil
 	}
-	bad := fmt.Errorf("%q is not an origin; write it like https://example.org, with no path or wildcard, or give * for all", text)
 	u, err := url.Parse(text)
 	if err != nil || u.Scheme == "" || u.Hostname() == "" || u.User != nil || u.Path != "" && u.Path != "/" || strings.ContainsAny(text, "?#*,") {
-		return "", bad
+		return "", errNotOrigin
 	}
 	host, err := idna.ToASCII(strings.ToLower(u.Hostname()))
 	if err != nil {
-		return "", bad
+		return "", errNotOrigin
 	}
 	if strings.Contains(host, ":") {
 		host = "[" + host + "]"
@@ -40,7 +42,7 @@ func ParseOrigin(text string) (string, error) {
 	if u.Port() != "" {
 		port, err := strconv.ParseUint(u.Port(), 10, 16)
 		if err != nil {
-			return "", bad
+			return "", errNotOrigin
 		}
 		if usual := u.Scheme == "http" && port == 80 || u.Scheme == "https" && port == 443; !usual {
 			host = fmt.Sprint(host, ":", port)
@@ -59,7 +61,7 @@ func CORS(next http.Handler, origins []string) (http.Handler, error) {
 	for _, text := range origins {
 		origin, err := ParseOrigin(text)
 		if err != nil {
-			return nil, err
+			return nil, fmt.Errorf("%q is not an origin; %w", text, err)
 		}
 		allowed[origin] = []string{origin}
 	}

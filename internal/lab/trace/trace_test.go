@@ -137,6 +137,19 @@ func TestSizesTimesAndWrites(t *testing.T) {
 	}{
 		"log":       {commonLog, Options{}, []Request{{0, 17, 5, false}, {1, 0, 6, true}, {0, 0, 6, false}, {2, 9, 7, false}}},
 		"wikibench": {wikibench, Options{}, []Request{{0, 0, 5.5, false}, {1, 0, 6, true}, {0, 0, 7, false}, {2, 0, 8, false}}},
+		"Caddy": {
+			`{"level":"info","ts":1,"msg":"serving"}
+			{"ts":5.5,"request":{"method":"GET","host":"a","uri":"/x","headers":{"Host":["z"]}},"size":17}
+			{"ts":6,"request":{"method":"PUT","host":"b","uri":"/x"},"size":0}
+			{"ts":7,"request":{"method":"GET","ho`,
+			Options{}, []Request{{0, 17, 5.5, false}, {1, 0, 6, true}},
+		},
+		"nginx": {
+			`{ "time_local": "01/Jan/1970:01:00:05 +0100", "request": "GET /x?q HTTP/1.1", "uri": "/index", "body_bytes_sent": "17" }
+			{"time_iso8601":"1970-01-01T00:00:06+00:00","request_method":"POST","uri":"/x","args":"q","bytes_sent":"-"}
+			{"timestamp":200000000000,"request_uri":"/x","uri":"/index"}`,
+			Options{}, []Request{{0, 17, 5, false}, {0, 0, 6, true}, {1, 0, 2e8, false}},
+		},
 		"disk": {
 			"time;op;size;lbn\n1,5;28;512.0;7\n2;2A;1e3;8\n3;28;n/a;9\n1970-01-01 00:01:00;Write;0;7\n",
 			Options{SizeColumn: "size", TimeColumn: "1"},
