@@ -1,0 +1,68 @@
+package main
+
+import (
+	"crypto/x509"
+	"encoding/json"
+	"encoding/pem"
+	"io"
+	"net/http"
+	"net/http/httptest"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/freshet-p2p/freshet"
+)
+
+func TestGatewaySettingsOutliveARestartAndItsFilesAreNotPublished(t *testing.T) {
+	t.Parallel()
+	// This server only lends its certificate, and a client that trusts it.
+	lender := httptest.NewUnstartedServer(nil)
+	lender.EnableHTTP2 = true
+	lender.StartTLS()
+	defer lender.Close()
+	key, err := x509.MarshalPKCS8PrivateKey(lender.TLS.Certificates[0].PrivateKey)
+	must(t, err)
+	pair := append(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: lender.Certificate().Raw}),
+		pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key})...)
+	dir := t.TempDir()
+	site{"page": "one", "tls.pem": string(pair), "a [b]/log.1.gz": "old", "a [b]/log-in": "kept"}.write(t, dir)
+	pemFile, log := filepath.Join(dir, "tls.pem"), filepath.Join(dir, "a [b]", "log")
+
+	p := startPeer(t, "--tls-cert", pemFile, "--tls-key", pemFile, "--access-log", log, "--cors", "*")
+	p.kill()
+	p.serve(dir, "--status", "none")
+	get := func(path string, want int) *http.Response {
+		t.Helper()
+		resp, err := lender.Client().Get(p.URL + path)
+		must(t, err)
+		defer resp.Body.Close()
+		if _, err := io.Copy(io.Discard, resp.Body); err != nil || resp.StatusCode != want {
+			t.Errorf("%s: status %d, %v; want %d", path, resp.StatusCode, err, want)
+		}
+		return resp
+	}
+	for _, path := range []string{"page", "page", "a [b]/log-in"} {
+		if resp := get(path, 200); resp.ProtoMajor != 2 || resp.Header.Get("Access-Control-Allow-Origin") != "*" {
+			t.Errorf("%s: %s with %v", path, resp.Proto, resp.Header)
+		}
+	}
+	for _, path := range []string{"tls.pem", "a [b]/log", "a [b]/log.1.gz"} {
+		get(path, 404)
+	}
+	if !eventually(func() bool { text, _ := os.ReadFile(log); return strings.Count(string(text), "\n") == 6 }) {
+		t.Error("the log does not have six lines")
+	}
+	var s freshet.Status
+	must(t, json.Unmarshal(p.run(nil, "status"), &s))
+	if r := s.Requests; r.ByStatus[200] != 3 || r.ByStatus[404] != 3 || r.FromMemory > 1 || s.TLSExpires.IsZero() {
+		t.Errorf("requests %+v, and a certificate until %v", r, s.TLSExpires)
+	}
+
+	p.kill()
+	p.serve(dir, "--status", "none", "--tls-cert", "none", "--cors", "none", "--access-log", "none")
+	if resp := get("page", 200); resp.TLS != nil || resp.Header.Get("Access-Control-Allow-Origin") != "" {
+		t.Errorf("%s still has %v", p.URL, resp.Header)
+	}
+}
