@@ -177,7 +177,7 @@ func TestStalledClientsKeepNobodyOut(t *testing.T) {
 }
 
 func TestStreamWithNoWindowIsEvicted(t *testing.T) {
-	n := newNode(t, map[string]string{"a.zip": noise(maxCachedBody)})
+	n := newNode(t, map[string]string{"a.zip": noise(maxGathered)})
 	g := New(n, time.Minute).(*gateway)
 	certified := httptest.NewTLSServer(nil)
 	certified.Close()
@@ -206,7 +206,7 @@ func TestStreamWithNoWindowIsEvicted(t *testing.T) {
 	if _, err := io.ReadAll(first.Body); err == nil || first.ProtoMajor != 2 {
 		t.Errorf("the stalled %s answer ended with %v", first.Proto, err)
 	}
-	if body, err := io.ReadAll(second.Body); err != nil || len(body) != maxCachedBody {
+	if body, err := io.ReadAll(second.Body); err != nil || len(body) != maxGathered {
 		t.Errorf("the next answer has %d bytes and %v", len(body), err)
 	}
 }

@@ -179,7 +179,7 @@ func (w *response) encode() http.Header {
 		w.written = int64(len(w.held))
 		h.Set("Content-Length", strconv.Itoa(len(w.held)))
 	case w.compressor.streamed.TryAcquire(1):
-		w.encoder = w.coding.take(paced{w.client})
+		w.encoder = w.coding.take(w.client)
 	default:
 		return w.header
 	}

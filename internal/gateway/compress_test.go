@@ -41,7 +41,7 @@ func TestCompression(t *testing.T) {
 				t.Errorf("%s: %d bytes", a.request, len(a.body))
 			}
 			n.do("HEAD"+url, acceptEncoding, coding).is(200, "").with("Content-Encoding", coding).with("Etag", etag).with("Content-Length", "")
-			n.do("GET"+url, acceptEncoding, coding, "If-None-Match", etag).is(304, "").with("Etag", etag).with("Vary", a.header.Get("Vary")+", "+guaranteeHeaders)
+			n.do("GET"+url, acceptEncoding, coding, "If-None-Match", etag).is(304, "").with("Etag", etag).with("Vary", a.header.Get("Vary"))
 			n.do("GET"+url, acceptEncoding, coding, "If-None-Match", plain).is(304, "").with("Etag", plain)
 			n.do("GET"+url, "If-None-Match", etag).is(200, text)
 			n.do("GET"+url, acceptEncoding, coding, "Range", "bytes=0-1999").is(206, text[:2000]).with("Content-Encoding", "")

@@ -209,13 +209,16 @@ func (w *response) mendHeaders() {
 func (w *response) send(p []byte) error {
 	w.call.watchdog.Stop()
 	defer w.call.watchdog.Reset(w.call.timeout)
-	if length := w.length(); w.fileType != "" && 0 < length && length <= maxCachedBody {
-		w.copied = append(w.copied, p...)
-	}
-	var to io.Writer = paced{w.client}
+	var to io.Writer = w.client
 	if w.encoder != nil {
 		to = w.encoder
 	}
-	_, err := to.Write(p)
-	return err
+	if _, err := to.Write(p); err != nil {
+		return err
+	}
+	// Only now, so that a client that stalls holds no second copy.
+	if length := w.length(); w.fileType != "" && 0 < length && length <= maxCachedBody {
+		w.copied = append(w.copied, p...)
+	}
+	return nil
 }

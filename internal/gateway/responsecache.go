@@ -20,8 +20,9 @@ import (
 const (
 	// maxResponseCache is how much memory the cached responses may take together.
 	maxResponseCache = 16 << 20
-	// maxCachedBody is the largest file that gets a cached response.
-	maxCachedBody = 128 << 10
+	// maxCachedBody is the largest file that gets a cached response: one block, which
+	// covers most of a site's scripts, fonts and images.
+	maxCachedBody = 1 << 20
 	// responseOverhead is about what a cached response takes besides its text and keys.
 	responseOverhead = 1536
 	// touchEvery is how many replays of a popular answer count as one read of its blocks.
@@ -70,8 +71,7 @@ func (g *gateway) replay(w http.ResponseWriter, r *http.Request, q cacheKey) boo
 		}
 	}
 	writeHeader(w, a.status, a.header)
-	allowToSend(w)
-	writeWhole(w, r, a.body)
+	writeWhole(w, a.body)
 	return true
 }
 

@@ -155,6 +155,9 @@ func TestOuterHeadersAreNotReplayed(t *testing.T) {
 	}))
 	for _, cookie := range []string{"user=1", "user=2"} {
 		n.do("GET /ipfs/ROOT/a", "Cookie", cookie).is(200, "one").with("Set-Cookie", cookie).with("Vary", "Cookie, Accept, Accept-Encoding")
+		if lines := n.do("GET /ipns/NAME/a").header.Values("Vary"); len(lines) != 1 {
+			t.Errorf("Vary has the lines %q, and some caches heed only one", lines)
+		}
 	}
 }
 

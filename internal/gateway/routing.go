@@ -74,7 +74,6 @@ func (g *gateway) serveRecord(w http.ResponseWriter, r *http.Request, id string)
 			h.Set("Cache-Control", fmt.Sprintf("public, max-age=%d", max(min(ttl, time.Until(expiry)), 0)/time.Second))
 		}
 	}
-	allowToSend(w)
 	http.ServeContent(w, r, "", time.Time{}, strings.NewReader(string(v.Record.Signed)))
 }
 
@@ -129,7 +128,6 @@ func (g *gateway) serveProviders(w http.ResponseWriter, r *http.Request, id stri
 	}
 	w.Header().Set("Content-Type", "application/json")
 	w.Header().Add("Vary", "Accept, X-Forwarded-Host, X-Forwarded-Proto")
-	allowToSend(w)
 	_ = json.NewEncoder(w).Encode(struct{ Providers []provider }{providers}) // nobody is left to tell
 }
 

@@ -31,7 +31,7 @@ func (g *gateway) serveSite(w http.ResponseWriter, r *http.Request) {
 	c := callOf(r.Context())
 	w.Header().Add("Vary", negotiated)
 	v := visit{call: c, specs: g.specs, cache: g.responses.sites, options: siteOptionsOf(r), asked: site.Request{
-		Scheme: strings.ToLower(forwarded(r, "X-Forwarded-Proto")), Host: siteHost(r), Path: "/" + strings.TrimLeft(r.URL.Path, "/"), Query: c.query,
+		Scheme: siteScheme(r), Host: siteHost(r), Path: "/" + strings.TrimLeft(r.URL.Path, "/"), Query: c.query,
 	}}
 	var refusal *failure
 	if v.root, refusal = c.openSite(); refusal == nil {
@@ -44,6 +44,15 @@ func (g *gateway) serveSite(w http.ResponseWriter, r *http.Request) {
 		refusal.status = http.StatusPreconditionFailed
 	}
 	http.Error(w, c.fail(refusal).Error(), refusal.status)
+}
+
+// siteScheme is empty for plain HTTP, which may come from a proxy that ended TLS.
+func siteScheme(r *http.Request) string {
+	scheme := strings.ToLower(forwarded(r, "X-Forwarded-Proto"))
+	if scheme == "" && r.TLS != nil {
+		return "https"
+	}
+	return scheme
 }
 
 func (v visit) serve() *failure {

@@ -2,6 +2,7 @@ package gateway
 
 import (
 	"net/http"
+	"net/http/httptest"
 	"strings"
 	"testing"
 	"time"
@@ -227,5 +228,16 @@ func TestACachedResponseEndsWithItsGrace(t *testing.T) {
 	g.responses.mu.Unlock()
 	if n.do("GET NAME.ipns.localhost/1.js"); len(n.takeReads()) == 0 {
 		t.Error("it is replayed after that")
+	}
+}
+
+func TestARuleForPlainHTTPIsNotForTLS(t *testing.T) {
+	n := newNode(t, map[string]string{"a.txt": "a", "_redirects": "http://a.test/* https://b.test/:splat 301!"})
+	sites := must(ParseSites(map[string]string{"a.test": "site"})).Before(New(n, time.Minute), false)
+	for url, want := range map[string]int{"http://a.test/a.txt": 301, "https://a.test/a.txt": 200} {
+		w := httptest.NewRecorder()
+		if sites.ServeHTTP(w, httptest.NewRequest(http.MethodGet, url, nil)); w.Code != want {
+			t.Errorf("%s: status %d, want %d", url, w.Code, want)
+		}
 	}
 }

@@ -3,7 +3,11 @@ package gateway
 import (
 	"net/http"
 	"slices"
+	"strings"
 )
+
+// maxGathered is the largest body that is worth copying to save a system call.
+const maxGathered = 128 << 10
 
 // field is a header of a response. Its values may be shared, and are never changed.
 type field struct {
@@ -14,10 +18,16 @@ type field struct {
 func fieldsOf(h http.Header) []field {
 	fields := make([]field, 0, len(h))
 	for key, values := range h {
+		if key == "Vary" {
+			values = oneLine(values)
+		}
 		fields = append(fields, field{key, slices.Clip(values)})
 	}
 	return fields
 }
+
+// oneLine is for Vary, of which some caches, such as nginx before 1.23, heed only the last line.
+func oneLine(values []string) []string { return []string{strings.Join(values, ", ")} }
 
 // writeHeader adds fields to whatever a handler in front of ours has set.
 func writeHeader(w http.ResponseWriter, status int, fields []field) {
@@ -25,23 +35,18 @@ func writeHeader(w http.ResponseWriter, status int, fields []field) {
 	vary := h["Vary"]
 	for _, f := range fields {
 		if f.key == "Vary" && vary != nil {
-			f.values = slices.Concat(vary, f.values)
+			f.values = oneLine(slices.Concat(vary, f.values))
 		}
 		h[f.key] = f.values
 	}
 	w.WriteHeader(status)
 }
 
-// allowToSend and paced leave their work to [client].
-func allowToSend(http.ResponseWriter) {}
-
-type paced struct{ http.ResponseWriter }
-
-// writeWhole writes all of a body. Under [Serve], it leaves with its header in one
-// system call, where net/http makes two or three for a response of over 4 KiB.
-func writeWhole(w http.ResponseWriter, _ *http.Request, body []byte) {
+// writeWhole writes all of a body. Under [Serve], a small one leaves with its header in
+// one system call, where net/http makes two or three for a response of over 4 KiB.
+func writeWhole(w http.ResponseWriter, body []byte) {
 	c, ok := w.(*client)
-	if !ok || c.conn == nil || !c.conn.plain || len(body) == 0 {
+	if !ok || c.conn == nil || !c.conn.plain || len(body) == 0 || len(body) > maxGathered {
 		_, _ = w.Write(body) // nobody is left to tell
 		return
 	}
