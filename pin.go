@@ -9,6 +9,7 @@ import (
 	"github.com/freshet-p2p/freshet/internal/block"
 	"github.com/freshet-p2p/freshet/internal/content"
 	"github.com/freshet-p2p/freshet/internal/overlay"
+	"github.com/freshet-p2p/freshet/internal/retain"
 	"github.com/freshet-p2p/freshet/internal/tree"
 )
 
@@ -32,19 +33,34 @@ type Imported struct {
 	// Blocks and Bytes count the blocks that were read.
 	Blocks int   `json:"blocks"`
 	Bytes  int64 `json:"bytes"`
+	// Partial are those of Roots that are not whole, after [Node.ImportPartialCAR].
+	Partial []string `json:"partial,omitempty"`
 }
 
 // ImportCAR verifies the blocks of a CAR file, of version 1 or 2 and perhaps gzipped, and
 // pins all of its roots or none. They may be of any codec, but must be hashed with SHA-256.
 // Each block under a root must be in the file or on this node; other blocks are dropped.
 func (n *Node) ImportCAR(ctx context.Context, r io.Reader) (Imported, error) {
-	read, err := n.engine.ImportCAR(ctx, r)
+	return asImported(n.engine.ImportCAR(ctx, r, false))
+}
+
+// ImportPartialCAR is like [Node.ImportCAR], but also pins a root that lacks blocks. Such a pin
+// keeps all the blocks of the files that were imported for it, up to 131,072. The absent ones
+// are neither fetched nor taken for damage. It becomes whole by a later import or [Node.Pin].
+func (n *Node) ImportPartialCAR(ctx context.Context, r io.Reader) (Imported, error) {
+	return asImported(n.engine.ImportCAR(ctx, r, true))
+}
+
+func asImported(read retain.Imported, err error) (Imported, error) {
 	if err != nil {
 		return Imported{}, err
 	}
 	imported := Imported{Blocks: read.Blocks, Bytes: read.Bytes}
 	for _, root := range read.Roots {
 		imported.Roots = append(imported.Roots, root.String())
+	}
+	for _, root := range read.Partial {
+		imported.Partial = append(imported.Partial, root.String())
 	}
 	return imported, nil
 }

@@ -83,7 +83,8 @@ type Entry struct {
 	Target string `json:"target,omitempty"` // of a link
 }
 
-// List returns a folder's entries in order of name, or a file's own.
+// List returns a folder's entries in order of name, or a file's own. For its true size, it
+// reads the first block of each entry, which is all of a small file.
 func (n *Node) List(ctx context.Context, ref string, f Freshness) ([]Entry, error) {
 	found, err := n.engine.List(ctx, ref, overlay.Guarantee(f))
 	if err != nil {

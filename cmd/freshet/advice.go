@@ -54,6 +54,7 @@ var advice = map[mend.Mend]string{
 	mend.AwaitSlowPeers:    "try again later, or raise any --upload-limit on those peers",
 	mend.ListFolder:        "see what is there with `freshet ls`",
 	mend.SaveFolder:        "save it with -o DIR, or list it with `freshet ls`",
+	mend.ImportPartial:     "keep what this one has with --partial",
 	mend.ListPins:          "see the pins with `freshet status`",
 	mend.GiveCAR:           "give a CAR file, such as `freshet export` or `ipfs dag export` writes",
 	mend.PublishInstead:    "use `freshet publish` for other files",

@@ -9,6 +9,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -30,13 +31,15 @@ func namedAsRecord(path string) bool {
 
 func (a *app) importCommand() *cobra.Command {
 	var name string
+	var partial bool
 	cmd := &cobra.Command{
 		Use:   "import FILE",
 		Short: "Take in a CAR file or a signed record",
 		Long: `Take in a CAR file or a signed IPNS record. FILE may be - for stdin.
 
 A CAR may be of version 1 or 2, gzipped, and of any codec. Every block is verified,
-and its roots are pinned: all of them, or none if a block is missing.
+and its roots are pinned: all of them, or none if a block is missing. With --partial,
+a root that lacks blocks keeps those that the file has, and later imports add to them.
 
 A record is verified, kept, and made findable by other peers. It never lowers a
 version. Its file is called NAME[_anything].ipns-record, or else --name gives the name.`,
@@ -46,17 +49,18 @@ version. Its file is called NAME[_anything].ipns-record, or else --name gives th
 		Args: one("FILE", checkImportFile),
 		RunE: a.withNode(func(ctx context.Context, node control.Client, args []string) error {
 			if args[0] == "-" {
-				return a.importFile(ctx, node, os.Stdin, name)
+				return a.importFile(ctx, node, os.Stdin, name, partial)
 			}
 			f, err := os.Open(args[0])
 			if err != nil {
 				return fmt.Errorf("%w; check its permissions", err)
 			}
 			defer f.Close()
-			return a.importFile(ctx, node, f, name)
+			return a.importFile(ctx, node, f, name, partial)
 		}),
 	}
 	cmd.Flags().StringVar(&name, "name", "", "FILE is a signed record of this `NAME`")
+	cmd.Flags().BoolVar(&partial, "partial", false, "take a CAR that lacks some of its roots' blocks")
 	return cmd
 }
 
@@ -77,7 +81,7 @@ func checkImportFile(path string) error {
 	return nil
 }
 
-func (a *app) importFile(ctx context.Context, node control.Client, f *os.File, name string) error {
+func (a *app) importFile(ctx context.Context, node control.Client, f *os.File, name string, partial bool) error {
 	in := bufio.NewReaderSize(f, names.MaxRecord+1)
 	var length int64
 	isRecord := name != "" || namedAsRecord(f.Name())
@@ -86,7 +90,10 @@ func (a *app) importFile(ctx context.Context, node control.Client, f *os.File, n
 		length, isRecord = info.Size(), isRecord || names.ResemblesRecord(start)
 	}
 	if !isRecord {
-		return a.importCAR(ctx, node, in, f.Name(), length)
+		return a.importCAR(ctx, node, in, f.Name(), length, partial)
+	}
+	if partial {
+		return misusef("--partial is for a CAR file, and %q is taken for a signed record; leave it out", f.Name())
 	}
 	if name == "" {
 		found, ok := names.InFileName(f.Name())
@@ -106,9 +113,13 @@ func (a *app) importFile(ctx context.Context, node control.Client, f *os.File, n
 	return a.print(v, func(w io.Writer) { fmt.Fprintf(w, "Imported /ipns/%s: %s\n", v.Name, summary(v)) })
 }
 
-func (a *app) importCAR(ctx context.Context, node control.Client, r io.Reader, path string, length int64) error {
+func (a *app) importCAR(ctx context.Context, node control.Client, r io.Reader, path string, length int64, partial bool) error {
+	take := node.ImportCAR
+	if partial {
+		take = node.ImportPartialCAR
+	}
 	bar := term.NewBar("Importing")
-	imported, err := node.ImportCAR(ctx, r, func(done, _ int64) { bar.Update(done, length) })
+	imported, err := take(ctx, r, func(done, _ int64) { bar.Update(done, length) })
 	bar.Clear()
 	if err != nil {
 		return fmt.Errorf("import %q: %w", path, err)
@@ -116,7 +127,11 @@ func (a *app) importCAR(ctx context.Context, node control.Client, r io.Reader, p
 	return a.print(imported, func(w io.Writer) {
 		fmt.Fprintf(w, "Imported %s, %s\n", count(imported.Blocks, "block"), size(imported.Bytes))
 		for _, root := range imported.Roots {
-			fmt.Fprintf(w, "Pinned /ipfs/%s\n", root)
+			if slices.Contains(imported.Partial, root) {
+				fmt.Fprintf(w, "Pinned part of /ipfs/%s\n", root)
+			} else {
+				fmt.Fprintf(w, "Pinned /ipfs/%s\n", root)
+			}
 		}
 	})
 }

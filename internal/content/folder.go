@@ -3,6 +3,7 @@ package content
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"io/fs"
 	"slices"
@@ -122,8 +123,17 @@ func loadShard(ctx context.Context, g block.Getter, c cid.Cid) (*node, error) {
 
 // List returns a folder's entries, sorted by name. A file or link lists as
 // itself, without a name. A file of one block is not fetched: its size is the
-// one that the folder gives.
+// one that the folder gives, which may be wrong.
 func List(ctx context.Context, g block.Getter, c cid.Cid) ([]Entry, error) {
+	return list(ctx, g, c, false)
+}
+
+// ListExact is [List] with true sizes, for which it reads the first block of every entry.
+func ListExact(ctx context.Context, g block.Getter, c cid.Cid) ([]Entry, error) {
+	return list(ctx, g, c, true)
+}
+
+func list(ctx context.Context, g block.Getter, c cid.Cid, exact bool) ([]Entry, error) {
 	n, err := load(ctx, g, c)
 	if err != nil {
 		return nil, err
@@ -135,33 +145,72 @@ func List(ctx context.Context, g block.Getter, c cid.Cid) ([]Entry, error) {
 	if err != nil {
 		return nil, err
 	}
-	// Each block is read once, however many entries share it.
-	var distinct []int
-	first, entries := map[cid.Cid]int{}, make([]Entry, len(links))
-	for i, link := range links {
-		if link.Cid.Type() == cid.Raw {
-			entries[i] = Entry{CID: link.Cid, Kind: File, Size: int64(min(link.Size, block.MaxSize))}
-		} else if _, met := first[link.Cid]; !met {
-			first[link.Cid], distinct = i, append(distinct, i)
-		}
-	}
-	err = each(ctx, len(distinct), maxFetches, func(ctx context.Context, i int) (err error) {
-		link := links[distinct[i]]
-		if entries[distinct[i]], err = Stat(ctx, g, link.Cid); err != nil {
-			return fmt.Errorf("%q: %w", link.Name, err)
-		}
-		return nil
-	})
+	entries, err := describe(ctx, g, links, exact)
 	if err != nil {
 		return nil, err
 	}
+	return entries, nil
+}
+
+// Describe is [List] for a folder's [Links]. It returns every entry even with an error: one
+// that was not read is a file of the size that the folder gives.
+func Describe(ctx context.Context, g block.Getter, links []ipld.Link) ([]Entry, error) {
+	return describe(ctx, g, links, false)
+}
+
+func describe(ctx context.Context, g block.Getter, links []ipld.Link, exact bool) ([]Entry, error) {
+	// Each block is read once, however many entries share it.
+	var small, large []int
+	first, entries := map[cid.Cid]int{}, make([]Entry, len(links))
 	for i, link := range links {
-		if j, read := first[link.Cid]; read {
+		raw := link.Cid.Type() == cid.Raw
+		entries[i] = Entry{CID: link.Cid, Kind: File, Size: int64(min(link.Size, maxBytes))}
+		if raw && !exact {
+			entries[i].Size = min(entries[i].Size, block.MaxSize)
+		} else if _, met := first[link.Cid]; !met {
+			if first[link.Cid] = i; 0 < link.Size && link.Size <= smallBlock {
+				small = append(small, i)
+			} else {
+				large = append(large, i)
+			}
+		}
+	}
+	read := make([]bool, len(links))
+	stat := func(ctx context.Context, i int) (length int, err error) {
+		data, err := Block(ctx, g, links[i].Cid)
+		var n *node
+		if err == nil {
+			n, err = decode(links[i].Cid, data)
+		}
+		if err != nil {
+			return 0, fmt.Errorf("%q: %w", links[i].Name, err)
+		}
+		entries[i], read[i] = n.entry(""), true
+		return len(data), nil
+	}
+	// As in a walk, far more small blocks are read at once, until one is not small after all.
+	err := each(ctx, len(small), maxSmallFetches, func(ctx context.Context, j int) error {
+		link := links[small[j]]
+		length, err := stat(expecting(ctx, link.Cid, link.Size), small[j])
+		if length > smallBlock {
+			return errUnderstated
+		}
+		return err
+	})
+	if err == nil || errors.Is(err, errUnderstated) {
+		rest := slices.DeleteFunc(append(small, large...), func(i int) bool { return read[i] })
+		err = each(ctx, len(rest), maxFetches, func(ctx context.Context, j int) error {
+			_, err := stat(ctx, rest[j])
+			return err
+		})
+	}
+	for i, link := range links {
+		if j, shared := first[link.Cid]; shared {
 			entries[i] = entries[j]
 		}
 		entries[i].Name = link.Name
 	}
-	return entries, nil
+	return entries, err
 }
 
 // Links returns a folder's entries as the folder gives them, sorted by name, and

@@ -108,7 +108,7 @@ func (t *treeFS) Open(name string) (fs.File, error) {
 	}
 	h := &handle{stream: s, path: name}
 	if h.ctx, h.cancel = context.WithCancelCause(t.ctx); s.Kind == Folder {
-		return &openFolder{handle: h}, nil
+		return &openFolder{handle: h, treeCtx: t.ctx}, nil
 	}
 	return &openFile{handle: h}, nil
 }
@@ -141,11 +141,12 @@ func (t *treeFS) ReadDir(name string) ([]fs.DirEntry, error) {
 	if err != nil {
 		return nil, err
 	}
-	entries, err := s.dirEntries(t.ctx)
+	entries, err := s.dirEntries(t.ctx, t.ctx)
 	return entries, pathError("readdir", name, err)
 }
 
-func (s *Stream) dirEntries(ctx context.Context) ([]fs.DirEntry, error) {
+// dirEntries reads the folder under ctx. Its entries can be asked for their sizes until later ends.
+func (s *Stream) dirEntries(ctx, later context.Context) ([]fs.DirEntry, error) {
 	if s.Kind != Folder {
 		return nil, errNotFolder
 	}
@@ -159,9 +160,26 @@ func (s *Stream) dirEntries(ctx context.Context) ([]fs.DirEntry, error) {
 		if e.Name == "" || e.Name == "." || e.Name == ".." || strings.Contains(e.Name, "/") {
 			return nil, malformed(s.CID, fmt.Sprintf("has an entry named %q", e.Name))
 		}
-		entries[i] = fs.FileInfoToDirEntry(entryInfo{e})
+		if entries[i] = fs.FileInfoToDirEntry(entryInfo{e}); e.CID.Type() == cid.Raw {
+			entries[i] = unreadEntry{entries[i], func() (Entry, error) { return Stat(later, s.from, e.CID) }}
+		}
 	}
 	return entries, nil
+}
+
+// unreadEntry is a file of one block, which is fetched only if its size is asked for.
+type unreadEntry struct {
+	fs.DirEntry
+	stat func() (Entry, error)
+}
+
+func (u unreadEntry) Info() (fs.FileInfo, error) {
+	e, err := u.stat()
+	if err != nil {
+		return nil, pathError("stat", u.Name(), err)
+	}
+	e.Name = u.Name()
+	return entryInfo{e}, nil
 }
 
 func pathError(op, name string, err error) error {

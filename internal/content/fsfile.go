@@ -133,7 +133,8 @@ func (f *openFile) dropReader() {
 
 type openFolder struct {
 	*handle
-	unread []fs.DirEntry // nil until the folder has been listed
+	treeCtx context.Context // outlasts Close, as entries do
+	unread  []fs.DirEntry   // nil until the folder has been listed
 }
 
 func (f *openFolder) Read([]byte) (int, error) { return 0, pathError("read", f.path, ErrFolder) }
@@ -145,7 +146,7 @@ func (f *openFolder) ReadDir(count int) (entries []fs.DirEntry, err error) {
 		return nil, err
 	}
 	if f.unread == nil {
-		if f.unread, err = f.stream.dirEntries(f.ctx); err != nil {
+		if f.unread, err = f.stream.dirEntries(f.ctx, f.treeCtx); err != nil {
 			return nil, pathError("readdir", f.path, err)
 		}
 	}

@@ -147,6 +147,11 @@ func (c Client) ImportCAR(ctx context.Context, r io.Reader, progress freshet.Pro
 	return importCARMethod.call(ctx, c, none{}, sinks{progress: progress, upload: r})
 }
 
+// ImportPartialCAR is [Client.ImportCAR] for [freshet.Node.ImportPartialCAR].
+func (c Client) ImportPartialCAR(ctx context.Context, r io.Reader, progress freshet.Progress) (freshet.Imported, error) {
+	return importPartialCARMethod.call(ctx, c, none{}, sinks{progress: progress, upload: r})
+}
+
 // ExportCAR calls [freshet.Node.ExportCAR].
 func (c Client) ExportCAR(ctx context.Context, ref string, w io.Writer, opts freshet.ReadOptions) (freshet.Version, error) {
 	return exportCARMethod.call(ctx, c, readArgs{Ref: ref, Freshness: opts.Freshness}, sinks{progress: opts.Progress, bytes: w})

@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/gob"
 	"fmt"
+	"io"
 	"io/fs"
 
 	"github.com/freshet-p2p/freshet"
@@ -166,10 +167,10 @@ var (
 		return s.node.ImportKey(ctx, a.Label, a.Key, a.Options)
 	})
 	importCARMethod = define("import car", func(ctx context.Context, s *session, _ none) (freshet.Imported, error) {
-		if err := s.send(frame{Kind: uploadFrame}, nil); err != nil {
-			return freshet.Imported{}, err
-		}
-		return s.node.ImportCAR(ctx, s)
+		return s.importUpload(ctx, s.node.ImportCAR)
+	})
+	importPartialCARMethod = define("import partial car", func(ctx context.Context, s *session, _ none) (freshet.Imported, error) {
+		return s.importUpload(ctx, s.node.ImportPartialCAR)
 	})
 	exportCARMethod = define("export car", func(ctx context.Context, s *session, a readArgs) (freshet.Version, error) {
 		return s.node.ExportCAR(ctx, a.Ref, s, s.readOptions(a))
@@ -190,3 +191,11 @@ var (
 		return s.node.Invite(), nil
 	})
 )
+
+// importUpload asks for the client's file, and has take read it.
+func (s *session) importUpload(ctx context.Context, take func(context.Context, io.Reader) (freshet.Imported, error)) (freshet.Imported, error) {
+	if err := s.send(frame{Kind: uploadFrame}, nil); err != nil {
+		return freshet.Imported{}, err
+	}
+	return take(ctx, s)
+}

@@ -45,6 +45,7 @@ type Node interface {
 	ExportKey(ctx context.Context, label string) ([]byte, error)
 	ImportKey(ctx context.Context, label string, key []byte, opts freshet.ImportKeyOptions) (freshet.Key, error)
 	ImportCAR(ctx context.Context, r io.Reader) (freshet.Imported, error)
+	ImportPartialCAR(ctx context.Context, r io.Reader) (freshet.Imported, error)
 	ExportCAR(ctx context.Context, ref string, w io.Writer, opts freshet.ReadOptions) (freshet.Version, error)
 	ImportRecord(ctx context.Context, name string, record []byte) (freshet.Version, error)
 	ExportRecord(ctx context.Context, name string, w io.Writer, f freshet.Freshness) (freshet.Version, error)

@@ -16,6 +16,8 @@ type Pin struct {
 	Executables []byte `json:"executables,omitempty"`
 	// Via are the blocks on the path to Root, which are kept too.
 	Via [][]byte `json:"via,omitempty"`
+	// Partial says that Root is not whole, and that only the blocks in Via are kept.
+	Partial bool `json:"partial,omitempty"`
 }
 
 // Pins returns all of them, in order of Ref.
@@ -29,6 +31,13 @@ func (h *Home) Pins() (all []Pin, err error) {
 		all = append(all, pin)
 	}
 	return all, nil
+}
+
+// Pin returns the pin of a reference. Its Root is undefined if there is none.
+func (h *Home) Pin(ref string) (Pin, error) {
+	pin := Pin{Ref: ref}
+	err := h.state.Load().load(pinsTable, ref, &pin)
+	return pin, err
 }
 
 // SavePins adds pins, or moves them on to later versions: all of them, or none.

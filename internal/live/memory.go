@@ -30,6 +30,12 @@ func (m *memory[K, V]) peek(key K) (value V, ok bool) {
 	return m.values.Peek(key)
 }
 
+func (m *memory[K, V]) remove(key K) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.values.Remove(key)
+}
+
 // swap stores a value, and returns the one that it replaced.
 func (m *memory[K, V]) swap(key K, value V, size int64) (old V) {
 	m.mu.Lock()

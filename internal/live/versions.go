@@ -57,3 +57,15 @@ func (d *Driver) Supersede(keys []overlay.Key) {
 		}
 	})
 }
+
+// Evict takes blocks out of the cache and out of memory. Kept blocks stay.
+func (d *Driver) Evict(keys []overlay.Key) {
+	for _, key := range keys {
+		d.recent.remove(key)
+	}
+	d.post(func(now overlay.Time, out *overlay.Outbox) {
+		for _, key := range keys {
+			d.forgetting(key)(now, out)
+		}
+	})
+}

@@ -67,6 +67,7 @@ const (
 	AwaitSlowPeers    Mend = "try again later, or raise any upload limit on those peers"
 	ListFolder        Mend = "list the folder to see what is there"
 	SaveFolder        Mend = "export it to a path, or list it"
+	ImportPartial     Mend = "import this one as a partial CAR"
 	ListPins          Mend = "see the pins in the node's status"
 	GiveCAR           Mend = "give a CAR file"
 	PublishInstead    Mend = "publish other files"

@@ -8,12 +8,10 @@ import (
 	"time"
 
 	"github.com/ipfs/boxo/ipns"
-	ipnspb "github.com/ipfs/boxo/ipns/pb"
 	"github.com/ipfs/boxo/path"
 	"github.com/ipfs/go-cid"
 	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/libp2p/go-libp2p/core/peer"
-	"google.golang.org/protobuf/proto"
 
 	"github.com/freshet-p2p/freshet/internal/overlay"
 )
@@ -30,7 +28,7 @@ type Version struct {
 	// Publisher is empty if the record does not say.
 	Publisher peer.ID
 	// Oldest is the oldest version that the publisher still kept when it signed,
-	// or this version if the record does not say.
+	// or this version if the record does not say. Only Record.Oldest withdraws versions.
 	Oldest uint64
 	// Time is when the content was published, or zero if the record does not say.
 	Time time.Time
@@ -130,7 +128,7 @@ func SignAt(key crypto.PrivKey, version uint64, root, executables cid.Cid, publi
 // or the peer that passes it on into a forger.
 //
 // The result's Record.Signed depends only on the signature and what it covers. Rival
-// records are ordered by their bytes, so a peer that could pad a record could
+// records may be ordered by their bytes, so a peer that could pad a record could
 // otherwise pass it off as news again and again.
 func Verify(name Name, signed []byte) (Version, error) {
 	return read(name, signed, true)
@@ -150,7 +148,7 @@ func read(name Name, signed []byte, validate bool) (Version, error) {
 }
 
 func parse(name Name, signed []byte, validate bool) (Version, error) {
-	record, err := ipns.UnmarshalRecord(signed)
+	record, err := ipns.UnmarshalRecord(withinLimit(signed))
 	if err != nil {
 		return Version{}, err
 	}
@@ -190,6 +188,7 @@ func parse(name Name, signed []byte, validate bool) (Version, error) {
 		Expires: expires,
 	}
 	v.readExtras(record)
+	v.Record.Rank = v.rank()
 	return v, nil
 }
 
@@ -209,6 +208,7 @@ func (v *Version) readExtras(record *ipns.Record) {
 		case oldestField:
 			if oldest, err := value.AsInt(); err == nil && oldest > 0 {
 				v.Oldest = min(uint64(oldest), v.Record.Version)
+				v.Record.Oldest = v.Oldest
 			}
 		case timeField:
 			if millis, err := value.AsInt(); err == nil {
@@ -220,28 +220,4 @@ func (v *Version) readExtras(record *ipns.Record) {
 			}
 		}
 	}
-}
-
-const (
-	// lastingYear is when a record must expire, at the earliest, to be in no need of renewal.
-	lastingYear = 2100
-	// sortableTime is RFC 3339 at a fixed width.
-	sortableTime = "2006-01-02T15:04:05.000000000Z"
-)
-
-// canonical drops everything from a record that its signature does not cover.
-//
-// Other software renews a record under the same number, and the later expiry is to win. So
-// a short-lived record starts with its expiry, in a legacy field that validators pass over,
-// and its bytes sort before those of its renewals and of any lasting record.
-func canonical(signed []byte, expires time.Time) ([]byte, error) {
-	var record ipnspb.IpnsRecord
-	if err := proto.Unmarshal(signed, &record); err != nil {
-		return nil, err
-	}
-	bare := ipnspb.IpnsRecord{SignatureV2: record.GetSignatureV2(), Data: record.GetData()}
-	if expires = expires.UTC(); expires.Year() < lastingYear {
-		bare.Validity = []byte(expires.Format(sortableTime))
-	}
-	return proto.MarshalOptions{Deterministic: true}.Marshal(&bare)
 }

@@ -15,6 +15,8 @@ import (
 	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/libp2p/go-libp2p/core/peer"
 	"google.golang.org/protobuf/encoding/protowire"
+
+	"github.com/freshet-p2p/freshet/internal/overlay"
 )
 
 // emptyFolder is the CID of a folder with nothing in it.
@@ -163,6 +165,36 @@ func TestSpecificationVectors(t *testing.T) {
 		}
 		if (err == nil) != valid[kind] || name.String() != id {
 			t.Errorf("%s: name %s, error %v", kind, name, err)
+		}
+	}
+}
+
+func TestLastingRenewalSupersedes(t *testing.T) {
+	key := testKey(1)
+	var last *overlay.Record
+	for year := 2098; year < 9999; year += 1 + (year-2098)/2 {
+		v := must(Verify(must(NameOf(key)), foreign(key, "/ipfs/"+emptyFolder, time.Date(year, 1, 1, 0, 0, 0, 0, time.UTC))))
+		if !v.Record.Supersedes(last) || last != nil && last.Supersedes(v.Record) || v.Record.Withdraws(1) {
+			t.Fatalf("the renewal until %d is out of order, or withdraws a version", year)
+		}
+		last = v.Record
+	}
+}
+
+func TestLargestRecordsTravel(t *testing.T) {
+	key, until := testKey(1), time.Date(2090, 1, 1, 0, 0, 0, 0, time.UTC)
+	name := must(NameOf(key))
+	padded := func(n int) []byte {
+		return foreign(key, "/ipfs/"+emptyFolder, until, ipns.WithV1Compatibility(false), ipns.WithMetadata(map[string]any{"_pad": make([]byte, n)}))
+	}
+	most := 9000 + MaxRecord - len(padded(9000))
+	for n := most - 40; n <= most; n++ {
+		v := must(Verify(name, padded(n)))
+		fromOlderPeer := append([]byte("\x22\x1e"+until.Format(sortableTime)), padded(n)...)
+		for _, sent := range [][]byte{v.Record.Signed, fromOlderPeer} {
+			if again := must(Verify(name, sent)).Record.Signed; len(again) > MaxRecord || !bytes.Equal(again, v.Record.Signed) {
+				t.Fatalf("a record of %d bytes changed on its way", len(padded(n)))
+			}
 		}
 	}
 }

@@ -52,6 +52,7 @@ type Node struct {
 	gateway gatewayServer
 	session *session
 	dropped dropped
+	cached  *cachedVersions
 	sizes   treeSizes
 	closed  func() error
 }
@@ -83,7 +84,11 @@ func Open(ctx context.Context, opts Config) (_ *Node, err error) {
 	if healed := n.home.Healed(); len(healed) > 0 {
 		n.log.Warn("the home was damaged, and has been healed from its other files", "damage", strings.Join(healed, "; "))
 	}
-	n.session = newSession(n.home, func(v names.Version) { n.driver.NoteVersion(v.Record.Name, v.Root) })
+	n.cached = newCachedVersions()
+	n.session = newSession(n.home, func(v names.Version) {
+		n.driver.NoteVersion(v.Record.Name, v.Root)
+		n.cached.note(v)
+	})
 	if n.store, err = store.Open(n.home.BlocksDir()); err != nil {
 		return nil, err
 	}
@@ -108,6 +113,7 @@ func Open(ctx context.Context, opts Config) (_ *Node, err error) {
 	}
 	n.knownPeers.Store(int64(len(settings.Peers)))
 	n.work.Go(n.refreshLoop)
+	n.work.Go(n.evictionLoop)
 	n.work.Go(n.watchForTwin)
 	n.work.Go(n.logOverflows)
 	n.work.Go(n.logLosses)

@@ -2,11 +2,14 @@ package node
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"io"
 
-	"github.com/freshet-p2p/freshet/internal/content"
+	"github.com/freshet-p2p/freshet/internal/mend"
 	"github.com/freshet-p2p/freshet/internal/names"
 	"github.com/freshet-p2p/freshet/internal/overlay"
+	"github.com/freshet-p2p/freshet/internal/retain"
 	"github.com/freshet-p2p/freshet/internal/tree"
 )
 
@@ -41,7 +44,9 @@ func (n *Node) Unpin(ctx context.Context, ref string) error {
 	}
 	t := tree.Tree{Ref: parsed, Version: names.Version{Root: parsed.CID}}
 	if parsed.IsName() && parsed.Fresh.Version > 0 {
-		if t, err = n.resolve(ctx, parsed, parsed.Fresh); err != nil {
+		if t, err = n.resolve(ctx, parsed, parsed.Fresh); errors.Is(err, overlay.ErrWithdrawn) {
+			return fmt.Errorf("version %d is %w, so a pin of it is known only by its CID; %w", parsed.Fresh.Version, overlay.ErrWithdrawn, mend.ListPins)
+		} else if err != nil {
 			return err
 		}
 	}
@@ -49,11 +54,11 @@ func (n *Node) Unpin(ctx context.Context, ref string) error {
 }
 
 // ImportCAR pins the roots of a CAR file.
-func (n *Node) ImportCAR(ctx context.Context, r io.Reader) (content.CAR, error) {
+func (n *Node) ImportCAR(ctx context.Context, r io.Reader, partial bool) (retain.Imported, error) {
 	ctx, end, err := n.work.Begin(ctx)
 	if err != nil {
-		return content.CAR{}, err
+		return retain.Imported{}, err
 	}
 	defer end()
-	return n.retained.PinCAR(ctx, r)
+	return n.retained.PinCAR(ctx, r, partial)
 }

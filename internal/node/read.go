@@ -51,7 +51,7 @@ func (n *Node) read(ctx context.Context, ref string, need overlay.Guarantee, use
 // List returns a folder's entries in order of name, or a file's own.
 func (n *Node) List(ctx context.Context, ref string, need overlay.Guarantee) (entries []content.Entry, err error) {
 	t, err := n.Read(ctx, ref, need, func(ctx context.Context, blocks block.Getter, c cid.Cid) (err error) {
-		entries, err = content.List(ctx, blocks, c)
+		entries, err = content.ListExact(ctx, blocks, c)
 		return err
 	})
 	if len(entries) == 1 && entries[0].Name == "" && t.Ref.Path != "" { // a file does not know its own name

@@ -8,7 +8,6 @@ import (
 	"github.com/freshet-p2p/freshet/internal/live"
 	"github.com/freshet-p2p/freshet/internal/names"
 	"github.com/freshet-p2p/freshet/internal/overlay"
-	"github.com/freshet-p2p/freshet/internal/retain"
 )
 
 // A home that was restored from a backup has forgotten its last versions, and so numbers new
@@ -78,7 +77,7 @@ func (n *Node) signAgain(label string, rival *overlay.Record) (p home.Publicatio
 		return p, false, nil
 	}
 	was, next := p.Newest().Version, found.Record.Version+1
-	v, err := names.SignAt(p.Key, next, p.Versions[0].Root, p.Versions[0].Executables, n.driver.Mesh.ID(), retain.OldestAfter(p, next), lastPublished(p))
+	v, err := names.SignAt(p.Key, next, p.Versions[0].Root, p.Versions[0].Executables, n.driver.Mesh.ID(), oldestAfter(p, next, found.Record), lastPublished(p))
 	if err != nil {
 		return p, false, err
 	}

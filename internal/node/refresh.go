@@ -26,8 +26,14 @@ func (n *Node) refreshLoop(ctx context.Context) {
 
 func (n *Node) refresh(ctx context.Context, push live.Push) error {
 	name := names.Name(push.New.Name)
-	if _, served := n.session.get(name); !served {
+	floor, served := n.session.get(name)
+	if !served {
 		return nil
+	}
+	if push.New.Withdraws(floor.Record.Oldest) { // which a restart must not forget
+		if _, err := n.session.raise(name, push.New); err != nil {
+			return err
+		}
 	}
 	prev, prevErr := names.Verify(name, push.Old.Signed)
 	next, err := names.Verify(name, push.New.Signed)
@@ -38,6 +44,9 @@ func (n *Node) refresh(ctx context.Context, push live.Push) error {
 	defer cancel()
 	blocks := tree.Tree{Version: next}.Blocks(n.driver, false)
 	changes, err := content.Compare(ctx, blocks, n.driver, prev.Root, next.Root)
+	if err == nil { // or else it is not known which of the old blocks the new version uses
+		n.cached.note(next)
+	}
 	n.driver.Inherit(changes.Replaced)
 	// Room is made first, or the prefetch would evict blocks that are still of use.
 	n.supersede(changes.Dropped)

@@ -29,6 +29,7 @@ var errTimeout = fmt.Errorf("no answer in %v", requestTimeout)
 func (n *Node) version(ctx context.Context, name names.Name, need overlay.Guarantee) (names.Version, error) {
 	v, err := n.findVersion(ctx, name, need)
 	if err == nil {
+		n.cached.note(v)
 		err = v.CheckExpiry()
 	}
 	return v, err
@@ -36,7 +37,7 @@ func (n *Node) version(ctx context.Context, name names.Name, need overlay.Guaran
 
 func (n *Node) findVersion(ctx context.Context, name names.Name, need overlay.Guarantee) (names.Version, error) {
 	floor, err := n.session.raise(name, nil)
-	if err != nil {
+	if err = cmp.Or(err, n.checkKept(floor, name, need.Version)); err != nil {
 		return names.Version{}, err
 	}
 	need = withFloor(need, floor)
@@ -47,7 +48,7 @@ func (n *Node) findVersion(ctx context.Context, name names.Name, need overlay.Gu
 			stored = nil // it would answer the search, in place of its renewal
 		}
 		if record, err = n.search(ctx, name, need, stored); err != nil {
-			return names.Version{}, cmp.Or(floor.CheckExpiry(), err)
+			return names.Version{}, cmp.Or(n.checkKept(floor, name, need.Version), floor.CheckExpiry(), err)
 		}
 	}
 	served := floor
@@ -56,6 +57,9 @@ func (n *Node) findVersion(ctx context.Context, name names.Name, need overlay.Gu
 	}
 	if served.Record != nil && served.Record.Version == floor.Record.Version && served.Publisher == floor.Publisher && (served.Root != floor.Root || served.Executables != floor.Executables) {
 		n.driver.ReportRival(served.Record)
+	}
+	if err := n.checkKept(floor, name, need.Version); err != nil {
+		return names.Version{}, err
 	}
 	if need.Version == 0 || bytes.Equal(floor.Record.Signed, record.Signed) {
 		return floor, nil
@@ -124,6 +128,8 @@ func (n *Node) resolve(ctx context.Context, ref names.Ref, need overlay.Guarante
 	}
 	v, err := n.version(ctx, ref.Name, need)
 	switch {
+	case errors.Is(err, overlay.ErrWithdrawn):
+		err = fmt.Errorf("resolve %s: %w; %w", ref.Name, err, mend.ListVersions)
 	case errors.Is(err, overlay.ErrAlone) && n.knownPeers.Load() > 0:
 		err = fmt.Errorf("resolve %s: %w; check that this node's peers are running, and the network between them", ref.Name, err)
 	case errors.Is(err, overlay.ErrNotFound), errors.Is(err, overlay.ErrAlone):

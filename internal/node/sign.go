@@ -74,7 +74,7 @@ func (n *Node) catchUp(ctx context.Context, label string) error {
 	return nil
 }
 
-// sign stores root as a label's newest version, unless it is that already.
+// sign stores root as a label's newest version, unless it is that already and no version is withdrawn.
 func (n *Node) sign(opts PublishOptions, root, executables cid.Cid) (p home.Publication, changed bool, err error) {
 	n.signing.Lock()
 	defer n.signing.Unlock()
@@ -100,6 +100,8 @@ func (n *Node) sign(opts PublishOptions, root, executables cid.Cid) (p home.Publ
 	}
 	latest := p.Newest()
 	changed = latest == nil || p.Versions[0].Root != root || !content.SameExecutables(p.Versions[0].Executables, executables)
+	// Only a new record can tell the network that fewer versions are kept.
+	changed = changed || p.Versions[min(len(p.Versions), keep)-1].Record.Version > p.Versions[0].Oldest
 	if floor.Record != nil && floor.Record.Supersedes(latest) {
 		latest, changed = floor.Record, true
 	}
@@ -111,7 +113,7 @@ func (n *Node) sign(opts PublishOptions, root, executables cid.Cid) (p home.Publ
 		if latest != nil {
 			next = latest.Version + 1
 		}
-		v, err := names.SignAt(p.Key, next, root, executables, n.driver.Mesh.ID(), retain.OldestAfter(p, next), now)
+		v, err := names.SignAt(p.Key, next, root, executables, n.driver.Mesh.ID(), oldestAfter(p, next, latest), now)
 		if err != nil {
 			return p, false, err
 		}
@@ -119,6 +121,15 @@ func (n *Node) sign(opts PublishOptions, root, executables cid.Cid) (p home.Publ
 	}
 	p, err = n.retained.SavePublication(p)
 	return p, changed, err
+}
+
+// oldestAfter is what the record of version next, which follows latest, says is kept. A home from
+// a backup may hold versions that were withdrawn since, and does not bring them back.
+func oldestAfter(p home.Publication, next uint64, latest *overlay.Record) uint64 {
+	if oldest := retain.OldestAfter(p, next); !latest.Withdraws(oldest) {
+		return oldest
+	}
+	return latest.Oldest
 }
 
 // push gives a publication to the freshness layer. That the search for its holders is

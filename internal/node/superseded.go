@@ -43,16 +43,20 @@ func (n *Node) supersede(keys []block.Key) {
 	}
 	unused := d.keys
 	d.keys, d.bytes = nil, 0
+	n.spareCurrent(content.NewCachedWalk(n.driver), unused)
+	n.driver.Supersede(slices.Collect(maps.Keys(unused)))
+}
+
+// spareCurrent deletes from keys the blocks that the current version of any served name uses.
+func (n *Node) spareCurrent(walk *content.CachedWalk, keys map[block.Key]bool) {
 	// The home also has the names of earlier runs, whose blocks may still be cached.
 	served := map[names.Name]names.Version{}
 	for _, v := range slices.Concat(n.home.SomeServed(maxSessionNames), n.session.versions()) {
 		served[names.Name(v.Record.Name)] = v
 	}
-	walk := content.NewCachedWalk(n.driver)
 	for name, v := range served {
-		walk.Under(n.currentRoot(name, v), func(key block.Key) { delete(unused, key) })
+		walk.Under(n.currentRoot(name, v), func(key block.Key) { delete(keys, key) })
 	}
-	n.driver.Supersede(slices.Collect(maps.Keys(unused)))
 }
 
 // currentRoot is that of the newest version of a name, or of the served one for as long as

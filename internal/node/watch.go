@@ -85,7 +85,7 @@ func (n *Node) versionsFrom(ctx context.Context, ref names.Ref, first uint64, ne
 			break
 		}
 		t, err = n.resolve(ctx, ref, overlay.Guarantee{Version: previous})
-		if errors.Is(err, fresh.ErrNoSuchVersion) || errors.Is(err, overlay.ErrNotFound) || errors.Is(err, overlay.ErrAlone) {
+		if errors.Is(err, fresh.ErrNoSuchVersion) || errors.Is(err, overlay.ErrWithdrawn) || errors.Is(err, overlay.ErrNotFound) || errors.Is(err, overlay.ErrAlone) {
 			break
 		} else if err != nil {
 			return nil, err

@@ -1,6 +1,18 @@
 package overlay
 
-import "bytes"
+import (
+	"bytes"
+	"errors"
+	"fmt"
+)
+
+// ErrWithdrawn is for a version that its publisher has said it no longer keeps.
+var ErrWithdrawn = errors.New("withdrawn")
+
+// Withdrawn returns the [ErrWithdrawn] for a version below the oldest that is kept.
+func Withdrawn(version, oldest uint64) error {
+	return fmt.Errorf("version %d is %w: its publisher keeps only the versions from %d on", version, ErrWithdrawn, oldest)
+}
 
 // Record is one signed version of a name. It is immutable, and shared by pointer.
 //
@@ -13,17 +25,27 @@ type Record struct {
 
 	Version   uint64 `cbor:"-"` // from 1
 	Publisher Peer   `cbor:"-"` // Nobody if the record does not say
+	// Oldest is the oldest version that the publisher still kept when it signed, or 0 if
+	// the record does not say.
+	Oldest uint64 `cbor:"-"`
+	// Rank orders records with one version number, so that a renewal wins.
+	Rank int64 `cbor:"-"`
 }
 
+// Withdraws reports whether r, which may be nil, says that a version is no longer kept.
+func (r *Record) Withdraws(version uint64) bool { return r != nil && version < r.Oldest }
+
 // Supersedes reports whether r should replace old, which may be nil. Rival
-// records with one version number are ordered by their bytes, so that every
-// peer settles on the same one.
+// records with one version number are ordered by rank and then by their bytes, so
+// that every peer settles on the same one.
 func (r *Record) Supersedes(old *Record) bool {
 	switch {
 	case old == nil:
 		return true
 	case r.Version != old.Version:
 		return r.Version > old.Version
+	case r.Rank != old.Rank:
+		return r.Rank > old.Rank
 	}
 	return bytes.Compare(r.Signed, old.Signed) > 0
 }

@@ -75,7 +75,9 @@ func (c *counter) update(ctx context.Context, changed map[owner]roots) (complete
 
 func (r roots) refs() (refs []content.Ref) {
 	for _, tree := range r.trees {
-		refs, _ = content.AppendRefs(refs, tree.cid) // it was walked before it became a root
+		if !r.partial {
+			refs, _ = content.AppendRefs(refs, tree.cid) // it was walked before it became a root
+		}
 	}
 	for _, key := range r.blocks {
 		refs = append(refs, content.LeafRef(key))

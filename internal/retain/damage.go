@@ -20,7 +20,8 @@ type Damage struct {
 	Version uint64 // if Ref is of a name
 	Root    cid.Cid
 
-	blocks []block.Key // that are kept beside it, and missing
+	blocks  []block.Key // that are kept beside it, and missing
+	partial bool        // it was never whole, so only those are to be fetched
 }
 
 // survey is the nodes that have a missing block under them. Making one reads every node, so it
@@ -81,8 +82,8 @@ func (c *counter) damage() (all []Damage) {
 	for o, r := range c.byOwner {
 		lost := slices.DeleteFunc(slices.Clone(r.blocks), c.store.Keeps)
 		for _, tree := range r.trees {
-			if refs, _ := content.AppendRefs(nil, tree.cid); len(lost) > 0 || slices.ContainsFunc(refs, c.damaged) {
-				all = append(all, Damage{o.reason, o.ref, tree.version, tree.cid, lost})
+			if refs, _ := content.AppendRefs(nil, tree.cid); len(lost) > 0 || !r.partial && slices.ContainsFunc(refs, c.damaged) {
+				all = append(all, Damage{o.reason, o.ref, tree.version, tree.cid, lost, r.partial})
 			}
 		}
 	}

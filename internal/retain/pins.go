@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"sync"
 	"time"
 
@@ -17,7 +16,6 @@ import (
 	"github.com/freshet-p2p/freshet/internal/home"
 	"github.com/freshet-p2p/freshet/internal/mend"
 	"github.com/freshet-p2p/freshet/internal/names"
-	"github.com/freshet-p2p/freshet/internal/store"
 	"github.com/freshet-p2p/freshet/internal/tree"
 )
 
@@ -152,34 +150,6 @@ func (m *Manager) fetchWhole(ctx context.Context, blocks block.Getter, root cid.
 		_ = checkpoint(fresh) // err is the one to report
 	}
 	return err
-}
-
-// PinCAR pins all of a CAR file's roots or none, from blocks that are in it or on this node.
-func (m *Manager) PinCAR(ctx context.Context, r io.Reader) (read content.CAR, err error) {
-	batch := m.Begin()
-	defer batch.Close()
-	if read, err = content.ReadCAR(ctx, r, batch); err != nil {
-		return read, err
-	}
-	if err := batch.Commit(); err != nil {
-		return read, err
-	}
-	var pins []home.Pin
-	for _, root := range read.Roots {
-		if err := batch.AddTree(ctx, batch.Getter, root); errors.Is(err, store.ErrNotFound) {
-			return read, fmt.Errorf("the CAR is incomplete, so nothing was pinned: %w; import one that has all of %s", err, root)
-		} else if err != nil {
-			return read, err
-		}
-		pins = append(pins, home.Pin{Ref: names.Ref{CID: root}.String(), Root: root})
-	}
-	m.pinning.Lock()
-	defer m.pinning.Unlock()
-	if err := m.savePins(pins...); err != nil {
-		return read, err
-	}
-	m.driver.DeclareProvider()
-	return read, nil
 }
 
 // Unpin ends a pin, finished or not. t needs a version only if its reference asks for an exact one.

@@ -56,7 +56,7 @@ func (m *Manager) repair(ctx context.Context, d Damage) (err error) {
 	for _, key := range d.blocks {
 		err = cmp.Or(err, m.restore(ctx, blocks, batch, key))
 	}
-	if batch.AddTree(ctx, blocks, d.Root) != nil {
+	if !d.partial && batch.AddTree(ctx, blocks, d.Root) != nil {
 		err = errors.Join(err, batch.Commit(), m.repairSingly(ctx, blocks, batch, d.Root))
 	}
 	return errors.Join(err, batch.Commit())

@@ -37,6 +37,8 @@ type owner struct {
 type roots struct {
 	trees  []root
 	blocks []block.Key // each alone, without what it links to
+	// partial says that of the trees only those blocks are kept, and that the rest is not missed.
+	partial bool
 }
 
 type root struct {
@@ -60,7 +62,7 @@ func rootsOfPublication(p home.Publication) (owner, roots) {
 }
 
 func rootsOfPin(pin home.Pin) (owner, roots) {
-	r := roots{trees: []root{{pin.Root, pin.Version}}}
+	r := roots{trees: []root{{pin.Root, pin.Version}}, partial: pin.Partial}
 	if executables, err := cid.Cast(pin.Executables); err == nil {
 		r.trees = append(r.trees, root{executables, pin.Version})
 	}

@@ -16,6 +16,7 @@ type entry struct {
 
 	// The newest version that this peer has heard of.
 	version   uint64
+	oldest    uint64 // those before it are withdrawn
 	stamp     uint64 // tells rival records of that version apart
 	publisher overlay.Peer
 
@@ -86,6 +87,9 @@ func (e *entry) recordOf(version uint64) *overlay.Record {
 	if e.record != nil && e.version == version {
 		return e.record
 	}
+	if version < e.oldest {
+		return nil
+	}
 	for _, r := range e.older {
 		if r.Version == version {
 			return r
@@ -110,6 +114,7 @@ func (e *entry) raise(record *overlay.Record, oldVersions int) bool {
 
 func (e *entry) describe(record *overlay.Record) {
 	e.version, e.publisher, e.stamp = record.Version, record.Publisher, record.Version
+	e.oldest = record.Oldest
 	for _, b := range record.Signed {
 		e.stamp = e.stamp*1099511628211 ^ uint64(b)
 	}

@@ -60,6 +60,8 @@ func (l *Layer) judge(w *waiter, e *entry) (*overlay.Record, queryKey, error) {
 	need := w.need
 	floor := max(need.MinVersion, need.Version)
 	switch {
+	case e != nil && 0 < need.Version && need.Version < e.oldest:
+		return nil, queryKey{}, overlay.Withdrawn(need.Version, e.oldest)
 	case e == nil || e.record == nil:
 		// A request for an old version also starts with the newest: that names the
 		// publisher, and keeps the old one from passing for current.
@@ -71,6 +73,9 @@ func (l *Layer) judge(w *waiter, e *entry) (*overlay.Record, queryKey, error) {
 		}
 		return l.seek(w, e, max(floor, e.version), false)
 	case need.Version > 0 && need.Version <= e.version:
+		if w.awaitsCatchUp(e) { // it may have been withdrawn while this peer was away
+			return nil, queryKey{name: w.name, kind: catchUp}, nil
+		}
 		if record := e.recordOf(need.Version); record != nil {
 			return record, queryKey{}, nil
 		}
@@ -85,10 +90,14 @@ func (l *Layer) judge(w *waiter, e *entry) (*overlay.Record, queryKey, error) {
 			return nil, ask, nil
 		}
 		return nil, queryKey{}, fmt.Errorf("%w (this peer has version %d)", ErrUnconfirmed, e.version)
-	case e.restored && !need.Any && w.may(queryKey{name: w.name, kind: catchUp}):
+	case w.awaitsCatchUp(e):
 		return nil, queryKey{name: w.name, kind: catchUp}, nil
 	}
 	return e.record, queryKey{}, nil
+}
+
+func (w *waiter) awaitsCatchUp(e *entry) bool {
+	return e.restored && !w.need.Any && w.may(queryKey{name: w.name, kind: catchUp})
 }
 
 // seek goes after a version that this peer lacks: first to the publisher, whose

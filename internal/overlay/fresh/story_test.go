@@ -240,3 +240,26 @@ func TestSearchForAnUnknownNameEnds(t *testing.T) {
 		t.Errorf("it took %v", took)
 	}
 }
+
+func TestWithdrawnVersionIsNotHandedOn(t *testing.T) {
+	w, publisher := warmWorld(t, 3, 32)
+	publisher.Publish(site, 2)
+	w.Run(time.Second)
+	last := publisher.Sign(site, 3)
+	last.Oldest = 2
+	publisher.Await(func(now overlay.Time, id overlay.RequestID, out *overlay.Outbox) {
+		publisher.Stack.Publish(now, id, last, nil, out)
+	})
+	w.Run(time.Second)
+	publisher.Kill()
+	for _, p := range w.Peers[1:] {
+		p.Do(func(now overlay.Time, out *overlay.Outbox) {
+			if _, answered := p.Stack.Answer(now, overlay.Nobody, overlay.Query{Key: site, MinVersion: 1, Exact: true}, out); answered {
+				t.Errorf("peer %d answers for the withdrawn version", p.Index())
+			}
+		})
+		wantError(t, p.Await(p.Resolving(site, overlay.Guarantee{Version: 1, Any: true})),
+			overlay.ErrWithdrawn, "version 1 is withdrawn: its publisher keeps only the versions from 2 on")
+	}
+	w.Peers[1].Resolve(site, overlay.Guarantee{Version: 2}, 2)
+}
