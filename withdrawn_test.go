@@ -17,7 +17,7 @@ func (n node) wantWithdrawn(name string) {
 	_, pinErr := n.Pin(ctx, name, freshet.ReadOptions{Freshness: first})
 	w, body := n.get("/ipns/" + name + "/index.html?version=1")
 	for _, err := range []error{listErr, anyErr, pinErr, errors.New(body)} {
-		if err == nil || !strings.Contains(err.Error(), "version 1 is withdrawn") || w.Code < http.StatusBadRequest {
+		if err == nil || !strings.Contains(err.Error(), "version 1 is withdrawn") || w.Code != http.StatusGone {
 			n.t.Fatalf("got %v and status %d for a withdrawn version", err, w.Code)
 		}
 	}

@@ -241,6 +241,9 @@ func (c *call) timedOut() bool { return errors.Is(context.Cause(c.request.Contex
 
 func (c *call) unavailable(what string, err error) *failure {
 	reason := fmt.Sprintf("cannot get %s: %v", what, err)
+	if errors.Is(err, overlay.ErrWithdrawn) {
+		return &failure{http.StatusGone, reason + "; try a later one"}
+	}
 	if errors.Is(err, fetch.ErrSlow) {
 		return &failure{http.StatusServiceUnavailable, reason + "; try again shortly"}
 	}

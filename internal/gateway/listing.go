@@ -95,11 +95,9 @@ const listingHead = `<!DOCTYPE html>
 <table>
 `
 
-// writeSiteListing writes the page of a site's folder at path, if boxo meant to list one.
-func (w *response) writeSiteListing(path string) { w.writeListing(path) }
-
-// writeListing makes one link for each entry and one to the parent, so that a crawler finds
-// the tree and nothing else. It uses no template, which would take many times as long.
+// writeListing writes the page of the folder at path, if boxo meant to list one. It has one link
+// for each entry and one to the parent, so that a crawler finds the tree and nothing else. It
+// uses no template, which would take many times as long.
 func (w *response) writeListing(path string) {
 	entries := w.listed
 	if w.listed = nil; entries == nil || !w.isListing() {

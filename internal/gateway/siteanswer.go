@@ -100,7 +100,7 @@ func (v visit) serve() *failure {
 		} else {
 			v.handOver(context.WithValue(ctx, boxo.SubdomainHostnameKey, v.request.Host[strings.LastIndex(v.request.Host, "localhost"):]))
 		}
-		w.writeSiteListing(v.asked.Path)
+		w.writeListing(v.asked.Path)
 	default:
 		return v.serveFile(s.Tree, a)
 	}
