@@ -15,6 +15,7 @@ import (
 
 	"github.com/freshet-p2p/freshet/internal/home"
 	"github.com/freshet-p2p/freshet/internal/node"
+	"github.com/freshet-p2p/freshet/internal/overlay"
 )
 
 // Node is a running member of a network. It is safe for concurrent use.
@@ -120,4 +121,6 @@ var (
 	// ErrChanged is wrapped by an error of [Node.Publish] when a file changed while
 	// it was being read. Nothing was published, and another try may succeed.
 	ErrChanged = node.ErrChanged
+	// ErrWithdrawn is wrapped by errors for a version that its publisher no longer keeps.
+	ErrWithdrawn = overlay.ErrWithdrawn
 )

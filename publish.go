@@ -93,7 +93,7 @@ func asPublished(p node.Published, err error) (Published, error) {
 
 // Publish makes the file or folder at path the next version of a name. When it
 // returns, the version is on disk and on its way to every peer that holds the name.
-// Unchanged content makes no new version. With copies, it returns once they are made,
+// Unchanged content makes no new version, unless a lower Keep withdraws one. With copies, it returns once they are made,
 // or with [ErrTooFewCopies]. That no peer can be reached is no error: see [Published.Unheard].
 //
 // If the home was restored from a backup, the network may have older content of this node's

@@ -15,10 +15,14 @@ func (n node) wantWithdrawn(name string) {
 	_, listErr := n.List(ctx, name, first)
 	_, anyErr := n.Resolve(ctx, name, freshet.Freshness{Version: 1, Any: true})
 	_, pinErr := n.Pin(ctx, name, freshet.ReadOptions{Freshness: first})
-	w, body := n.get("/ipns/" + name + "/index.html?version=1")
-	for _, err := range []error{listErr, anyErr, pinErr, errors.New(body)} {
-		if err == nil || !strings.Contains(err.Error(), "version 1 is withdrawn") || w.Code != http.StatusGone {
-			n.t.Fatalf("got %v and status %d for a withdrawn version", err, w.Code)
+	for _, err := range []error{listErr, anyErr, pinErr} {
+		if !errors.Is(err, freshet.ErrWithdrawn) {
+			n.t.Fatalf("got %v for a withdrawn version", err)
+		}
+	}
+	for _, path := range []string{"/ipns/" + name + "/index.html", "/routing/v1/ipns/" + name} {
+		if w, body := n.get(path + "?version=1"); w.Code != http.StatusGone || !strings.Contains(body, "version 1 is withdrawn") {
+			n.t.Fatalf("%s gave %d, %q", path, w.Code, body)
 		}
 	}
 }

@@ -143,14 +143,16 @@ func TestRanges(t *testing.T) {
 
 func TestListing(t *testing.T) {
 	n := newNode(t, map[string]string{"d/a&lt;'b #.txt": "one", "d/big": noise(2 * blockSize), "d/sub/c": "two"})
-	page := n.do("GET /ipns/NAME/d/").says(200, `/d/a&amp;lt;%27b%20%23.txt">a&amp;lt;&#39;b #.txt</a>`).with("Cache-Control", "no-cache")
-	if link := regexp.MustCompile(`(href|src)="(https?:)?//[^"]*`).FindString(page.body); link != "" {
-		t.Errorf("the listing has %s", link)
+	page := n.do("GET /ipns/NAME/d/").says(200, `>a&amp;lt;&#39;b #.txt</a>`).with("Cache-Control", "no-cache")
+	// Mirroring tools follow every link, and know a folder by its slash.
+	links := strings.Join(regexp.MustCompile(`(href|src)="[^"]*"`).FindAllString(page.body, -1), " ")
+	if links != `href="../" href="./a%26lt%3B%27b%20%23.txt" href="./big" href="./sub/"` {
+		t.Errorf("the listing has %s", links)
 	}
 	reads := n.takeReads()
 	for _, count := range reads {
-		if len(reads) != 2 || count != 1 {
-			t.Fatalf("read %v, want the two folders once each", reads)
+		if len(reads) != 4 || count != 1 {
+			t.Fatalf("read %v, want the three folders and the root of the large file once each", reads)
 		}
 	}
 	n.do("GET /ipns/NAME/d/", "If-None-Match", page.header.Get("Etag")).is(304, "")

@@ -97,6 +97,8 @@ func (g *gateway) findRecord(r *http.Request, id string) (names.Version, *failur
 	switch {
 	case err == nil:
 		return v, nil
+	case errors.Is(err, overlay.ErrWithdrawn):
+		return v, &failure{http.StatusGone, fmt.Sprintf("cannot get %s: %v; try a later one", name, err)}
 	case need == overlay.Guarantee{} && (errors.Is(err, overlay.ErrNotFound) || errors.Is(err, overlay.ErrAlone)):
 		return v, &failure{http.StatusOK, fmt.Sprintf("no record of %s: %v", name, err)}
 	}
