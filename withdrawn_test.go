@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/freshet-p2p/freshet"
 )
@@ -57,4 +58,51 @@ func TestWithdrawnVersionIsRefused(t *testing.T) {
 	edge.wantWithdrawn(name)
 	check(t, origin.Close())
 	edge.restart().wantWithdrawn(name)
+}
+
+func TestGraceEndsWithWithdrawal(t *testing.T) {
+	nodes, grace := chain(t, 2, freshet.Options{}), time.Hour
+	origin, edge := nodes[0], nodes[1]
+	deploy := func(asset string, keep int) string {
+		dir := t.TempDir()
+		write(t, dir, asset, []byte(asset))
+		return origin.publish(dir, freshet.PublishOptions{Label: "site", Keep: keep}).Name
+	}
+	name := deploy("1.js", 0)
+	var url string
+	serve := func() {
+		var err error
+		url, err = edge.ServeGateway(freshet.GatewayOptions{Addr: "127.0.0.1:0", Sites: map[string]string{"a.test": name}, DeployGrace: &grace})
+		check(t, err)
+	}
+	want := func(path string, status int) {
+		t.Helper()
+		for range 2 { // the second answer is from memory
+			r, err := http.NewRequestWithContext(t.Context(), http.MethodGet, url+path, nil)
+			check(t, err)
+			r.Host, r.Close = "a.test", true
+			response, err := http.DefaultClient.Do(r)
+			check(t, err)
+			if check(t, response.Body.Close()); response.StatusCode != status {
+				t.Fatalf("%s: got %d, want %d", path, response.StatusCode, status)
+			}
+		}
+	}
+	serve()
+	deploy("2.js", 0)
+	edge.awaitVersion(name, 2)
+	want("/1.js", http.StatusOK)
+
+	deploy("3.js", 2)
+	edge.awaitVersion(name, 3)
+	want("/1.js", http.StatusNotFound)
+	want("/1.js?version=1", http.StatusGone)
+	want("/2.js", http.StatusOK)
+
+	deploy("4.js", 10) // keeping more brings nothing back
+	edge.awaitVersion(name, 4)
+	edge = edge.restart()
+	serve()
+	want("/1.js", http.StatusNotFound)
+	want("/2.js", http.StatusOK)
 }

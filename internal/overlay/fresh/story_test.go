@@ -248,13 +248,13 @@ func TestWithdrawnVersionIsNotHandedOn(t *testing.T) {
 	last := publisher.Sign(site, 3)
 	last.Oldest = 2
 	publisher.Await(func(now overlay.Time, id overlay.RequestID, out *overlay.Outbox) {
-		publisher.Stack.Publish(now, id, last, nil, out)
+		publisher.Layer.Publish(now, id, last, nil, out)
 	})
 	w.Run(time.Second)
 	publisher.Kill()
 	for _, p := range w.Peers[1:] {
 		p.Do(func(now overlay.Time, out *overlay.Outbox) {
-			if _, answered := p.Stack.Answer(now, overlay.Nobody, overlay.Query{Key: site, MinVersion: 1, Exact: true}, out); answered {
+			if _, answered := p.Layer.Answer(now, overlay.Nobody, overlay.Query{Key: site, MinVersion: 1, Exact: true}, out); answered {
 				t.Errorf("peer %d answers for the withdrawn version", p.Index())
 			}
 		})
