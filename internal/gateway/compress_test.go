@@ -48,7 +48,7 @@ func TestCompression(t *testing.T) {
 			n.do("GET"+url, acceptEncoding, coding, "Range", "bytes=9-", "If-Range", etag).is(200, text)
 		}
 	}
-	n.do("GET /ipns/NAME/", acceptEncoding, "gzip").with("Content-Encoding", "gzip").decoded().says(200, "</html>")
+	n.do("GET /ipns/NAME/", acceptEncoding, "gzip").with("Content-Encoding", "gzip").decoded().says(200, "</table>")
 }
 
 func TestWhatIsCompressed(t *testing.T) {

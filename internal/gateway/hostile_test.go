@@ -41,7 +41,7 @@ func TestEndlessTreesAreRefused(t *testing.T) {
 		get(root, "?format=car&car-dups=y").says(501, "too large")
 	}
 	get(file, "").says(501, "too large")
-	get(folders, "/a/b/").says(200, "/a/b/a")
+	get(folders, "/a/b/").says(200, `href="./a/"`)
 	for _, rest := range []string{"/", "?format=tar", "?format=car&dag-scope=entity"} {
 		get(shards, rest).says(501, "one shard in two places")
 	}
