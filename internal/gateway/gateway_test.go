@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"mime"
+	"net/http"
 	"regexp"
 	"slices"
 	"strings"
@@ -156,6 +157,7 @@ func TestListing(t *testing.T) {
 		}
 	}
 	n.do("GET /ipns/NAME/d/", "If-None-Match", page.header.Get("Etag")).is(304, "")
+	n.do("HEAD /ipns/NAME/d/big").with("Last-Modified", n.versions[0].Time.UTC().Format(http.TimeFormat))
 }
 
 func TestShardedFolder(t *testing.T) {

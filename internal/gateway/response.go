@@ -176,6 +176,11 @@ func (w *response) sentStatus() int {
 func (w *response) mendHeaders() {
 	h := w.Header()
 	h.Del("Last-Modified")
+	// rclone and lftp ask for a date with HEAD, and without one pass over a changed file of
+	// the same size. GET has none, so that no cache takes it for a validator.
+	if at := w.call.version.Time; w.call.request.Method == http.MethodHead && w.sentStatus() == http.StatusOK && !at.IsZero() {
+		h.Set("Last-Modified", at.UTC().Format(http.TimeFormat))
+	}
 	// boxo leaves a record's ETag unquoted, and so never finds that it matches.
 	if bare := h.Get("Etag"); bare != "" && !strings.HasSuffix(bare, `"`) {
 		h.Set("Etag", `"`+bare+`"`)
