@@ -20,24 +20,27 @@ const (
 	pagePause = 2 * time.Millisecond
 )
 
-// A site is a folder with one page of 4 KiB.
+// A site is a folder with one page.
 type site struct {
 	folder string
+	size   int
 	page   []byte
 }
 
-func newSite(t *trial) (*site, error) {
+func newSite(t *trial) (*site, error) { return newSiteOf(t, pageBytes) }
+
+func newSiteOf(t *trial, size int) (*site, error) {
 	folder, err := t.TempDir()
 	if err != nil {
 		return nil, err
 	}
-	s := &site{folder: folder}
+	s := &site{folder: folder, size: size}
 	return s, s.write(0)
 }
 
 // write gives the page a text that no other edition has.
 func (s *site) write(edition int) error {
-	s.page = bytes.Repeat(fmt.Appendf(nil, "edition %7d\n", edition), pageBytes)[:pageBytes]
+	s.page = bytes.Repeat(fmt.Appendf(nil, "edition %7d\n", edition), s.size)[:s.size]
 	return os.WriteFile(s.folder+pagePath, s.page, 0o644)
 }
 

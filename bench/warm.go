@@ -38,7 +38,7 @@ var (
 		systems: []system{
 			{name: subject, needs: []string{"wrk"}, run: func(t *trial) error { return warmGateway(t, freshetNetwork) }},
 			{name: kubo, needs: []string{"wrk", "ipfs"}, run: func(t *trial) error { return warmGateway(t, kuboNetwork) }},
-			{name: nginx, needs: []string{"wrk", nginx}, run: warmNginx},
+			{name: nginx, needs: []string{"wrk", nginx}, run: func(t *trial) error { return warmNginx(t, warmCPU, pageBytes) }},
 		},
 	}
 	warmCPU = &row{
@@ -65,11 +65,46 @@ func warmGateway(t *trial, start network) error {
 	if err != nil {
 		return err
 	}
-	return loadPage(t, s, peers[1].gateway()+ref(v), peers[1].CPU)
+	return loadPage(t, warmCPU, s, peers[1].gateway()+ref(v), peers[1].CPU)
 }
 
-func warmNginx(t *trial) error {
-	s, err := newSite(t)
+// warmSite is the work of serving one file at a site's host.
+func warmSite(name string, kibs int) work {
+	cpu := &row{name: fmt.Sprintf("Server CPU for a warm %d KiB file on a site", kibs), unit: "µs", targets: []target{atMost(2).times(nginx)}}
+	return work{
+		name:    name,
+		summary: fmt.Sprintf("Serve a warm %d KiB file on a site, to wrk", kibs),
+		rows:    []*row{cpu, warmRate},
+		systems: []system{
+			{name: subject, needs: []string{"wrk"}, run: func(t *trial) error { return warmHost(t, cpu, kibs*kib) }},
+			{name: nginx, needs: []string{"wrk", nginx}, run: func(t *trial) error { return warmNginx(t, cpu, kibs*kib) }},
+		},
+	}
+}
+
+// warmHost loads a peer that serves another's name as the site at its own address.
+func warmHost(t *trial, cpu *row, size int) error {
+	s, err := newSiteOf(t, size)
+	if err != nil {
+		return err
+	}
+	publisher, err := t.Serve()
+	if err != nil {
+		return err
+	}
+	v, err := publisher.Publish(s.folder)
+	if err != nil {
+		return err
+	}
+	host, err := t.Serve("--join", publisher.Invite, "--site", "127.0.0.1="+v.Name, "--sites-only", "--plain-queries")
+	if err != nil {
+		return err
+	}
+	return loadPage(t, cpu, s, host.Gateway, host.CPU)
+}
+
+func warmNginx(t *trial, cpu *row, size int) error {
+	s, err := newSiteOf(t, size)
 	if err != nil {
 		return err
 	}
@@ -89,12 +124,12 @@ func warmNginx(t *trial) error {
 	if err := server.Await(func() bool { _, err := rig.Get(t.Context(), root+pagePath); return err == nil }); err != nil {
 		return err
 	}
-	return loadPage(t, s, root, server.CPU)
+	return loadPage(t, cpu, s, root, server.CPU)
 }
 
 // loadPage runs wrk for a second to warm the server, and then to measure it. wrk checks
 // only statuses, so the page's bytes are checked before and after.
-func loadPage(t *trial, s *site, root string, serverCPU func() time.Duration) error {
+func loadPage(t *trial, cpu *row, s *site, root string, serverCPU func() time.Duration) error {
 	if err := s.await(t, root); err != nil {
 		return err
 	}
@@ -106,7 +141,7 @@ func loadPage(t *trial, s *site, root string, serverCPU func() time.Duration) er
 	if err != nil {
 		return err
 	}
-	t.record(warmCPU, float64((serverCPU()-before).Microseconds())/requests)
+	t.record(cpu, float64((serverCPU()-before).Microseconds())/requests)
 	t.record(warmRate, requests/float64(seconds))
 	return s.await(t, root)
 }
