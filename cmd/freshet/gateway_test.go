@@ -33,7 +33,7 @@ func TestGatewaySettingsOutliveARestartAndItsFilesAreNotPublished(t *testing.T) 
 	p := startPeer(t, "--tls-cert", pemFile, "--tls-key", pemFile, "--access-log", log, "--cors", "*")
 	p.kill()
 	p.serve(dir, "--status", "none")
-	get := func(path string, want int) *http.Response {
+	get := func(path string, want int) (proto string, header http.Header) {
 		t.Helper()
 		resp, err := lender.Client().Get(p.URL + path)
 		must(t, err)
@@ -41,11 +41,11 @@ func TestGatewaySettingsOutliveARestartAndItsFilesAreNotPublished(t *testing.T) 
 		if _, err := io.Copy(io.Discard, resp.Body); err != nil || resp.StatusCode != want {
 			t.Errorf("%s: status %d, %v; want %d", path, resp.StatusCode, err, want)
 		}
-		return resp
+		return resp.Proto, resp.Header
 	}
 	for _, path := range []string{"page", "page", "a [b]/log-in"} {
-		if resp := get(path, 200); resp.ProtoMajor != 2 || resp.Header.Get("Access-Control-Allow-Origin") != "*" {
-			t.Errorf("%s: %s with %v", path, resp.Proto, resp.Header)
+		if proto, header := get(path, 200); proto != "HTTP/2.0" || header.Get("Access-Control-Allow-Origin") != "*" {
+			t.Errorf("%s: %s with %v", path, proto, header)
 		}
 	}
 	for _, path := range []string{"tls.pem", "a [b]/log", "a [b]/log.1.gz"} {
@@ -62,7 +62,7 @@ func TestGatewaySettingsOutliveARestartAndItsFilesAreNotPublished(t *testing.T) 
 
 	p.kill()
 	p.serve(dir, "--status", "none", "--tls-cert", "none", "--cors", "none", "--access-log", "none")
-	if resp := get("page", 200); resp.TLS != nil || resp.Header.Get("Access-Control-Allow-Origin") != "" {
-		t.Errorf("%s still has %v", p.URL, resp.Header)
+	if _, header := get("page", 200); !strings.HasPrefix(p.URL, "http://") || header.Get("Access-Control-Allow-Origin") != "" {
+		t.Errorf("%s still has %v", p.URL, header)
 	}
 }

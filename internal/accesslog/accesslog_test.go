@@ -20,7 +20,7 @@ import (
 var quiet = slog.New(slog.DiscardHandler)
 
 func entry(target string) *Entry {
-	r := &http.Request{Method: "GET", RequestURI: target, Proto: "HTTP/1.1", RemoteAddr: "[::1]:5", Header: http.Header{"User-Agent": {target}}}
+	r := &http.Request{Method: http.MethodGet, RequestURI: target, Proto: "HTTP/1.1", RemoteAddr: "[::1]:5", Header: http.Header{"User-Agent": {target}}}
 	return &Entry{Request: r, Start: time.Unix(5, 0), Status: 200, Bytes: 17}
 }
 

@@ -80,7 +80,7 @@ type body struct {
 
 // Read hands the response whole blocks, once boxo has promised it the file, and leaves
 // boxo none. boxo would copy 32 KiB at a time, and its writers hide [io.ReaderFrom].
-func (b body) Read(p []byte) (int, error) {
+func (b body) Read([]byte) (int, error) {
 	if b.stream.Size > maxCachedBody {
 		b.response.call.stopRemembering()
 	}
