@@ -74,6 +74,7 @@ type Driver struct {
 	recent   recentBlocks
 	bases    bases
 	backlogs backlogs
+	fronts   fronts
 	pulls    chan overlay.Pull
 	tasks    *work.Queue[overlay.Key, copies.Task]
 }
@@ -89,7 +90,7 @@ func Start(cfg Config) (*Driver, error) {
 		steps: make(chan step, inboxSize), pulls: make(chan overlay.Pull, maxQueuedPulls),
 		tasks:   newTaskQueue(),
 		serving: newServing(), cache: newDiskCache(), recent: newRecentBlocks(cfg.CacheBytes),
-		backlogs: newBacklogs(), bases: newBases(),
+		backlogs: newBacklogs(), bases: newBases(), fronts: newFronts(),
 	}
 	d.ctx, d.stop = context.WithCancel(context.Background())
 

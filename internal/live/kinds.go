@@ -5,6 +5,7 @@ import (
 	"github.com/freshet-p2p/freshet/internal/overlay/copies"
 	"github.com/freshet-p2p/freshet/internal/overlay/fetch"
 	"github.com/freshet-p2p/freshet/internal/overlay/fresh"
+	"github.com/freshet-p2p/freshet/internal/overlay/front"
 	"github.com/freshet-p2p/freshet/internal/overlay/kad"
 	"github.com/freshet-p2p/freshet/internal/overlay/merge"
 	"github.com/freshet-p2p/freshet/internal/overlay/rollout"
@@ -61,4 +62,8 @@ var kinds = wire.Kinds{
 	81: (*rollout.Ack)(nil),
 
 	88: (*merge.Network)(nil),
+
+	96: (*front.Ask)(nil),
+	97: (*front.Reply)(nil),
+	98: (*front.Changed)(nil),
 }

@@ -85,6 +85,7 @@ func (d *Driver) run() {
 func (d *Driver) flush() {
 	l := &d.loop
 	d.queueTasks()
+	d.flushFronts()
 	for _, s := range l.out.Sends {
 		d.Mesh.Send(s.To, s.Msg)
 	}

@@ -36,6 +36,8 @@ type Version struct {
 	Order int64
 	// Expires is when the record stops being valid.
 	Expires time.Time
+	// Origin is nil unless the name stands for an origin. Root is then only a notice for those who cannot tell.
+	Origin *Origin
 }
 
 // Moment is when content was published.
@@ -80,6 +82,7 @@ const (
 	oldestField      = "_oldest"      // integer: a version
 	timeField        = "_time"        // integer: milliseconds since 1970
 	orderField       = "_order"       // integer: left out if it equals the time
+	originField      = "_origin"      // bytes: an [Origin] as CBOR
 )
 
 // validYears is how long a record lasts. A name outlives its publisher, even one
@@ -93,6 +96,15 @@ func Sign(key crypto.PrivKey, version uint64, root cid.Cid, publisher peer.ID, o
 
 // SignAt is [Sign] with a list of executables, and for a moment whose order may be ahead of its time.
 func SignAt(key crypto.PrivKey, version uint64, root, executables cid.Cid, publisher peer.ID, oldest uint64, at Moment) (Version, error) {
+	extras := map[string]any{}
+	if executables.Defined() {
+		extras[executablesField] = executables.Bytes()
+	}
+	return sign(key, version, root, publisher, oldest, at, extras)
+}
+
+// sign adds to extras, which has the type that boxo asks for.
+func sign(key crypto.PrivKey, version uint64, root cid.Cid, publisher peer.ID, oldest uint64, at Moment, extras map[string]any) (Version, error) {
 	name, err := NameOf(key)
 	if err != nil {
 		return Version{}, err
@@ -100,12 +112,9 @@ func SignAt(key crypto.PrivKey, version uint64, root, executables cid.Cid, publi
 	if version == 0 || version > math.MaxInt64 {
 		return Version{}, fmt.Errorf("cannot sign version %d: versions run from 1 to %d", version, int64(math.MaxInt64))
 	}
-	extras := map[string]any{oldestField: int64(min(oldest, version)), timeField: at.Time.UnixMilli()}
+	extras[oldestField], extras[timeField] = int64(min(oldest, version)), at.Time.UnixMilli()
 	if at.Order > at.Time.UnixMilli() {
 		extras[orderField] = at.Order
-	}
-	if executables.Defined() {
-		extras[executablesField] = executables.Bytes()
 	}
 	if publisher != "" {
 		extras[publisherField] = []byte(publisher)
@@ -205,6 +214,11 @@ func (v *Version) readExtras(record *ipns.Record) {
 		case executablesField:
 			raw, _ := value.AsBytes()
 			v.Executables, _ = cid.Cast(raw)
+		case originField:
+			raw, _ := value.AsBytes()
+			if v.Origin = readOrigin(raw); v.Origin != nil {
+				v.Record.Fronts = v.Origin.peers()
+			}
 		case oldestField:
 			if oldest, err := value.AsInt(); err == nil && oldest > 0 {
 				v.Oldest = min(uint64(oldest), v.Record.Version)

@@ -28,6 +28,8 @@ type Record struct {
 	// Oldest is the oldest version that the publisher still kept when it signed, or 0 if
 	// the record does not say.
 	Oldest uint64 `cbor:"-"`
+	// Fronts is the peers that answer for the name, if it stands for an origin.
+	Fronts []Peer `cbor:"-"`
 	// Rank orders records with one version number, so that a renewal wins.
 	Rank int64 `cbor:"-"`
 }
@@ -55,7 +57,7 @@ func (r *Record) Weight() int {
 	if r == nil {
 		return 0
 	}
-	return KeyWeight + len(r.Signed) + ContactWeight
+	return KeyWeight + len(r.Signed) + ContactWeight*(1+len(r.Fronts))
 }
 
 // Copy is a record as one peer hands it to another, with the giver's place in

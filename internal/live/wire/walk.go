@@ -86,6 +86,9 @@ func (s *survey) record(v reflect.Value) error {
 		v.Set(reflect.ValueOf(record))
 	}
 	s.mention(record.Publisher)
+	for _, front := range record.Fronts {
+		s.mention(front)
+	}
 	return nil
 }
 

@@ -147,7 +147,7 @@ func (m *Machine) advance(now overlay.Time, f *fetch, out *overlay.Outbox) {
 			return
 		case len(f.attempts) > 0:
 			return
-		case !f.retried && f.reader != nil:
+		case !f.retried && f.reader != nil && !f.reader.cached:
 			f.retried, f.pausedTo, f.seen, f.plan = true, now.Add(retryAfter), nil, f.reader.plan()
 		default:
 			m.fail(now, f, out)

@@ -75,7 +75,7 @@ func (m *Machine) probe(now overlay.Time, s *swarm, out *overlay.Outbox) {
 		}
 	}
 	f := fetches[i]
-	f.probing, f.busy, f.seen, f.plan = true, false, nil, fullPlan[askSources:]
+	f.probing, f.busy, f.seen, f.plan = true, false, nil, f.reader.steps[askSources:]
 	m.advance(now, f, out)
 }
 
@@ -86,7 +86,7 @@ func (m *Machine) leaveSwarm(now overlay.Time, r *Reader, out *overlay.Outbox) {
 	for _, f := range slices.Concat(s.inOrder(), s.backlog) {
 		if f.reader == r && f.swarm == s {
 			m.unwant(f)
-			f.seen, f.plan = nil, fullPlan[askSources:]
+			f.seen, f.plan = nil, f.reader.steps[askSources:]
 			m.advance(now, f, out)
 		}
 	}

@@ -29,7 +29,10 @@ const (
 // Reader is what has been learnt, while reading one tree, of where its blocks are to be
 // had. Once it has been given to a [Machine], only that machine touches it.
 type Reader struct {
-	root overlay.Key
+	root  overlay.Key
+	steps []step
+	// cached is set if no peer keeps the blocks, so that none is on its way to being announced.
+	cached bool
 	// sources is the peers that are likely to have all of the tree.
 	sources []overlay.Peer
 	swarm   *swarm // that it takes its blocks from, or nil
@@ -47,10 +50,18 @@ type Reader struct {
 
 // NewReader returns a reader of the tree under root. The providers should have all of it.
 func NewReader(root overlay.Key, providers ...overlay.Peer) *Reader {
-	r := &Reader{root: root, hedgeAfter: hedgeAfter}
+	r := &Reader{root: root, steps: fullPlan, hedgeAfter: hedgeAfter}
 	for _, peer := range providers {
 		r.addSource(peer)
 	}
+	return r
+}
+
+// NewCacheReader returns a reader of blocks that are in caches or nowhere. It gives up soon,
+// since its caller has another way to get them. The holders are likely to have them.
+func NewCacheReader(root overlay.Key, holders ...overlay.Peer) *Reader {
+	r := NewReader(root, holders...)
+	r.steps, r.cached, r.discovered = fullPlan[:searchRoot], true, true
 	return r
 }
 
@@ -71,10 +82,11 @@ var fullPlan = []step{searchCaches, askSources, searchBlock, searchRoot, searchA
 // plan returns the steps for the reader's next block.
 func (r *Reader) plan() []step {
 	r.misses++
-	if len(r.sources) > 0 && (r.misses <= coldStreak || r.misses%coldRetry == 0 || bits.OnesCount(r.misses) == 1) {
-		return fullPlan
+	// The holders of cached blocks are caches themselves, and a side step would only delay them.
+	if len(r.sources) > 0 && !r.cached && (r.misses <= coldStreak || r.misses%coldRetry == 0 || bits.OnesCount(r.misses) == 1) {
+		return r.steps
 	}
-	return fullPlan[1:]
+	return r.steps[askSources:]
 }
 
 func (r *Reader) addSource(peer overlay.Peer) {

@@ -5,6 +5,7 @@ import (
 	"github.com/freshet-p2p/freshet/internal/overlay/copies"
 	"github.com/freshet-p2p/freshet/internal/overlay/fetch"
 	"github.com/freshet-p2p/freshet/internal/overlay/fresh"
+	"github.com/freshet-p2p/freshet/internal/overlay/front"
 	"github.com/freshet-p2p/freshet/internal/overlay/merge"
 	"github.com/freshet-p2p/freshet/internal/overlay/rollout"
 	"github.com/freshet-p2p/freshet/internal/overlay/summary"
@@ -17,12 +18,13 @@ type Peer struct {
 	Fetch     *fetch.Machine
 	Summaries *summary.Machine
 	Rollouts  *rollout.Machine
+	Fronts    *front.Machine
 	merger    *merge.Machine
 }
 
-// NewPeer puts copies, block fetching, summaries, rollouts and merging beside a layer from [New].
+// NewPeer puts copies, block fetching, summaries, rollouts, fronts and merging beside a layer from [New].
 func NewPeer(env overlay.Env, layer *fresh.Layer, links fetch.Links) Peer {
-	p := Peer{layer, copies.New(env.Self, layer.Router().Contacts), fetch.New(env, layer.Router(), links), summary.New(env.Self, layer.Router()), rollout.New(env.Self, layer), nil}
+	p := Peer{layer, copies.New(env.Self, layer.Router().Contacts), fetch.New(env, layer.Router(), links), summary.New(env.Self, layer.Router()), rollout.New(env.Self, layer), front.New(env, links), nil}
 	p.merger = merge.New(env, layer.Router().(overlay.Merger), func(now overlay.Time, out *overlay.Outbox) {
 		layer.PlaceAgain(now, out)
 		p.Summaries.PlaceAgain(now, out)
@@ -57,7 +59,7 @@ func (p Peer) Meet(now overlay.Time, peer overlay.Peer, out *overlay.Outbox) {
 func (p Peer) Receive(now overlay.Time, in overlay.Inbound, out *overlay.Outbox) {
 	defer p.collect(now, len(out.Results), out)
 	if !p.Fetch.Receive(now, in, out) && !p.Copies.Receive(now, in, out) && !p.Summaries.Receive(now, in, out) &&
-		!p.Rollouts.Receive(now, in, out) && !p.merger.Receive(now, in, out) {
+		!p.Rollouts.Receive(now, in, out) && !p.Fronts.Receive(now, in, out) && !p.merger.Receive(now, in, out) {
 		p.Layer.Receive(now, in, out)
 	}
 }
@@ -74,6 +76,8 @@ func (p Peer) Wake(now overlay.Time, token overlay.Token, out *overlay.Outbox) {
 		p.Summaries.Wake(now, out)
 	case rollout.Token:
 		p.Rollouts.Wake(now, out)
+	case front.Token:
+		p.Fronts.Wake(now, out)
 	case merge.Token:
 		p.merger.Wake(now, out)
 	default:
@@ -89,6 +93,7 @@ func (p Peer) Down(now overlay.Time, peer overlay.Peer, out *overlay.Outbox) {
 	p.Fetch.Down(now, peer, out)
 	p.Summaries.Down(now, peer, out)
 	p.Rollouts.Down(now, peer, out)
+	p.Fronts.Down(now, peer, out)
 }
 
 // Quit says what is left to say before the peer stops.
