@@ -19,6 +19,7 @@ import (
 	"github.com/freshet-p2p/freshet/internal/live"
 	"github.com/freshet-p2p/freshet/internal/live/mesh"
 	"github.com/freshet-p2p/freshet/internal/names"
+	"github.com/freshet-p2p/freshet/internal/origin"
 	"github.com/freshet-p2p/freshet/internal/retain"
 	"github.com/freshet-p2p/freshet/internal/seed"
 	"github.com/freshet-p2p/freshet/internal/store"
@@ -33,6 +34,7 @@ type Node struct {
 	store    *store.Store
 	driver   *live.Driver
 	retained *retain.Manager
+	edge     *origin.Edge
 
 	router      string
 	cacheBytes  int64
@@ -96,6 +98,7 @@ func Open(ctx context.Context, opts Config) (_ *Node, err error) {
 	if err != nil {
 		return nil, err
 	}
+	n.edge = origin.NewEdge(n.driver, n.cacheBytes, n.work)
 	n.retained, err = retain.Open(retain.Config{
 		Home: n.home, Store: n.store, Driver: n.driver, Work: n.work, Log: n.log, Resolve: n.resolve, ReplicaLimit: settings.HoldBytes,
 	})

@@ -10,6 +10,7 @@ import (
 	"github.com/freshet-p2p/freshet/internal/block"
 	"github.com/freshet-p2p/freshet/internal/content"
 	"github.com/freshet-p2p/freshet/internal/names"
+	"github.com/freshet-p2p/freshet/internal/origin"
 	"github.com/freshet-p2p/freshet/internal/overlay"
 )
 
@@ -45,3 +46,5 @@ func (s source) Blocks(root cid.Cid, publisher overlay.Peer) block.Getter {
 func (s source) Has(key block.Key) bool { return s.node.driver.Has(key) }
 
 func (s source) Touch(ctx context.Context, key block.Key) { s.node.driver.Touch(ctx, key) }
+
+func (s source) Edge() *origin.Edge { return s.node.edge }
