@@ -103,12 +103,13 @@ func (e *Edge) Open(ctx context.Context, req Request) (*Response, error) {
 		e.renew(stored, req)
 	}
 	var r *Response
-	if use < httpcache.WhileRevalidating {
+	// The front is needed for a part that has not been listed, and may have a quicker way to it.
+	if use < httpcache.WhileRevalidating || !stored.lists(req.Span) {
 		var err *Error
-		if r, err = e.open(ctx, req); err != nil && (use != httpcache.IfError || !httpcache.IsError(err.Status)) {
+		if r, err = e.open(ctx, req); err != nil && (use < httpcache.IfError || !httpcache.IsError(err.Status)) {
 			return nil, err
 		}
-		if r != nil && use == httpcache.IfError && httpcache.IsError(r.Status) {
+		if r != nil && use >= httpcache.IfError && httpcache.IsError(r.Status) {
 			r.Close()
 			r = nil
 		}
@@ -132,7 +133,7 @@ func (e *Edge) lookUp(req Request) (*entry, httpcache.Use) {
 		if !en.head.matches(req.Header) {
 			continue
 		}
-		if _, outdated := e.outdated.Peek(responseKey{name, en.head.ID}); outdated || en.head.purged(req.Version, req.Target) {
+		if _, outdated := e.outdated.Peek(responseKey{name, en.head.ID}); outdated || en.dropped.Load() || en.head.purged(req.Version, req.Target) {
 			break
 		}
 		return en, en.head.Terms.Use(since(en.born), req.Demand)

@@ -17,13 +17,15 @@ type Error struct {
 	Reason string `cbor:"2,keyasint"`
 	// Outdated says that the body is no longer to be had, and that the request may succeed if it is made again.
 	Outdated bool `cbor:"3,keyasint,omitempty"`
+	// Changed adds that the origin has another body now, whatever its validators say.
+	Changed bool `cbor:"4,keyasint,omitempty"`
 }
 
 func (e *Error) Error() string { return e.Reason }
 
 var (
-	errChanged   = &Error{http.StatusBadGateway, "the content changed at the origin while it was being read; try again", true}
-	errForgotten = &Error{http.StatusBadGateway, "the front no longer has the response that was being read; try again", true}
+	errChanged   = &Error{http.StatusBadGateway, "the content changed at the origin while it was being read; try again", true, true}
+	errForgotten = &Error{http.StatusBadGateway, "the front no longer has the response that was being read; try again", true, false}
 	errBusy      = &Error{Status: http.StatusServiceUnavailable, Reason: "the origin's front is at its limit of requests; try again shortly"}
 	errNotStored = &Error{Status: http.StatusGatewayTimeout, Reason: "no usable response is stored; try without only-if-cached"}
 	errNoFront   = &Error{Status: http.StatusGatewayTimeout, Reason: "no front of the origin can be reached; check that the node that was given the origin is running"}

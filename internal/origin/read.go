@@ -165,15 +165,14 @@ func (rd *reading) recover(ctx context.Context, cause error) error {
 // reopen goes on with another response, as from a front that has taken over, if its body is sure to be the same.
 func (rd *reading) reopen(ctx context.Context, cause *Error) error {
 	old, req := rd.entry.head, rd.request
-	if cause.Outdated {
-		rd.edge.outdate(rd.key())
-	}
-	if old.Identity == "" {
-		if !cause.Outdated && slices.ContainsFunc(req.Version.Record.Fronts, func(p overlay.Peer) bool { return p != rd.entry.front }) {
-			rd.edge.outdate(rd.key())
-			return errForgotten // so that a request that has sent nothing yet is made again
-		}
+	if !cause.Outdated && slices.Equal(req.Version.Record.Fronts, []overlay.Peer{rd.entry.front}) {
 		return cause
+	}
+	switch rd.entry.dropped.Store(true); {
+	case cause.Changed:
+		return errChanged
+	case old.Identity == "":
+		return errForgotten
 	}
 	req.Span, req.Demand = rd.left, httpcache.Demand{}
 	other, err := rd.edge.open(ctx, req)
@@ -182,7 +181,6 @@ func (rd *reading) reopen(ctx context.Context, cause *Error) error {
 	}
 	if other.Status != http.StatusOK || other.entry.head.Identity != old.Identity || other.Size != rd.Size && min(other.Size, rd.Size) >= 0 {
 		other.Close()
-		rd.edge.outdate(rd.key())
 		return errChanged
 	}
 	rd.Shared, rd.request, rd.entry, rd.inline, rd.inlineAt, rd.whole = other.Shared, req, other.entry, other.inline, other.inlineAt, nil

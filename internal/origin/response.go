@@ -18,6 +18,7 @@ type entry struct {
 	front    overlay.Peer // that knows the body's pieces
 	weight   int64
 	renewing atomic.Bool
+	dropped  atomic.Bool // its body could not be read
 
 	mu     sync.Mutex
 	size   int64
@@ -65,6 +66,15 @@ func (en *entry) list(s Span) listing {
 	en.mu.Lock()
 	defer en.mu.Unlock()
 	return listing{en.size, en.window, en.pieces.run(s), en.holders}
+}
+
+// lists reports whether the entry knows where a span begins.
+func (en *entry) lists(s Span) bool {
+	en.mu.Lock()
+	defer en.mu.Unlock()
+	s = s.within(en.size)
+	i := en.pieces.after(s.From)
+	return s.empty() || i < len(en.pieces) && en.pieces[i].Offset <= s.From
 }
 
 // Response is an origin's. It is for one goroutine.
