@@ -59,6 +59,8 @@ type call struct {
 	name      names.Name
 	guarantee overlay.Guarantee
 	version   names.Version
+	// isOrigin says that the call only found the version, and has sent nothing.
+	isOrigin bool
 
 	getter block.Getter
 	reads  atomic.Int64
@@ -144,20 +146,48 @@ func (c *call) openName(id string) *failure {
 	if c.name, err = names.ParseName(id); err != nil {
 		return &failure{http.StatusBadRequest, err.Error()}
 	}
-	if c.guarantee, err = guaranteeOf(c.request); err != nil {
-		return &failure{http.StatusBadRequest, err.Error()}
-	}
-	if c.site != nil {
-		if c.guarantee, err = (names.Ref{Name: c.name, Fresh: c.site.Fresh}).Guarantee(c.guarantee); err != nil {
-			return &failure{http.StatusBadRequest, err.Error()}
-		}
-	}
-	if c.version, err = c.source.Resolve(c.request.Context(), c.name, c.guarantee); err != nil {
-		return c.unavailable(c.name.String(), err)
+	if f := c.resolve(); f != nil {
+		return f
 	}
 	c.response.Header().Set("Freshet-Version", strconv.FormatUint(c.version.Record.Version, 10))
 	markStale(c.response.client, c.source, c.name)
 	c.readFrom(c.source.Blocks(c.version.Root, c.version.Record.Publisher))
+	return nil
+}
+
+// resolve finds the name's version. It fails with [errIsOrigin] for a request that is a proxy's to answer.
+func (c *call) resolve() *failure {
+	var invalid, err error
+	if c.guarantee, invalid = guaranteeOf(c.request); invalid == nil && c.site != nil {
+		c.guarantee, invalid = (names.Ref{Name: c.name, Fresh: c.site.Fresh}).Guarantee(c.guarantee)
+	}
+	published := func(ctx context.Context) (names.Version, error) {
+		if invalid != nil {
+			return names.Version{}, invalid
+		}
+		return c.source.Resolve(ctx, c.name, c.guarantee)
+	}
+	path := c.request.URL.Path
+	if c.origin == nil {
+		path = strings.TrimPrefix(path, "/ipns/"+c.name.String())
+	}
+	mayProxy := c.request.Method != http.MethodOptions && !asksForRecord(c.request, path)
+	if mayProxy && (invalid != nil || c.guarantee.NeedsPublisher() || c.guarantee.Version > 0) {
+		// What is wrong with a query for published content may be an origin's own.
+		need, _, _ := originGuarantee(c.request, false)
+		c.version, err = resolveEither(c.request.Context(), c.source, c.name, overlay.Guarantee{MinVersion: need.MinVersion}, published)
+	} else {
+		c.version, err = published(c.request.Context())
+	}
+	switch {
+	case err == nil && mayProxy && c.version.Origin != nil:
+		c.isOrigin = true
+		return errIsOrigin
+	case invalid != nil:
+		return &failure{http.StatusBadRequest, invalid.Error()}
+	case err != nil:
+		return c.unavailable(c.name.String(), err)
+	}
 	return nil
 }
 

@@ -66,6 +66,12 @@ func (a *admission) admit(w http.ResponseWriter, r *http.Request, serve func(*cl
 // control's methods fail for a writer that lacks them, and nothing can be done about that.
 func (c *client) control() *http.ResponseController { return http.NewResponseController(c.w) }
 
+func (c *client) answeredFromMemory() {
+	if o, ok := c.w.(MemoryObserver); ok {
+		o.AnsweredFromMemory()
+	}
+}
+
 func (c *client) Header() http.Header { return c.w.Header() }
 
 func (c *client) WriteHeader(status int) { c.w.WriteHeader(status) }

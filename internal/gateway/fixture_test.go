@@ -25,6 +25,7 @@ import (
 	"github.com/freshet-p2p/freshet/internal/block"
 	"github.com/freshet-p2p/freshet/internal/content"
 	"github.com/freshet-p2p/freshet/internal/names"
+	"github.com/freshet-p2p/freshet/internal/origin"
 	"github.com/freshet-p2p/freshet/internal/overlay"
 )
 
@@ -52,6 +53,7 @@ type node struct {
 	name      string
 	address   string
 	transport http.Transport
+	edge      *origin.Edge
 
 	mu         sync.Mutex
 	blocks     map[block.Key][]byte
@@ -101,6 +103,8 @@ func (n *node) sign(root cid.Cid) {
 	id := must(peer.IDFromPrivateKey(n.key))
 	n.versions = append(n.versions, must(names.Sign(n.key, uint64(len(n.versions)+1), root, id, 1, time.Now())))
 }
+
+func (n *node) Edge() *origin.Edge { return n.edge }
 
 func (n *node) Peer() peer.ID { return must(peer.IDFromPrivateKey(n.key)) }
 

@@ -5,6 +5,8 @@
 // under the reader's guarantee, bounds every wait, and holds the answer back until
 // it is known to be a true one. That is the slow path. The fast path sends again,
 // from memory, what the slow one answered to the same request for a small file.
+//
+// A name that stands for an origin has neither: a proxy passes on the origin's responses.
 package gateway
 
 import (
@@ -25,6 +27,7 @@ import (
 
 	"github.com/freshet-p2p/freshet/internal/block"
 	"github.com/freshet-p2p/freshet/internal/names"
+	"github.com/freshet-p2p/freshet/internal/origin"
 	"github.com/freshet-p2p/freshet/internal/overlay"
 )
 
@@ -48,6 +51,12 @@ say how fresh the answer must be. "freshet publish PATH" makes a name.
 // subdomainHost matches the hosts that hold a name or a CID.
 var subdomainHost = regexp.MustCompile(`^.+\.ip[fn]s\.localhost\.?(:\d+)?$`)
 
+// isSubdomain spares most hosts the regular expression.
+func isSubdomain(host string) bool {
+	host = strings.ToLower(host)
+	return strings.Contains(host, "s.localhost") && subdomainHost.MatchString(host)
+}
+
 // Source is the node behind a gateway. What waits must stop when its context ends.
 type Source interface {
 	// Peer is the node's identity.
@@ -69,10 +78,12 @@ type Source interface {
 	Has(key block.Key) bool
 	// Touch tells the node's cache of a read that the gateway answered from memory.
 	Touch(ctx context.Context, key block.Key)
+	// Edge has the responses for names that stand for origins.
+	Edge() *origin.Edge
 }
 
 // MemoryObserver is a ResponseWriter that is told, once the answer is written, that it
-// came from the response cache.
+// came from memory.
 type MemoryObserver interface{ AnsweredFromMemory() }
 
 type gateway struct {
@@ -80,6 +91,7 @@ type gateway struct {
 	timeout    time.Duration
 	admission  admission
 	responses  *responseCache
+	origins    originNames
 	compressor compressor
 	specs      http.Handler // boxo's
 	// Both lead to specs, through serveContent.
@@ -118,23 +130,33 @@ func (g *gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 }
 
 func (g *gateway) answer(w *client, r *http.Request) {
-	q, plain := cacheKeyOf(r)
-	if plain && g.replay(w, r, q) {
-		if o, ok := w.w.(MemoryObserver); ok {
-			o.AnsweredFromMemory()
-		}
+	if n := g.knownOrigin(r); n != nil && g.serveOrigin(w, r, n) {
 		return
 	}
-	r, done := w.linger(g.timeout)
-	defer done()
-	if a := g.route(w, normalized(r)); plain && a != nil {
-		g.responses.put(q, a)
+	q, plain := cacheKeyOf(r)
+	if plain && g.replay(w, r, q) {
+		w.answeredFromMemory()
+		return
+	}
+	switch c := g.route(w, r); {
+	case c == nil:
+	case c.isOrigin:
+		if !g.serveOrigin(w, r, g.origins.add(c.name, c.version)) {
+			http.Error(w, "the name has not reached that version here; try again", http.StatusGatewayTimeout)
+		}
+	case plain:
+		if a := c.cachedResponse(); a != nil {
+			g.responses.put(q, a)
+		}
 	}
 }
 
-// route is the slow path. It returns its answer if that can be replayed.
-func (g *gateway) route(w http.ResponseWriter, r *http.Request) *cachedResponse {
-	isSite, isSubdomain := siteOf(r) != nil, subdomainHost.MatchString(strings.ToLower(r.Host))
+// route is the slow path. It returns the finished call, if the request was for content.
+func (g *gateway) route(w *client, r *http.Request) *call {
+	r, done := w.linger(g.timeout)
+	defer done()
+	r = normalized(r)
+	isSite, isSubdomain := siteOf(r) != nil, isSubdomain(r.Host)
 	switch {
 	case !isSite && !isSubdomain && strings.HasPrefix(r.URL.Path, routingPrefix) && r.Method != http.MethodOptions:
 		g.serveRouting(w, r)
@@ -168,12 +190,14 @@ func (g *gateway) route(w http.ResponseWriter, r *http.Request) *cachedResponse 
 
 // serve runs a request for content from start to end. It stays outside boxo's
 // handlers, which would swallow the panic that breaks a connection.
-func (g *gateway) serve(w http.ResponseWriter, r *http.Request, next http.Handler) *cachedResponse {
+func (g *gateway) serve(w http.ResponseWriter, r *http.Request, next http.Handler) *call {
 	c := g.startCall(w, r)
 	defer c.end()
 	next.ServeHTTP(c.response, c.request)
-	c.response.finish()
-	return c.cachedResponse()
+	if !c.isOrigin {
+		c.response.finish()
+	}
+	return c
 }
 
 // serveContent finds the root of a request in path form, and hands it to specs.

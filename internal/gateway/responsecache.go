@@ -60,7 +60,7 @@ func (g *gateway) replay(w http.ResponseWriter, r *http.Request, q cacheKey) boo
 	}
 	if a.record != nil {
 		// A record fixes both the root and the version's number.
-		if now := g.source.Current(a.name); now == nil || !bytes.Equal(now.Signed, a.record.Signed) {
+		if !sameRecord(g.source.Current(a.name), a.record) {
 			return false
 		}
 		markStale(w, g.source, a.name)
@@ -73,6 +73,10 @@ func (g *gateway) replay(w http.ResponseWriter, r *http.Request, q cacheKey) boo
 	writeHeader(w, a.status, a.header)
 	writeWhole(w, a.body)
 	return true
+}
+
+func sameRecord(now, then *overlay.Record) bool {
+	return now != nil && bytes.Equal(now.Signed, then.Signed)
 }
 
 // cachedResponse returns the answer that a finished call gave, or nil unless it was a small

@@ -18,6 +18,7 @@ type entry struct {
 	front    overlay.Peer // that knows the body's pieces
 	weight   int64
 	renewing atomic.Bool
+	recalls  atomic.Uint64
 	dropped  atomic.Bool // its body could not be read
 
 	mu     sync.Mutex
