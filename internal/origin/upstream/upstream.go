@@ -3,14 +3,48 @@
 package upstream
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
 	"net/http"
+	"time"
 )
 
 // ErrOutside is wrapped by the error for a target that could lead outside the origin's URL.
 var ErrOutside = errors.New("the path leads outside the origin")
+
+// Config describes an origin.
+type Config struct {
+	URL string
+	// Registry says that it is an OCI registry, and not a web server.
+	Registry bool
+	// Credentials may be nil. It is called whenever they are needed, so that a change counts at once.
+	Credentials func() (Credentials, error)
+	// TagLifetime is how long a registry's tags and lists are fresh. 0 stands for 30 s.
+	TagLifetime time.Duration
+}
+
+// New returns the client for an origin, without contacting it.
+func New(cfg Config) (Origin, error) { return newOrigin(cfg, systemNetwork()) }
+
+func newOrigin(cfg Config, n network) (Origin, error) {
+	b, err := parseBase(cfg.URL)
+	if err != nil {
+		return nil, err
+	}
+	if cfg.TagLifetime < 0 {
+		return nil, errors.New("a tag's lifetime is negative; give one such as 30s")
+	}
+	if !cfg.Registry {
+		return &web{newClient(n), b, cfg.Credentials}, nil
+	}
+	c := newClient(n)
+	return &registry{
+		client: c, base: b.ofRegistry(), credentials: cfg.Credentials, tokens: newTokens(c),
+		tagLifetime: cmp.Or(cfg.TagLifetime, defaultTagLifetime),
+	}, nil
+}
 
 // Origin is where a front gets its responses. It is safe for concurrent use.
 type Origin interface {
