@@ -4,6 +4,7 @@ package httpcache
 import (
 	"errors"
 	"net/http"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -92,14 +93,13 @@ func saysNoCache(h http.Header) bool {
 // directives is those of Cache-Control, each with its first argument.
 type directives map[string]string
 
+// listItem runs to the next comma outside a quoted string. A quote that is never closed hides nothing.
+var listItem = regexp.MustCompile(`(?:"(?:[^"\\]|\\.)*"|[^,])+`)
+
 func directivesOf(h http.Header) directives {
 	var d directives
 	for _, line := range h["Cache-Control"] {
-		quoted := false
-		for _, item := range strings.FieldsFunc(line, func(r rune) bool {
-			quoted = quoted != (r == '"')
-			return r == ',' && !quoted
-		}) {
+		for _, item := range listItem.FindAllString(line, -1) {
 			name, argument, _ := strings.Cut(item, "=")
 			if name = strings.ToLower(strings.TrimSpace(name)); d == nil {
 				d = directives{}

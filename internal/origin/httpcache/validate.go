@@ -46,7 +46,7 @@ func Refreshed(stored, notModified http.Header) http.Header {
 	h := maps.Clone(stored)
 	for name, values := range notModified {
 		// These describe the bytes that are stored.
-		if name != "Content-Encoding" && name != "Content-Range" && name != "Etag" {
+		if name != "Content-Encoding" && name != "Content-Length" && name != "Content-Range" && name != "Etag" {
 			h[name] = values
 		}
 	}
