@@ -13,6 +13,8 @@ const (
 	// A question is sent again every resendGap, or as seldom as its front has proved to reply.
 	resendGap = time.Second
 	tickGap   = resendGap / 4
+	// A lost reply looks like a slow one, so without maxDelay each loss would lengthen the next wait.
+	maxDelay = 5 * time.Second
 	// After silentGaps of those with no sign of life the next front is asked. The last one has lastGaps.
 	silentGaps = 3
 	lastGaps   = 10
@@ -149,12 +151,15 @@ func (m *Machine) onReply(now overlay.Time, from overlay.Peer, r *Reply, out *ov
 	switch a := m.asks[r.ID]; {
 	case a == nil || a.msg.Name != r.Name || !slices.Contains(a.tried, from):
 	case len(r.Answer) > 0:
+		if from == a.to && now.Sub(a.since) < s.delay {
+			s.delay = s.delay * 7 / 8
+		}
 		m.end(a, Outcome{From: from, Answer: r.Answer, Readers: r.Readers[:min(len(r.Readers), maxReaders)]})
 	case from != a.to:
 	case r.Refused:
 		m.passOver(now, a, out)
 	case a.resent != 0:
-		s.delay, a.resent = max(now.Sub(a.resent), s.delay*7/8), 0
+		s.delay, a.resent = max(min(now.Sub(a.resent), maxDelay), s.delay*7/8), 0
 	}
 }
 
@@ -165,7 +170,9 @@ func (m *Machine) waiting() []*ask {
 }
 
 func (m *Machine) tick(now overlay.Time, out *overlay.Outbox) {
-	if !m.ticking && len(m.asks) > 0 {
+	if len(m.asks) == 0 {
+		m.oldest = nil // no timer will prune it
+	} else if !m.ticking {
 		m.ticking = true
 		out.Wake(now.Add(tickGap), Token)
 	}
