@@ -85,7 +85,8 @@ func (o Origin) WithoutFront(id peer.ID) Origin {
 
 // WithFront lists a peer last. If there is no room, the first gives way.
 func (o Origin) WithFront(id peer.ID) Origin {
-	o.Fronts = append(o.WithoutFront(id).Fronts, []byte(id))
+	o = o.WithoutFront(id)
+	o.Fronts = append(o.Fronts, []byte(id))
 	o.Fronts = o.Fronts[max(len(o.Fronts)-MaxFronts, 0):]
 	return o
 }
@@ -106,10 +107,13 @@ func SignOrigin(key crypto.PrivKey, version uint64, notice cid.Cid, publisher pe
 	return sign(key, version, notice, publisher, version, at, map[string]any{originField: encoded})
 }
 
+// A path is bytes, and need not be UTF-8.
+var originDecoder, _ = cbor.DecOptions{UTF8: cbor.UTF8DecodeInvalid}.DecMode()
+
 // readOrigin returns nil for what is not an [Origin].
 func readOrigin(encoded []byte) *Origin {
 	var o Origin
-	if cbor.Unmarshal(encoded, &o) != nil || len(o.Fronts) > MaxFronts {
+	if originDecoder.Unmarshal(encoded, &o) != nil || len(o.Fronts) > MaxFronts {
 		return nil
 	}
 	return &o
