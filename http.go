@@ -32,6 +32,10 @@ type GatewayOptions struct {
 	Sites map[string]string
 	// SitesOnly serves nothing but the sites.
 	SitesOnly bool
+	// Mirrors is the registries that the gateway answers /v2/ for, each as HOST=NAME, where NAME
+	// is the name, label or alias of a registry's front. The first serves requests that name no
+	// registry. Nil keeps those last given. An empty list, or "none", forgets them.
+	Mirrors []string
 
 	// PlainQueries leaves a site's whole query string to the site. Nil keeps the value last
 	// given, here and in the next two.

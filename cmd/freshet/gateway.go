@@ -19,6 +19,7 @@ func addGatewayFlags(flags *pflag.FlagSet, opts *freshet.GatewayOptions) {
 	flags.Var(parsed(&opts.Addr, parseHostPort), "gateway", "serve HTTP on `HOST:PORT`; port 0 picks one (default 127.0.0.1:8080 if free)")
 	flags.Var(sitesFlag{&opts.Sites}, "site", "serve a REF at a host's root, as `HOST=REF`; repeats; none forgets the sites")
 	flags.BoolVar(&opts.SitesOnly, "sites-only", false, "serve nothing but the sites; remembered until --site is given without it")
+	flags.Var(mirrorsFlag{&opts.Mirrors}, "mirror", "answer /v2/ for a registry from its front's name, as `HOST=NAME`; repeats; none forgets them")
 	flags.VarPF(switchFlag{&opts.PlainQueries}, "plain-queries", "", "leave a site's query strings to the site; remembered until given =false").NoOptDefVal = "true"
 	flags.VarPF(switchFlag{&opts.NoListings}, "no-listings", "", "list no folders on a site; remembered until given =false").NoOptDefVal = "true"
 	flags.Var(parsed(&opts.DeployGrace, parseGrace), "deploy-grace", "on a site, serve the previous version's files for this `DURATION` after a new one, or none (the default)")
@@ -56,6 +57,24 @@ func (f corsFlag) Set(text string) error {
 		return misuse{err}
 	}
 	*f.origins = append(*f.origins, text)
+	return nil
+}
+
+// mirrorsFlag gathers HOST=NAME, in order.
+type mirrorsFlag struct{ pairs *[]string }
+
+func (f mirrorsFlag) Type() string   { return "stringArray" }
+func (f mirrorsFlag) String() string { return strings.Join(*f.pairs, " ") }
+
+func (f mirrorsFlag) Set(text string) error {
+	*f.pairs = append(*f.pairs, text)
+	if slices.Contains(*f.pairs, "none") {
+		if len(*f.pairs) > 1 {
+			return misusef("none forgets every mirror; give it alone, or leave it out")
+		}
+	} else if _, err := gateway.ParseMirrors(*f.pairs); err != nil {
+		return misuse{err}
+	}
 	return nil
 }
 

@@ -53,7 +53,7 @@ func (a *admission) admit(w http.ResponseWriter, r *http.Request, serve func(*cl
 	if !a.enter(c) {
 		_ = c.control().SetWriteDeadline(time.Now().Add(drainTimeout))
 		w.Header().Set("Retry-After", "1")
-		http.Error(w, "too many requests are under way; try again in a moment", http.StatusTooManyRequests)
+		writeError(w, r, &failure{http.StatusTooManyRequests, "too many requests are under way; try again in a moment"})
 		return
 	}
 	c.conn.work()

@@ -130,6 +130,10 @@ func (g *gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 }
 
 func (g *gateway) answer(w *client, r *http.Request) {
+	if mirrors := mirrorsOf(r); mirrors != nil {
+		g.serveRegistry(w, r, mirrors)
+		return
+	}
 	if n := g.knownOrigin(r); n != nil && g.serveOrigin(w, r, n) {
 		return
 	}

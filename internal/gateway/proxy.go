@@ -3,7 +3,10 @@ package gateway
 import (
 	"context"
 	"errors"
+	"fmt"
 	"net/http"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/freshet-p2p/freshet/internal/origin"
@@ -30,6 +33,8 @@ type proxy struct {
 	prefix    string // the path at which the client sees the origin's root, if it shares its host with other names
 	folder    string // the origin's path that a site has at its root
 	subdomain bool
+	isMirror  bool
+	ns        string // the registry that a mirror's client named, if it did
 }
 
 // serve answers with the response to a target, from memory if it can.
@@ -92,12 +97,19 @@ func (p *proxy) relay(ctx context.Context, req origin.Request) error {
 		return err
 	}
 	part := partOf(p.request, response)
-	if part.status == http.StatusOK && part.from < part.to && !response.Shared && req.Span != wholeBody {
-		response.Close() // the range is to be ignored, and only the range can be read
+	ignoresRange := part.status == http.StatusOK && part.from < part.to
+	needsSize := part.status == http.StatusOK && p.isMirror && p.request.Method == http.MethodHead && response.Size < 0
+	if (ignoresRange || needsSize) && !response.Shared && req.Span != wholeBody {
+		response.Close() // only its span can be read
 		req.Span = wholeBody
 		return p.relay(ctx, req)
 	}
 	defer response.Close()
+	if needsSize {
+		if err := measure(ctx, response); err != nil {
+			return err
+		}
+	}
 	if f := p.check(response, part); f != nil {
 		p.refuse(f)
 		return nil
@@ -156,6 +168,11 @@ func (p *proxy) stream(ctx context.Context, response *origin.Response, part part
 // check returns the error that takes the place of a response, if one does.
 func (p *proxy) check(response *origin.Response, part part) *failure {
 	switch {
+	case p.isMirror && response.Status >= http.StatusBadRequest && !strings.HasPrefix(response.Header.Get("Content-Type"), "application/json"):
+		if wait := response.Header["Retry-After"]; wait != nil {
+			p.client.Header()["Retry-After"] = slices.Clip(wait)
+		}
+		return &failure{response.Status, fmt.Sprintf("the registry answered %d %s", response.Status, http.StatusText(response.Status))}
 	case part.status == response.Status:
 		if to := response.Header["Location"]; len(to) > 0 && part.status/100 == 3 {
 			if _, ok := p.locate(to[0]); !ok {
@@ -174,12 +191,12 @@ func (p *proxy) check(response *origin.Response, part part) *failure {
 func (p *proxy) refuse(f *failure) {
 	h := p.client.Header()
 	h.Set("Cache-Control", "no-cache")
-	if f.status == http.StatusServiceUnavailable {
+	if f.status == http.StatusServiceUnavailable && h["Retry-After"] == nil {
 		h.Set("Retry-After", retrySlow)
 	}
 	if p.name != nil {
 		h["Freshet-Version"] = p.name.number
 		markStale(p.client, p.source, p.name.name)
 	}
-	http.Error(p.client, f.reason, f.status)
+	writeError(p.client, p.request, f)
 }

@@ -70,6 +70,10 @@ func (p *proxy) passOn(key string, values []string) []string {
 		return nil
 	case "Location", "Content-Location":
 		return mapValues(values, p.locate)
+	case "Link":
+		if p.name.version.Origin.Registry {
+			return mapValues(values, p.locateLinks)
+		}
 	case "Set-Cookie":
 		if byPath || p.subdomain {
 			return mapValues(values, p.confineCookie)
@@ -119,7 +123,7 @@ func (p *proxy) locate(to string) (string, bool) {
 	case p.prefix == "" && len(to) > 1 && strings.ContainsAny(to[1:2], "/\\\t"): // it would name a host
 		to = "/." + to
 	}
-	return p.prefix + to, true
+	return withNamespace(p.prefix+to, p.ns), true
 }
 
 // confineCookie keeps a cookie to the name's own host and path.

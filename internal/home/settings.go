@@ -36,6 +36,8 @@ type Settings struct {
 	// Sites is the reference that each host serves at its root. SitesOnly serves nothing else.
 	Sites     map[string]string `json:"sites,omitempty"`
 	SitesOnly bool              `json:"sites_only,omitempty"`
+	// Mirrors is the registries that the gateway answers for, each as HOST=NAME.
+	Mirrors []string `json:"mirrors,omitempty"`
 	// These say how sites are served.
 	PlainQueries bool          `json:"plain_queries,omitempty"`
 	NoListings   bool          `json:"no_listings,omitempty"`

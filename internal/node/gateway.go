@@ -84,7 +84,7 @@ func (n *Node) SiteHandler(ref string) (http.Handler, error) {
 	return gateway.Site(n.handler, parsed), nil
 }
 
-// withSites returns the handler of the sites and the gateway behind them.
+// withSites returns the handler of the sites, the mirrors and the gateway behind them.
 func (n *Node) withSites(s, last home.Settings) (http.Handler, error) {
 	sites, err := gateway.ParseSites(s.Sites)
 	if err != nil {
@@ -96,7 +96,14 @@ func (n *Node) withSites(s, last home.Settings) (http.Handler, error) {
 	if last.SitesOnly && !s.SitesOnly {
 		n.log.Warn("the gateway is no longer limited to its sites", "mend", mend.KeepSitesOnly)
 	}
-	return sites.Before(n.handler, s.SitesOnly), nil
+	mirrors, err := gateway.ParseMirrors(s.Mirrors)
+	if err != nil {
+		return nil, invalid(err)
+	}
+	for _, m := range mirrors {
+		n.log.Info("mirroring a registry", "host", m.Host, "ref", m.Ref.String())
+	}
+	return sites.Before(mirrors.Before(n.handler), s.SitesOnly), nil
 }
 
 // ServeGateway serves [Node.Handler] and the sites until the node closes, and returns

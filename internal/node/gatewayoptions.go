@@ -19,6 +19,7 @@ type GatewayOptions struct {
 	Addr      string
 	Sites     map[string]string
 	SitesOnly bool
+	Mirrors   []string
 
 	PlainQueries, NoListings *bool
 	DeployGrace              *time.Duration
@@ -35,6 +36,8 @@ func (o *GatewayOptions) complete() (err error) {
 		return invalidf("the grace after a deploy is %v; give a time from 0 up", *o.DeployGrace)
 	case len(o.CORS) > 1 && slices.Contains(o.CORS, noSetting):
 		return invalidf("none forgets every CORS origin; give it alone, or leave it out")
+	case len(o.Mirrors) > 1 && slices.Contains(o.Mirrors, noSetting):
+		return invalidf("none forgets every mirror; give it alone, or leave it out")
 	case o.TLSCert == noSetting || o.TLSKey == noSetting:
 		if cmp.Or(o.TLSCert, noSetting) != cmp.Or(o.TLSKey, noSetting) {
 			return invalidf("none turns TLS off; give no file with it")
@@ -64,11 +67,7 @@ func (o *GatewayOptions) update(s *home.Settings) {
 	s.PlainQueries = *cmp.Or(o.PlainQueries, &s.PlainQueries)
 	s.NoListings = *cmp.Or(o.NoListings, &s.NoListings)
 	s.DeployGrace = *cmp.Or(o.DeployGrace, &s.DeployGrace)
-	if slices.Contains(o.CORS, noSetting) {
-		s.CORS = nil
-	} else if o.CORS != nil {
-		s.CORS = o.CORS
-	}
+	s.Mirrors, s.CORS = listOr(o.Mirrors, s.Mirrors), listOr(o.CORS, s.CORS)
 	s.AccessLog, s.AccessLogFormat = givenOr(o.AccessLog, s.AccessLog), givenOr(o.AccessLogFormat, s.AccessLogFormat)
 	s.TLSCert, s.TLSKey = givenOr(o.TLSCert, s.TLSCert), givenOr(o.TLSKey, s.TLSKey)
 }
@@ -80,11 +79,23 @@ func givenOr(given, last string) string {
 	return cmp.Or(given, last)
 }
 
+func listOr(given, last []string) []string {
+	switch {
+	case given == nil:
+		return last
+	case slices.Contains(given, noSetting):
+		return nil
+	}
+	return given
+}
+
 // checkSettings finds what only shows once the options are joined to the remembered ones.
 func checkSettings(s home.Settings) error {
 	switch {
 	case s.SitesOnly && len(s.Sites) == 0:
 		return invalidf("a gateway of sites only has no site to serve; %w", mend.AddSite)
+	case s.SitesOnly && len(s.Mirrors) > 0:
+		return invalidf("a gateway of sites only cannot be a mirror too; give the mirrors as none, or the sites again without that limit")
 	case (s.TLSCert == "") != (s.TLSKey == ""):
 		return invalidf("TLS needs a certificate and its key; %w", mend.GiveTLSPair)
 	}
