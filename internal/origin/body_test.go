@@ -203,3 +203,20 @@ func TestFrontsDivideTheTargetsAndTakeOver(t *testing.T) {
 		gateway.want(fmt.Sprint("/new", i), "one")
 	}
 }
+
+func TestAnErrorIsWholeWhateverTheRange(t *testing.T) {
+	t.Parallel()
+	data := noise(1, 2*maxPassed)
+	_, gateway := pair(t, new(page).set(http.StatusForbidden, data).serve)
+	req := gateway.request("/")
+	req.Span = Span{From: 100, To: 200}
+	r := must(gateway.edge.Open(t.Context(), req))
+	defer r.Close()
+	var body []byte
+	for part, err := range r.Range(t.Context(), 0, End) {
+		body = append(body, must(part, err)...)
+	}
+	if r.Status != http.StatusForbidden || !bytes.Equal(body, data) {
+		t.Errorf("got status %d and %d bytes", r.Status, len(body))
+	}
+}

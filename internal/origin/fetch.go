@@ -99,7 +99,8 @@ func (f *Front) fetch(ctx context.Context, r *resource, mine *fetch) (result, er
 			f.save(r)
 		}
 	}
-	return result{v, f.pass(v.head.ID, got, mine.asking), FromOrigin}, nil
+	p, err := f.pass(v.head.ID, got, mine.asking)
+	return result{v, p, FromOrigin}, err
 }
 
 // negotiate asks with conditions or for a range, and again without if that leads nowhere.

@@ -47,6 +47,9 @@ func (f *Front) open(ctx context.Context, q *asking) (*answer, error) {
 	if f.count.answered.Add(1); got.from == FromFront {
 		f.count.spared.Add(1)
 	}
+	if got.head.Status != http.StatusOK && !q.Span.empty() { // a range is of a 200 alone
+		q.Span = Span{To: End}
+	}
 	var a *answer
 	if got.passage != nil {
 		a, err = got.passage.next(ctx, q)

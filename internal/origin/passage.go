@@ -10,6 +10,9 @@ import (
 	"github.com/freshet-p2p/freshet/internal/overlay"
 )
 
+// maxPassages leaves requests for what is shared, however many endless streams there are.
+const maxPassages = maxRequests * 3 / 4
+
 // passage is the body of a response that is not shared. It goes to one gateway, inside the answers to
 // its questions, and is never a block.
 type passage struct {
@@ -25,12 +28,16 @@ type passage struct {
 	ended    bool
 }
 
-func (f *Front) pass(id uint64, got *reply, q *asking) *passage {
+func (f *Front) pass(id uint64, got *reply, q *asking) (*passage, error) {
 	p := &passage{front: f, id: id, to: q.asked.From, flow: got.flow, at: got.span.From, size: got.size}
 	f.mu.Lock()
 	defer f.mu.Unlock()
+	if len(f.passing) == maxPassages {
+		p.flow.close()
+		return nil, errBusy
+	}
 	p.idle, f.passing[id] = time.AfterFunc(abandonTime, p.close), p
-	return p
+	return p, nil
 }
 
 func (p *passage) close() {
