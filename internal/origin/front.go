@@ -168,8 +168,9 @@ func (f *Front) more(ctx context.Context, q *asking) (*answer, error) {
 // window is how much of one body may be on its way between the origin and a reader. The blocks must stay
 // in the cache that long, which may give a new one only its memory, or a small share of its disk.
 func (f *Front) window() int64 {
-	room := max(min(f.CacheBytes, 32<<20), f.CacheBytes/8)
-	return max(room/max(f.filling.Load(), 1), 4*pieceSize)
+	room := max(min(f.CacheBytes, 32<<20), f.CacheBytes/8, 4*pieceSize)
+	room -= room / 4 // pieces are whole, so a window is overrun by up to two
+	return max(room/max(f.filling.Load(), 1), min(room, 4*pieceSize))
 }
 
 func newID() uint64 { return rand.Uint64() | 1 }
