@@ -10,6 +10,7 @@ package freshet
 import (
 	"context"
 	"log/slog"
+	"time"
 
 	"github.com/libp2p/go-libp2p/core/host"
 
@@ -69,6 +70,15 @@ type Options struct {
 	// MDNS looks for members on the local network too. NoRelay refuses to carry connections
 	// between members that cannot reach each other. Neither is remembered.
 	MDNS, NoRelay bool
+
+	// Origins are LABEL=URL. The node fronts each web server under the label's name, whose key is
+	// made if need be. Registries are the same for OCI registries. "none" alone clears either.
+	Origins, Registries []string
+	// Credentials are LABEL=FILE, for origins and registries that want some. A changed file counts at
+	// once. A label with no file has those in $FRESHET_CREDENTIALS_LABEL. "none" alone clears them.
+	Credentials []string
+	// TagLifetime is how long a registry's tag is trusted. The default is 30 seconds.
+	TagLifetime time.Duration
 }
 
 // NoUploadLimit is the [Options.UploadLimit] that lifts one that was given before.

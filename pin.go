@@ -68,12 +68,12 @@ func asImported(read retain.Imported, err error) (Imported, error) {
 // ExportCAR streams all that a reference stands for to w, as a CAR file of version 1 whose
 // root is the CID at the reference's path. Every block is verified first.
 func (n *Node) ExportCAR(ctx context.Context, ref string, w io.Writer, opts ReadOptions) (Version, error) {
-	return n.read(ctx, ref, opts.Freshness, func(ctx context.Context, blocks block.Getter, c cid.Cid) error {
+	return asVersion(n.engine.Read(ctx, ref, overlay.Guarantee(opts.Freshness), func(ctx context.Context, blocks block.Getter, c cid.Cid) error {
 		size, err := content.StatedSize(ctx, blocks, c)
 		if err != nil {
 			return err
 		}
 		blocks, progress := tree.Metered(blocks, opts.Progress)
 		return content.WriteCAR(ctx, blocks, c, w, tree.WithTotal(progress, size))
-	})
+	}))
 }

@@ -7,9 +7,6 @@ import (
 	"iter"
 	"time"
 
-	"github.com/ipfs/go-cid"
-
-	"github.com/freshet-p2p/freshet/internal/block"
 	"github.com/freshet-p2p/freshet/internal/node"
 	"github.com/freshet-p2p/freshet/internal/overlay"
 )
@@ -64,13 +61,9 @@ func versionOf(t node.Target) (v Version) {
 
 func asVersion(t node.Target, err error) (Version, error) { return versionOf(t), err }
 
-func (n *Node) read(ctx context.Context, ref string, f Freshness, use func(context.Context, block.Getter, cid.Cid) error) (Version, error) {
-	return asVersion(n.engine.Read(ctx, ref, overlay.Guarantee(f), use))
-}
-
 // Resolve returns the version and CID that a reference stands for now.
 func (n *Node) Resolve(ctx context.Context, ref string, f Freshness) (Version, error) {
-	return n.read(ctx, ref, f, func(context.Context, block.Getter, cid.Cid) error { return nil })
+	return asVersion(n.engine.Resolve(ctx, ref, overlay.Guarantee(f)))
 }
 
 // Entry is one item of a folder.

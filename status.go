@@ -76,6 +76,10 @@ type Status struct {
 	Damaged []Damage `json:"damaged"`
 	// Rollouts are up to 64, newest first.
 	Rollouts []Rollout `json:"rollouts"`
+
+	// Origins are those that the node fronts, in order of label.
+	Origins []FrontStatus `json:"origins"`
+	Edge    EdgeStatus    `json:"edge"`
 }
 
 // Damage is a version or pin of which some block is lost, or cannot be read.
@@ -179,6 +183,10 @@ func (n *Node) Status(ctx context.Context) (Status, error) {
 		MessagesSent: traffic.MessagesSent, MessagesReceived: traffic.MessagesReceived,
 		Rejected: traffic.Rejected, Overflows: Overflows(e.Overflows), Goroutines: runtime.NumGoroutine(), HeapBytes: liveHeap(),
 		Names: []NameStatus{}, Pins: e.Retained.Pins, Damaged: []Damage{}, Rollouts: []Rollout{},
+		Origins: []FrontStatus{}, Edge: EdgeStatus{e.Edge.Requests, e.Edge.Spared, e.Edge.Bytes, e.Edge.SparedBytes},
+	}
+	for _, f := range e.Fronts {
+		s.Origins = append(s.Origins, frontStatusOf(f))
 	}
 	for _, member := range e.Members[:min(len(e.Members), maxListedPeers)] {
 		s.Connected = append(s.Connected, PeerStatus{member.ID.String(), colorOf(member.ID, tables.Colors)})

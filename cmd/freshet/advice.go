@@ -42,6 +42,10 @@ var advice = map[mend.Mend]string{
 	mend.RejoinInNewHome: "join again with a new --home",
 	mend.InheritRouter:   "leave out --router, or found another network in a new --home",
 
+	mend.StartFronting:  "start this one with --origin or --registry",
+	mend.StopFronting:   "restart with the other origins alone, or with --origin none or --registry none",
+	mend.PullFromMirror: "pull its images from a gateway that has --mirror",
+
 	mend.FewerCopies:  "lower --copies",
 	mend.KeepSymlinks: "leave out --follow-symlinks",
 	mend.ExportKey:    "make one with `freshet key export LABEL -o FILE`",

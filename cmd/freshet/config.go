@@ -103,6 +103,13 @@ func setFromFile(flags *pflag.FlagSet, s config.Setting, dir string) error {
 		}
 		value[0] = filepath.Join(dir, value[0])
 	}
+	for i, value := range s.Values {
+		if label, file, found := strings.Cut(value, "="); s.Key == "credentials" && found {
+			if file = strings.TrimSpace(file); file != "" && !filepath.IsAbs(file) {
+				s.Values[i] = label + "=" + filepath.Join(dir, file)
+			}
+		}
+	}
 	return set(flag, s.Key, s.Values)
 }
 
@@ -161,6 +168,7 @@ func warnOfVariables(log *slog.Logger, flags *pflag.FlagSet) {
 	flags.VisitAll(func(flag *pflag.Flag) { known = append(known, variableOf(flag.Name)) })
 	for _, pair := range os.Environ() {
 		switch name, value, _ := strings.Cut(pair, "="); {
+		case strings.HasPrefix(name, variableOf("credentials")+"_"): // the node knows which labels it fronts
 		case strings.HasPrefix(name, variableOf("")) && !slices.Contains(known, name):
 			log.Warn("this variable matches no flag of serve, and is ignored; see `freshet serve --help`", "variable", name)
 		case (name == variableOf("join") || name == variableOf("secret")) && strings.TrimSpace(value) == "" && !flags.Changed("join") && !flags.Changed("secret"):

@@ -71,7 +71,7 @@ any peer serves it over HTTP, verified, with new versions pushed to its cache.
 
 	cobra.EnableCommandSorting = false
 	root.AddCommand(
-		a.demoCommand(), a.serveCommand(), a.publishCommand(), a.rollbackCommand(), a.followersCommand(),
+		a.demoCommand(), a.serveCommand(), a.publishCommand(), a.rollbackCommand(), a.followersCommand(), a.purgeCommand(),
 		a.getCommand(), a.lsCommand(),
 		a.resolveCommand(), a.watchCommand(), a.historyCommand(),
 		a.pinCommand(), a.unpinCommand(), a.importCommand(), a.exportCommand(),

@@ -109,6 +109,7 @@ the file.`,
 	flags.StringArrayVar(&opts.node.Aliases, "alias", nil, "let a label stand for a name, as `LABEL=NAME`, or none; repeats")
 	flags.StringArrayVar(&opts.node.Listen, "listen", nil, "accept peers on this `MULTIADDR`, or none; repeats (default: every interface, port 4747 if free)")
 	flags.StringArrayVar(&opts.node.Announce, "announce", nil, "also tell peers this `MULTIADDR` or HOST:PORT, such as a forwarded port's, or none; repeats")
+	addOriginFlags(flags, &opts.node)
 	addGatewayFlags(flags, &opts.gateway)
 	addAdminFlags(flags, &opts.admin)
 	flags.StringVar(&opts.node.Router, "router", "", "the `ROUTER` of a new network: kad (the default), smallworld or walk; joiners inherit it")

@@ -30,6 +30,10 @@ func (a *app) statusCommand() *cobra.Command {
 			s.Listen, s.Names, s.Pins = orEmpty(s.Listen), orEmpty(s.Names), orEmpty(s.Pins)
 			s.Connected, s.Rollouts = orEmpty(s.Connected), orEmpty(s.Rollouts)
 			s.Damaged, s.Addresses = orEmpty(s.Damaged), orEmpty(s.Addresses)
+			s.Origins = orEmpty(s.Origins)
+			for i, f := range s.Origins {
+				s.Origins[i].Fronts = orEmpty(f.Fronts)
+			}
 			for i, r := range s.Rollouts {
 				s.Rollouts[i].Neighbours = orEmpty(r.Neighbours)
 			}
@@ -57,6 +61,7 @@ func describeStatus(w io.Writer, s freshet.Status) {
 	fmt.Fprintf(w, "Kept\t%s\n", size(s.KeptBytes))
 	fmt.Fprintf(w, "For others\t%s of %s\n", size(s.HeldBytes), size(s.HoldLimit))
 	describeRequests(w, s.Requests)
+	describeEdge(w, s.Edge)
 	fmt.Fprintf(w, "Read\t%s here, %s by side steps, %s from crowds, %s from holders\n",
 		size(s.Reads.Local.Bytes), size(s.Reads.SideStep.Bytes), size(s.Reads.Crowd.Bytes), size(s.Reads.Holder.Bytes))
 	fmt.Fprintf(w, "Sent\t%s: %s, %s\n", size(s.BytesSent), count(s.BlocksSent, "block"), count(s.MessagesSent, "message"))
@@ -85,6 +90,7 @@ func describeStatus(w io.Writer, s freshet.Status) {
 			fmt.Fprintf(w, "\nAnother node with the key of %s has published over this one, or this home is from a backup. Publish again to follow it.\n", term.Escape(n.Label))
 		}
 	}
+	describeFronts(w, s.Origins)
 	describeRollouts(w, s.Rollouts)
 }
 

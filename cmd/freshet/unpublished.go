@@ -26,11 +26,14 @@ func ownFiles(paths ...string) []fs.FileInfo {
 	return own
 }
 
-// privatePatterns match the gateway's files that lie in the folder at root: the access
-// log, the names that rotation gives it, and the TLS key. They hold what no reader may see.
+// privatePatterns match the node's files that lie in the folder at root: the access
+// log, the names that rotation gives it, the TLS key and origins' credentials. They hold what no reader may see.
 func privatePatterns(root string, s freshet.Status) (patterns []string) {
 	for _, log := range patternsOf(root, s.AccessLog) {
 		patterns = append(patterns, log, log+"[-.][0-9]*")
+	}
+	for _, f := range s.Origins {
+		patterns = append(patterns, patternsOf(root, f.CredentialsFile)...)
 	}
 	return append(patterns, patternsOf(root, s.TLSKey)...)
 }

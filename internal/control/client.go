@@ -126,6 +126,11 @@ func (c Client) Rollback(ctx context.Context, label string, version uint64) (fre
 	return rollbackMethod.call(ctx, c, rollbackArgs{label, version}, sinks{})
 }
 
+// Purge calls [freshet.Node.Purge].
+func (c Client) Purge(ctx context.Context, ref string) (freshet.Purged, error) {
+	return purgeMethod.call(ctx, c, ref, sinks{})
+}
+
 // Keys calls [freshet.Node.Keys].
 func (c Client) Keys(ctx context.Context) ([]freshet.Key, error) {
 	return keysMethod.call(ctx, c, none{}, sinks{})

@@ -157,6 +157,9 @@ var (
 	rollbackMethod = define("rollback", func(ctx context.Context, s *session, a rollbackArgs) (freshet.Published, error) {
 		return s.node.Rollback(ctx, a.Label, a.Version)
 	})
+	purgeMethod = define("purge", func(ctx context.Context, s *session, ref string) (freshet.Purged, error) {
+		return s.node.Purge(ctx, ref)
+	})
 	keysMethod = define("keys", func(_ context.Context, s *session, _ none) ([]freshet.Key, error) {
 		return s.node.Keys(), nil
 	})

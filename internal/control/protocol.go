@@ -41,6 +41,7 @@ type Node interface {
 	Invite() string
 	ChangeSecret(ctx context.Context) (invite string, err error)
 	Rollback(ctx context.Context, label string, version uint64) (freshet.Published, error)
+	Purge(ctx context.Context, ref string) (freshet.Purged, error)
 	Keys() []freshet.Key
 	ExportKey(ctx context.Context, label string) ([]byte, error)
 	ImportKey(ctx context.Context, label string, key []byte, opts freshet.ImportKeyOptions) (freshet.Key, error)

@@ -28,6 +28,7 @@ const (
 	runDir     = "run"
 	stampsDir  = "stamps"
 	damagedDir = "damaged"
+	originsDir = "origins"
 )
 
 // Home is an open home, which no other process can open meanwhile. Its state is in
@@ -148,7 +149,7 @@ func makePrivate(dir string) error {
 			if err := disk.MakePrivate(path); err != nil {
 				return err
 			}
-		case ConfigFile, formatFile, blocksDir, runDir, stampsDir, damagedDir:
+		case ConfigFile, formatFile, blocksDir, runDir, stampsDir, damagedDir, originsDir:
 			_ = disk.MakePrivate(path)
 		default:
 			shared = true

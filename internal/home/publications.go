@@ -33,6 +33,8 @@ type Terms struct {
 	Shared bool `json:"shared,omitempty"`
 	// Unused says that an imported key has no version in the network to follow.
 	Unused bool `json:"unused,omitempty"`
+	// Fronted is a digest of the origin that this node last fronted under the name.
+	Fronted string `json:"fronted,omitempty"`
 	// Repeated is when the newest version's content was last published again, unchanged.
 	Repeated names.Moment `json:"repeated,omitzero"`
 }

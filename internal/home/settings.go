@@ -19,6 +19,7 @@ type Settings struct {
 	InviteSeeds []string `json:"invite_seeds,omitempty"`
 	// Aliases are LABEL=NAME.
 	Aliases []string `json:"aliases,omitempty"`
+	Origins Origins  `json:"origins,omitzero"`
 	// Peers are members to contact after a restart, the most recently seen first.
 	Peers []peer.AddrInfo `json:"peers,omitempty"`
 
@@ -48,6 +49,15 @@ type Settings struct {
 	AccessLogFormat string   `json:"access_log_format,omitempty"`
 	TLSCert         string   `json:"tls_cert,omitempty"`
 	TLSKey          string   `json:"tls_key,omitempty"`
+}
+
+// Origins is what a node fronts.
+type Origins struct {
+	// Web and Registries are LABEL=URL. Credentials are LABEL=FILE, with an absolute path.
+	Web         []string      `json:"web,omitempty"`
+	Registries  []string      `json:"registries,omitempty"`
+	Credentials []string      `json:"credentials,omitempty"`
+	TagLifetime time.Duration `json:"tag_lifetime,omitempty"`
 }
 
 const settingsKey = "settings"

@@ -50,6 +50,13 @@ const (
 	InheritRouter   Mend = "name no router, or found another network in a new home"
 )
 
+// Origins.
+const (
+	StartFronting  Mend = "give this one the origin and its key"
+	StopFronting   Mend = "open the node without that origin"
+	PullFromMirror Mend = "pull its images from a gateway that mirrors it"
+)
+
 // Publishing.
 const (
 	FewerCopies  Mend = "ask for fewer"

@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/multiformats/go-multiaddr"
@@ -38,6 +39,9 @@ type Config struct {
 	Secret         string
 	Peers, Aliases []string
 	MDNS, NoRelay  bool
+
+	Origins, Registries, Credentials []string
+	TagLifetime                      time.Duration
 }
 
 // check finds what is wrong with the options before anything is touched. It returns
@@ -54,6 +58,12 @@ func (o Config) check() (*mesh.Invite, error) {
 	}
 	if _, err := parseAliases(o.Aliases); err != nil {
 		return nil, err
+	}
+	if _, err := parseOrigins(o.origins()); err != nil {
+		return nil, err
+	}
+	if o.TagLifetime < 0 {
+		return nil, invalidf("a tag's lifetime of %v is negative; give one such as 30s", o.TagLifetime)
 	}
 	if _, err := mesh.ParseSecret(o.Secret); o.Secret != "" && err != nil {
 		return nil, invalid(err)

@@ -35,6 +35,7 @@ type Node struct {
 	driver   *live.Driver
 	retained *retain.Manager
 	edge     *origin.Edge
+	fronts   []*front // in order of label; fixed once the node is open
 
 	router      string
 	cacheBytes  int64
@@ -108,6 +109,9 @@ func Open(ctx context.Context, opts Config) (_ *Node, err error) {
 	if err := n.checkAliases(); err != nil {
 		return nil, err
 	}
+	if err := n.startFronts(ctx, settings.Origins, opts.origins()); err != nil {
+		return nil, err
+	}
 	if err := n.resumePublications(ctx); err != nil {
 		return nil, err
 	}
@@ -115,6 +119,7 @@ func Open(ctx context.Context, opts Config) (_ *Node, err error) {
 		return nil, err
 	}
 	n.knownPeers.Store(int64(len(settings.Peers)))
+	n.followOrigins()
 	n.work.Go(n.refreshLoop)
 	n.work.Go(n.evictionLoop)
 	n.work.Go(n.watchForTwin)
@@ -130,6 +135,11 @@ func (n *Node) Close() error { return n.closed() }
 func (n *Node) close() error {
 	n.work.Close()
 	var errs []error
+	for _, f := range n.fronts {
+		if f.index != nil {
+			errs = append(errs, f.index.Close())
+		}
+	}
 	if n.driver != nil {
 		errs = append(errs, n.driver.Close())
 	}

@@ -21,6 +21,9 @@ func (n *Node) Pin(ctx context.Context, ref string, need overlay.Guarantee, prog
 	}
 	defer end()
 	t, err := n.parseAndResolve(ctx, ref, need)
+	if err == nil {
+		err = checkTree(t.Version)
+	}
 	if err != nil {
 		return Target{}, err
 	}

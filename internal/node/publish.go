@@ -53,6 +53,9 @@ func (n *Node) Publish(ctx context.Context, path string, opts PublishOptions) (P
 	if err := opts.complete(path); err != nil {
 		return Published{}, err
 	}
+	if err := n.checkNotFronted(opts.Label); err != nil { // before the work of reading it all
+		return Published{}, err
+	}
 
 	batch := n.retained.Begin()
 	defer batch.Close()
@@ -118,6 +121,9 @@ func (n *Node) Preview(ctx context.Context, path string, opts PublishOptions) (p
 	if err := opts.complete(path); err != nil {
 		return preview, err
 	}
+	if err := n.checkNotFronted(opts.Label); err != nil {
+		return preview, err
+	}
 	batch := n.retained.Begin()
 	defer batch.Close()
 	if preview.Imported, _, err = n.importPath(ctx, path, opts, batch, content.Discard{}); err != nil {
@@ -170,6 +176,9 @@ func (n *Node) Rollback(ctx context.Context, label string, version uint64) (Publ
 	defer end()
 	p, err := n.publication(label)
 	if err != nil {
+		return Published{}, err
+	}
+	if err := n.checkNotFronted(label); err != nil {
 		return Published{}, err
 	}
 	if version == 0 {

@@ -27,6 +27,12 @@ func (n *Node) Read(ctx context.Context, ref string, need overlay.Guarantee, use
 	return n.read(ctx, ref, need, func(ctx context.Context, blocks block.Getter, t Target) error { return use(ctx, blocks, t.CID) })
 }
 
+// Resolve finds what a reference stands for, which may be an origin.
+func (n *Node) Resolve(ctx context.Context, ref string, need overlay.Guarantee) (Target, error) {
+	return n.read(ctx, ref, need, nil)
+}
+
+// read calls use unless it is nil.
 func (n *Node) read(ctx context.Context, ref string, need overlay.Guarantee, use func(context.Context, block.Getter, Target) error) (Target, error) {
 	ctx, end, err := n.work.Begin(ctx)
 	if err != nil {
@@ -34,12 +40,15 @@ func (n *Node) read(ctx context.Context, ref string, need overlay.Guarantee, use
 	}
 	defer end()
 	t, err := n.parseAndResolve(ctx, ref, need)
+	if err == nil && (use != nil || t.Ref.Path != "") {
+		err = checkTree(t.Version)
+	}
 	if err != nil {
 		return Target{}, err
 	}
 	blocks := t.Blocks(n.driver, false)
 	c, err := t.Locate(ctx, blocks)
-	if err == nil {
+	if err == nil && use != nil {
 		err = use(ctx, blocks, Target{t, c})
 	}
 	if err != nil {

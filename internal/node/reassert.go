@@ -38,7 +38,10 @@ func (n *Node) superseded(p home.Publication) bool {
 		return false
 	}
 	other, err := names.Verify(p.Name, seen.Signed)
-	return err != nil || !n.outdates(p, other)
+	if err == nil && other.Origin != nil && isOrigin(p) {
+		return false // fronts merge their records
+	}
+	return err != nil || !n.outdates(p, other) || isOrigin(p)
 }
 
 // reassert signs a label's content again and pushes it, if an outdated version has won over
@@ -54,7 +57,7 @@ func (n *Node) reassert(ctx context.Context, label string, rival *overlay.Record
 func (n *Node) signAgain(label string, rival *overlay.Record) (p home.Publication, signed bool, err error) {
 	n.signing.Lock()
 	defer n.signing.Unlock()
-	if p, _ = n.retained.Publication(label); p.Newest() == nil {
+	if p, _ = n.retained.Publication(label); p.Newest() == nil || isOrigin(p) {
 		return p, false, nil
 	}
 	seen := n.driver.Serving(p.Name.Key())
@@ -119,6 +122,9 @@ func (n *Node) warnOfLoss(p home.Publication, winner *overlay.Record) {
 	message := "another node with this key has published, and its version wins; publish again to follow it"
 	if winner.Publisher == names.PeerOf(n.driver.Mesh.ID()) {
 		message = "the network has a later version than this home, as after a restore from a backup, and that version wins; publish again to follow it"
+	}
+	if isOrigin(p) {
+		message = "another node with this key has published content, which takes the origin's place; front the origin under another label"
 	}
 	n.log.Warn(message, "label", p.Label, "ours", p.Newest().Version, "theirs", winner.Version)
 }

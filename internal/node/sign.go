@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/ipfs/go-cid"
-	"github.com/libp2p/go-libp2p/core/crypto"
 
 	"github.com/freshet-p2p/freshet/internal/content"
 	"github.com/freshet-p2p/freshet/internal/home"
@@ -83,13 +82,12 @@ func (n *Node) sign(opts PublishOptions, root, executables cid.Cid) (p home.Publ
 		if err := n.checkAlias(opts.Label, p.Name); err != nil {
 			return p, false, err
 		}
-		p.Label = opts.Label
-		if p.Key, _, err = crypto.GenerateEd25519Key(nil); err != nil {
+		if p, err = newPublication(opts.Label); err != nil {
 			return p, false, err
 		}
-		if p.Name, err = names.NameOf(p.Key); err != nil {
-			return p, false, err
-		}
+	}
+	if err := n.checkNotFronted(opts.Label); err != nil {
+		return p, false, err
 	}
 	keep, count := cmp.Or(opts.Keep, p.Keep, retain.DefaultKeep), max(cmp.Or(opts.Copies, p.Copies), 0)
 

@@ -12,6 +12,7 @@ import (
 	"github.com/freshet-p2p/freshet/internal/live"
 	"github.com/freshet-p2p/freshet/internal/live/mesh"
 	"github.com/freshet-p2p/freshet/internal/names"
+	"github.com/freshet-p2p/freshet/internal/origin"
 	"github.com/freshet-p2p/freshet/internal/overlay"
 	"github.com/freshet-p2p/freshet/internal/retain"
 )
@@ -32,6 +33,8 @@ type Status struct {
 	Names             []NameStatus // in order
 	Rollouts          []Rollout
 	Overflows         live.Overflows
+	Fronts            []FrontStatus
+	Edge              origin.EdgeStats
 }
 
 // NameStatus has the fields of the root package's, to which it converts.
@@ -60,7 +63,7 @@ func (n *Node) Status(ctx context.Context) (Status, error) {
 		Addresses: addrTexts(m.Self().Addrs),
 		Members:   m.Members(), Tables: tables, Traffic: m.Stats(), CacheLimit: n.cacheBytes,
 	}
-	s.Alone = n.alone()
+	s.Alone, s.Fronts, s.Edge = n.alone(), n.frontStatuses(), n.edge.Stats()
 	ids := map[overlay.Peer]string{}
 	for _, member := range s.Members {
 		ids[names.PeerOf(member.ID)] = member.ID.String()
