@@ -16,7 +16,7 @@ var errIsOrigin = &failure{http.StatusInternalServerError, "the name stands for 
 // knownOrigin returns the origin's name that a request is for, if that takes only a look at memory.
 // It leaves to the slow path whatever that would refuse, or answer without the origin.
 func (g *gateway) knownOrigin(r *http.Request) *originName {
-	if !g.origins.used.Load() || r.Method != http.MethodGet && r.Method != http.MethodHead {
+	if !g.origins.used.Load() || r.Method != http.MethodGet && r.Method != http.MethodHead || !strings.HasPrefix(r.URL.Path, "/") {
 		return nil
 	}
 	var n *originName

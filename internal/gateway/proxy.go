@@ -34,6 +34,7 @@ type proxy struct {
 	folder    string // the origin's path that a site has at its root
 	subdomain bool
 	isMirror  bool
+	confirmed bool   // the request has a guarantee that only the origin can meet
 	ns        string // the registry that a mirror's client named, if it did
 }
 
@@ -41,7 +42,7 @@ type proxy struct {
 func (p *proxy) serve(target string, need overlay.Guarantee) {
 	req := origin.Request{Version: p.name.version, Target: target, Header: p.request.Header}
 	req.Demand, req.StoredOnly = httpcache.DemandOf(req.Header)
-	if need.Latest {
+	if p.confirmed = need.Latest || need.MaxAge > 0; need.Latest {
 		req.Demand = req.Demand.Within(0)
 	} else if need.MaxAge > 0 {
 		req.Demand = req.Demand.Within(need.MaxAge)

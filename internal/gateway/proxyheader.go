@@ -37,6 +37,9 @@ func (p *proxy) writeHeader(response *origin.Response, part part) {
 	if h["Cache-Status"] = cacheStatus[response.From]; response.Header["Cache-Status"] != nil {
 		h["Cache-Status"] = oneLine(slices.Concat(response.Header["Cache-Status"], h["Cache-Status"]))
 	}
+	if p.confirmed { // or a cache on the way would answer the next such request by itself
+		h["Cache-Control"] = oneLine(slices.Concat([]string{"no-cache"}, response.Header["Cache-Control"]))
+	}
 	h["Freshet-Version"] = p.name.number
 	markStale(p.client, p.source, p.name.name)
 	if h["Content-Type"] == nil {

@@ -49,8 +49,22 @@ func (g *gateway) serveRegistry(w *client, r *http.Request, mirrors Mirrors) {
 			p.refuse(f)
 			return
 		}
-		p.serve(withQuery(sentPath(r.URL), query), need)
+		p.serve(registryTarget(path, query), need)
 	}
+}
+
+// registryTarget gives each manifest and blob one spelling, so that it is fetched once.
+func registryTarget(path, query string) string {
+	if kind := kindOf(path); kind == "manifests" || kind == "blobs" {
+		query = ""
+	}
+	return withQuery((&url.URL{Path: path}).EscapedPath(), query)
+}
+
+// kindOf returns a path's last segment but one.
+func kindOf(path string) string {
+	parent := path[:strings.LastIndexByte(path, '/')]
+	return parent[strings.LastIndexByte(parent, '/')+1:]
 }
 
 // cutNamespace takes out the pair in which containerd names the registry that it means.
@@ -149,12 +163,12 @@ func registryCode(status int, path string) string {
 	case http.StatusBadGateway, http.StatusServiceUnavailable, http.StatusGatewayTimeout:
 		return "UNAVAILABLE"
 	case http.StatusNotFound:
-		switch kind := path[:strings.LastIndexByte(path, '/')]; {
-		case strings.HasSuffix(kind, "/manifests"):
+		switch kindOf(path) {
+		case "manifests":
 			return "MANIFEST_UNKNOWN"
-		case strings.HasSuffix(kind, "/blobs"):
+		case "blobs":
 			return "BLOB_UNKNOWN"
-		case strings.HasSuffix(kind, "/tags"):
+		case "tags":
 			return "NAME_UNKNOWN"
 		}
 	}
