@@ -43,7 +43,7 @@ var advice = map[mend.Mend]string{
 	mend.InheritRouter:   "leave out --router, or found another network in a new --home",
 
 	mend.StartFronting:  "start this one with --origin or --registry",
-	mend.StopFronting:   "restart with the other origins alone, or with --origin none or --registry none",
+	mend.StopFronting:   "stop fronting it (--origin none or --registry none forgets them all)",
 	mend.PullFromMirror: "pull its images from a gateway that has --mirror",
 
 	mend.FewerCopies:  "lower --copies",

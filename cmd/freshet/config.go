@@ -18,6 +18,7 @@ import (
 	"github.com/freshet-p2p/freshet/internal/home"
 	"github.com/freshet-p2p/freshet/internal/live"
 	"github.com/freshet-p2p/freshet/internal/live/mesh"
+	"github.com/freshet-p2p/freshet/internal/node"
 )
 
 // pathKey stands for serve's argument.
@@ -97,30 +98,31 @@ func setFromFile(flags *pflag.FlagSet, s config.Setting, dir string) error {
 	case flag.Changed:
 		return nil
 	}
-	if value := s.Values; len(value) == 1 && namesFile(s.Key, value[0]) && !filepath.IsAbs(value[0]) {
-		if strings.HasPrefix(value[0], "~") {
-			return fmt.Errorf("%s starts with ~, which only a shell expands; write the path in full", s.Key)
-		}
-		value[0] = filepath.Join(dir, value[0])
-	}
 	for i, value := range s.Values {
-		if label, file, found := strings.Cut(value, "="); s.Key == "credentials" && found {
-			if file = strings.TrimSpace(file); file != "" && !filepath.IsAbs(file) {
-				s.Values[i] = label + "=" + filepath.Join(dir, file)
+		if before, file := fileIn(s.Key, value); file != "" && !filepath.IsAbs(file) {
+			if strings.HasPrefix(file, "~") {
+				return fmt.Errorf("%s starts with ~, which only a shell expands; write the path in full", s.Key)
 			}
+			s.Values[i] = before + filepath.Join(dir, file)
 		}
 	}
 	return set(flag, s.Key, s.Values)
 }
 
-func namesFile(key, value string) bool {
+// fileIn splits a value where its path starts. The path is empty if there is none.
+func fileIn(key, value string) (before, path string) {
 	switch key {
 	case "home", "secret-file", pathKey:
-		return value != ""
+		return "", value
 	case "access-log", "tls-cert", "tls-key":
-		return value != "" && value != "none" && value != accesslog.Stdout
+		if value != "none" && value != accesslog.Stdout {
+			return "", value
+		}
+	case "credentials":
+		label, file, _ := strings.Cut(value, "=")
+		return label + "=", strings.TrimSpace(file)
 	}
-	return false
+	return value, ""
 }
 
 // set gives a flag its values, and names it in an error as the user did.
@@ -153,6 +155,12 @@ func checkSetting(key, value string) (err error) {
 		_, err = mesh.ParseInvite(value)
 	case "router":
 		return live.CheckRouter(value)
+	case "origin":
+		return node.CheckOrigins(home.Origins{Web: []string{value}})
+	case "registry":
+		return node.CheckOrigins(home.Origins{Registries: []string{value}})
+	case "credentials":
+		return node.CheckOrigins(home.Origins{Credentials: []string{value}})
 	case "listen", "announce":
 		if _, bad := multiaddr.NewMultiaddr(value); bad != nil && value != "none" {
 			return fmt.Errorf("%q is not a multiaddr; write it like /ip4/192.0.2.1/tcp/4747", value)

@@ -20,6 +20,22 @@ func addOriginFlags(flags *pflag.FlagSet, opts *freshet.Options) {
 	flags.Var(parsed(&opts.TagLifetime, parseDuration), "tag-lifetime", "trust a registry's tag for this `TIME` before asking again (default 30s)")
 }
 
+// fronted is an origin or a registry in [ready].
+type fronted struct {
+	Label    string `json:"label"`
+	Name     string `json:"name"`
+	URL      string `json:"url"`
+	Registry bool   `json:"registry"`
+}
+
+func (f fronted) describe(w io.Writer) {
+	if f.Registry {
+		fmt.Fprintf(w, "Fronting the registry %s. A gateway mirrors it with --mirror HOST=%s\n", f.Label, f.Name)
+	} else {
+		fmt.Fprintf(w, "Fronting %s at %s\n", f.Label, f.URL)
+	}
+}
+
 func (a *app) purgeCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:   "purge LABEL[/PATH]",

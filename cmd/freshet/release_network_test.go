@@ -6,6 +6,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strconv"
+	"strings"
 	"sync"
 	"testing"
 )
@@ -33,6 +34,7 @@ func TestReleaseSharesANetworkWithThisBuild(t *testing.T) {
 	eachRouter(t, func(t *testing.T, router string) {
 		t.Run("release publishes", func(t *testing.T) { testMixedNetwork(t, router, release, "freshet") })
 		t.Run("release reads", func(t *testing.T) { testMixedNetwork(t, router, "freshet", release) })
+		t.Run("release beside a front", func(t *testing.T) { testReleaseBesideAFront(t, router, release) })
 	})
 }
 
@@ -69,6 +71,28 @@ func testMixedNetwork(t *testing.T, router, publishing, reading string) {
 	for _, p := range append(readers, publisher) {
 		if s := p.status(); s.Rejected > 0 || p != publisher && s.HeldBytes == 0 {
 			t.Errorf("%s rejected %d messages, and holds %d bytes", p.program, s.Rejected, s.HeldBytes)
+		}
+	}
+}
+
+// testReleaseBesideAFront has the release hold an origin's name, and introduce a gateway to its front.
+func testReleaseBesideAFront(t *testing.T, router, release string) {
+	front := startPeer(t, "--router", router, "--origin", "web="+startOrigin(t, ""))
+	name := front.Origins[0].Name
+	old := (&peer{tb: t, home: t.TempDir(), program: release}).start("--join", front.Invite)
+	if _, page := old.get(name, ""); !strings.Contains(page, "upgrade it") {
+		t.Errorf("the release serves %q", page)
+	}
+	edge := startPeer(t, "--join", old.Invite)
+	site{"a": "/a 1"}.check(name, edge, front)
+	front.run(nil, "purge", "web")
+	site{"a": "/a 2"}.await(name, edge, front)
+
+	files, dir := newSite(t)
+	files.check(old.publish(dir).Name, front, edge)
+	for _, p := range []*peer{front, old, edge} {
+		if s := p.status(); s.Rejected > 0 {
+			t.Errorf("%s rejected %d messages", p.Gateway, s.Rejected)
 		}
 	}
 }

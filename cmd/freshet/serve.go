@@ -47,6 +47,8 @@ type ready struct {
 	Status  string `json:"status,omitempty"`
 	Name    string `json:"name,omitempty"`
 	URL     string `json:"url,omitempty"`
+
+	Origins []fronted `json:"origins,omitempty"`
 }
 
 func (a *app) serveCommand() *cobra.Command {
@@ -191,6 +193,9 @@ func (a *app) runNode(ctx context.Context, stop context.CancelCauseFunc, opts se
 	log.Info("serving", "version", thisBuild().Version, "peer", status.Peer, "peers", status.Peers, "gateway", gateway, "status", statusPage)
 	defer log.Info("stopping")
 	r := ready{Peer: status.Peer, Invite: node.Invite(), Gateway: gateway, Status: statusPage}
+	for _, f := range status.Origins {
+		r.Origins = append(r.Origins, fronted{f.Label, f.Name, pathURL(gateway, f.Name), f.Registry})
+	}
 	if opts.path != "" {
 		return a.servePath(ctx, node, status, opts, r)
 	}
@@ -266,6 +271,9 @@ func (a *app) printReady(opts serveOptions, r ready, describe func(io.Writer)) e
 
 func (r ready) describe(w io.Writer) {
 	fmt.Fprintf(w, "Serving on %s as peer %s.\n", r.Gateway, r.Peer)
+	for _, f := range r.Origins {
+		f.describe(w)
+	}
 	if r.Status != "" {
 		fmt.Fprintf(w, "See it working at %s\n", r.Status)
 	}

@@ -91,11 +91,14 @@ func manyNames() (names []freshet.NameStatus) {
 func TestMetrics(t *testing.T) {
 	node := fixedNode{status: freshet.Status{
 		Peers: 3, BytesSent: 77, Names: manyNames(), Reads: freshet.Reads{SideStep: freshet.Tally{Blocks: 2, Bytes: 900}},
+		Origins: []freshet.FrontStatus{{Label: "debs", OriginBytes: 5, Bytes: 40, SparedRequests: 7}}, Edge: freshet.EdgeStatus{SparedBytes: 35},
 	}}
 	text := get(node, Options{}, "http://localhost/metrics", "").Body.String()
 	for _, want := range []string{
 		"freshet_peers 3\n", "freshet_sent_bytes_total 77\n", "freshet_names 300\n", "freshet_names_detached 2\n",
 		`freshet_read_bytes_total{from="side_step"} 900`, `freshet_published_version{label="site151"} 151`, "go_goroutines ",
+		`freshet_origin_received_bytes_total{label="debs"} 5`, `freshet_front_bytes_total{label="debs"} 40`,
+		`freshet_front_spared_requests_total{label="debs"} 7`, "freshet_edge_spared_bytes_total 35\n",
 	} {
 		if !strings.Contains(text, want) {
 			t.Errorf("there is no %q", want)

@@ -59,7 +59,7 @@ func (o Config) check() (*mesh.Invite, error) {
 	if _, err := parseAliases(o.Aliases); err != nil {
 		return nil, err
 	}
-	if _, err := parseOrigins(o.origins()); err != nil {
+	if err := CheckOrigins(o.origins()); err != nil {
 		return nil, err
 	}
 	if o.TagLifetime < 0 {

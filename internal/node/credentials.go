@@ -32,7 +32,9 @@ func credentialsOf(o originSetting) (get func() (upstream.Credentials, error), e
 	switch text := os.Getenv(variable); {
 	case o.credentials != "":
 		get = func() (upstream.Credentials, error) { return readCredentials(o) }
-		_, err = get()
+		if _, err := get(); err != nil {
+			return nil, invalid(err)
+		}
 	case strings.TrimSpace(text) != "":
 		c, err := upstream.ParseCredentials([]byte(text), o.host())
 		if err != nil {
@@ -40,7 +42,23 @@ func credentialsOf(o originSetting) (get func() (upstream.Credentials, error), e
 		}
 		get = func() (upstream.Credentials, error) { return c, nil }
 	}
-	return get, err
+	return get, nil
+}
+
+// checkVariables refuses a variable that two labels would read, since one origin would be sent the other's secret.
+func checkVariables(origins []originSetting) error {
+	readers := map[string]string{}
+	for _, o := range origins {
+		variable := credentialsVariable(o.label)
+		if o.credentials != "" || strings.TrimSpace(os.Getenv(variable)) == "" {
+			continue
+		}
+		if other, taken := readers[variable]; taken {
+			return invalidf("%s could be for %q or for %q; give one of them another label, or a file of credentials", variable, other, o.label)
+		}
+		readers[variable] = o.label
+	}
+	return nil
 }
 
 // readCredentials leaves the file's name out of its errors: it may be a password that was given in its place.

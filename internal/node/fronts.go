@@ -47,6 +47,9 @@ func (n *Node) frontOf(label string) *front {
 // leaves pushing them to [Node.resumePublications]. An origin that is refused is not remembered.
 func (n *Node) startFronts(ctx context.Context, remembered, given home.Origins) error {
 	settings, origins, err := mergeOrigins(remembered, given)
+	if err == nil {
+		err = checkVariables(origins)
+	}
 	if err != nil {
 		return err
 	}

@@ -40,8 +40,28 @@ func (o originSetting) host() string {
 	return u.Host
 }
 
+// sameServer reports whether credentials that were given for the other may be sent to o.
+func (o originSetting) sameServer(other originSetting) bool {
+	return o.host() == other.host() && (isPlain(other.url) || !isPlain(o.url))
+}
+
+func isPlain(url string) bool { return strings.HasPrefix(strings.ToLower(url), "http:") }
+
+// How each kind of setting is written.
+const (
+	originForm      = "an origin as LABEL=URL, like debs=https://deb.example.org/debian"
+	registryForm    = "a registry as LABEL=URL, like images=https://registry.example.org"
+	credentialsForm = "credentials as LABEL=FILE, like images=/etc/freshet/images.auth"
+)
+
+// CheckOrigins finds what is wrong with the form of the settings.
+func CheckOrigins(s home.Origins) error {
+	_, err := parseOrigins(s)
+	return err
+}
+
 // parseLabelled reads each LABEL=VALUE. Its errors quote no value, which may hold a password.
-func parseLabelled(texts []string, example string) (map[string]string, error) {
+func parseLabelled(texts []string, form string) (map[string]string, error) {
 	values := map[string]string{}
 	if slices.Equal(texts, []string{none}) {
 		return values, nil
@@ -50,7 +70,7 @@ func parseLabelled(texts []string, example string) (map[string]string, error) {
 		label, value, _ := strings.Cut(text, "=")
 		label, value = strings.TrimSpace(label), strings.TrimSpace(value)
 		if value == "" || strings.ContainsAny(label, ":/@") {
-			return nil, invalidf("a label, an = and a value are needed, like %s, or else none alone", example)
+			return nil, invalidf("a label or its value is missing; write %s, or else none alone", form)
 		}
 		if err := names.CheckLabel(label); err != nil {
 			return nil, invalid(err)
@@ -65,15 +85,15 @@ func parseLabelled(texts []string, example string) (map[string]string, error) {
 
 // parseOrigins returns them in order of label.
 func parseOrigins(s home.Origins) (all []originSetting, err error) {
-	web, err := parseLabelled(s.Web, "debs=https://deb.example.org/debian")
+	web, err := parseLabelled(s.Web, originForm)
 	if err != nil {
 		return nil, err
 	}
-	registries, err := parseLabelled(s.Registries, "images=https://registry.example.org")
+	registries, err := parseLabelled(s.Registries, registryForm)
 	if err != nil {
 		return nil, err
 	}
-	files, err := parseLabelled(s.Credentials, "images=/etc/freshet/images.auth")
+	files, err := parseLabelled(s.Credentials, credentialsForm)
 	if err != nil {
 		return nil, err
 	}
@@ -99,7 +119,7 @@ func (o Config) origins() home.Origins {
 }
 
 // mergeOrigins merges what this run was given into what the home remembers. A remembered file of
-// credentials stays only with the host that it was given for.
+// credentials stays only with the host that it was given for, and does not go from HTTPS to HTTP.
 func mergeOrigins(remembered, given home.Origins) (merged home.Origins, all []originSetting, err error) {
 	merged = home.Origins{Web: given.Web, Registries: given.Registries, TagLifetime: cmp.Or(given.TagLifetime, remembered.TagLifetime)}
 	if len(given.Web) == 0 {
@@ -112,14 +132,14 @@ func mergeOrigins(remembered, given home.Origins) (merged home.Origins, all []or
 		return merged, nil, err
 	}
 	before, _ := parseOrigins(remembered)
-	files, _ := parseLabelled(given.Credentials, "") // Config.check has seen them
+	files, _ := parseLabelled(given.Credentials, credentialsForm) // Config.check has seen them
 	for i, o := range all {
 		if file, ok := files[o.label]; ok {
 			delete(files, o.label)
 			if o.credentials, err = filepath.Abs(file); err != nil {
 				return merged, nil, err
 			}
-		} else if j := slices.IndexFunc(before, func(b originSetting) bool { return b.label == o.label && b.host() == o.host() }); j >= 0 && len(given.Credentials) == 0 {
+		} else if j := slices.IndexFunc(before, func(b originSetting) bool { return b.label == o.label && o.sameServer(b) }); j >= 0 && len(given.Credentials) == 0 {
 			o.credentials = before[j].credentials
 		}
 		if all[i] = o; o.credentials != "" {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/url"
 	"path"
+	"regexp"
 	"strings"
 	"unicode/utf8"
 
@@ -14,6 +15,10 @@ import (
 
 // maxPurgePath is the longest path that a record names. A longer one is purged by way of a folder above it.
 const maxPurgePath = 1 << 10
+
+// beforeName is what leads up to the name in a gateway's URL or path. [names.ParseRef] would
+// take the origin's query for a guarantee, and refuse a wildcard.
+var beforeName = regexp.MustCompile(`^(ipns://|(https?://[^/]+|[^/]+:\d+)?/ipns/)`)
 
 // Purged has the fields of the root package's, to which it converts.
 type Purged struct {
@@ -29,7 +34,7 @@ func (n *Node) Purge(ctx context.Context, ref string) (Purged, error) {
 		return Purged{}, err
 	}
 	defer end()
-	label, target, _ := strings.Cut(strings.TrimPrefix(strings.TrimSpace(ref), "/ipns/"), "/")
+	label, target, _ := strings.Cut(beforeName.ReplaceAllString(strings.TrimSpace(ref), ""), "/")
 	f, err := n.frontToPurge(label)
 	if err != nil {
 		return Purged{}, err
