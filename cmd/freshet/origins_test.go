@@ -68,3 +68,22 @@ func TestCredentialsReachTheOriginAndNothingElse(t *testing.T) {
 		}
 	}
 }
+
+func TestAFrontLogsOnceThatItsOriginIsDown(t *testing.T) {
+	t.Parallel()
+	down := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusBadGateway) }))
+	defer down.Close()
+	front := startPeer(t, "--origin", "web="+down.URL)
+	for _, path := range []string{"a", "b"} {
+		if status, _ := front.get(front.Origins[0].Name, path); status != http.StatusBadGateway {
+			t.Errorf("%s has status %d", path, status)
+		}
+	}
+	if f := front.status().Origins[0]; f.Failures != 2 {
+		t.Errorf("the front counts %+v", f)
+	}
+	front.kill()
+	if log := front.log.Bytes(); bytes.Count(log, []byte(`label=web err="it answers with status 502"`)) != 1 {
+		t.Errorf("the log is %s", log)
+	}
+}

@@ -188,14 +188,26 @@ func (f *Front) request(ctx context.Context, target string, header http.Header) 
 	sent := time.Now()
 	response, err := f.Upstream.Get(ctx, target, header)
 	if !errors.Is(err, upstream.ErrOutside) {
-		f.count.requests.Add(1)
-		if err != nil || httpcache.IsError(response.Status) {
-			f.count.failures.Add(1)
-		}
+		f.countRequest(response, err)
 	}
 	if err != nil {
 		ended()
 		return nil, err
 	}
 	return newReply(response, sent, newInflow(response.Body, response.Length, &f.count.received, abort, ended)), nil
+}
+
+// countRequest also logs a failure now and then, without its target, whose query may hold a secret.
+func (f *Front) countRequest(response *upstream.Response, err error) {
+	f.count.requests.Add(1)
+	if err == nil {
+		if !httpcache.IsError(response.Status) {
+			return
+		}
+		err = fmt.Errorf("it answers with status %d", response.Status)
+	}
+	failures := f.count.failures.Add(1)
+	if f.Work.Context().Err() == nil {
+		f.warnings.Do(func() { f.Log.Warn("a request to the origin failed", "err", err, "failures", failures) })
+	}
 }

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/crypto"
+	"golang.org/x/time/rate"
 
 	"github.com/freshet-p2p/freshet/internal/cache"
 	"github.com/freshet-p2p/freshet/internal/names"
@@ -59,6 +60,7 @@ type Front struct {
 	requests  chan struct{} // a semaphore
 	filling   atomic.Int64  // fills under way
 	indexBad  atomic.Bool
+	warnings  rate.Sometimes // of failed requests
 	count     struct{ answered, spared, handedOut, requests, notModified, failures, received, changes atomic.Int64 }
 
 	mu       sync.Mutex
@@ -85,7 +87,7 @@ type FrontStats struct {
 // StartFront begins to answer gateways' questions.
 func StartFront(cfg FrontConfig) *Front {
 	f := &Front{
-		FrontConfig: cfg, requests: make(chan struct{}, maxRequests),
+		FrontConfig: cfg, requests: make(chan struct{}, maxRequests), warnings: rate.Sometimes{Interval: time.Minute},
 		inUse: map[resourceKey]*resource{}, idle: cache.NewMap[resourceKey, *resource](idleBytes),
 		replaced: cache.NewMap[uint64, *body](replacedBytes), passing: map[uint64]*passage{},
 	}
