@@ -70,6 +70,9 @@ type fleetCase struct {
 	reader    reader
 	tenth     handicap
 	torrents  bool // libtorrent runs beside it
+	// If origin is set, the one holder fetches from an origin, over a second link at originRate or else at rate.
+	origin     originKind
+	originRate wan.Rate
 
 	goal, handicapped fleetGoal
 }
@@ -84,7 +87,7 @@ var explained = map[handicap]string{
 	far:    fmt.Sprintf("are %v away in each direction", farDelay),
 }
 
-type fleetRows struct{ last, median, published, received, seconds, errors *row }
+type fleetRows struct{ last, median, published, received, seconds, errors, requests *row }
 
 func fleetWork(name, summary string, base fleetCase) work {
 	base.router, base.tenth = "kad", none
@@ -102,6 +105,9 @@ func (c fleetCase) String() string {
 		load = fmt.Sprint(c.files, " files")
 	}
 	text := fmt.Sprintf("%d × %s, %s, %.4g Mbit/s, %s", c.followers, c.reader, load, float64(c.rate)/float64(wan.Mbit), c.router)
+	if c.originRate != 0 {
+		text += fmt.Sprintf(", origin at %.4g", float64(c.originRate)/float64(wan.Mbit))
+	}
 	if c.tenth != none {
 		text += ", a tenth " + string(c.tenth)
 	}
@@ -126,15 +132,26 @@ func (c fleetCase) work(name string, flags fleetFlags) work {
 		received:  bounded("Mean copies received", goal.received),
 		seconds:   &row{name: "Until the last has it", unit: "s"},
 		errors:    &row{name: "Warnings and errors logged"},
+		requests:  bounded("Origin requests for the object most asked for", 1),
 	}
-	w := work{name: name, rows: []*row{rows.last, rows.median, rows.published, rows.received, rows.seconds, rows.errors}}
-	enter := func(name string, start startFleet) {
-		w.systems = append(w.systems, system{name: name, needs: []string{"ip", "tc"}, run: func(t *trial) error {
+	w := work{name: name, rows: []*row{rows.requests, rows.last, rows.median, rows.published, rows.received, rows.seconds, rows.errors}}
+	enter := func(name string, start startFleet, needs ...string) {
+		w.systems = append(w.systems, system{name: name, needs: append(needs, "ip", "tc"), run: func(t *trial) error {
 			f := &fleet{trial: t, fleetCase: c, system: name, rows: rows, flags: flags}
 			return f.run(start)
 		}})
 	}
-	enter(subject, startFreshetFleet)
+	switch c.origin {
+	case webOrigin:
+		enter(subject, pullThrough(startFront))
+		enter(nginx, pullThrough(startNginxCache), nginx)
+	case registryOrigin:
+		enter(subject, pullThrough(startFront), registry)
+		enter(nginx, pullThrough(startNginxCache), registry, nginx)
+		enter(registry, pullThrough(startRegistryProxy), registry)
+	default:
+		enter(subject, startFreshetFleet)
+	}
 	if c.torrents {
 		for _, mode := range torrentModes {
 			enter(mode.name, mode.start)
@@ -147,6 +164,9 @@ func (c fleetCase) work(name string, flags fleetFlags) work {
 }
 
 func (c fleetCase) load(t *trial) (*rig.Set, error) {
+	if c.origin == registryOrigin { // the layers are sets of their own
+		return &rig.Set{Bytes: scaled(t, c.size, minFleetBytes)}, nil
+	}
 	if c.files > 0 {
 		return t.data.Tree(t.Context(), scaled(t, c.files, 1))
 	}

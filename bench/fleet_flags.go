@@ -18,6 +18,7 @@ import (
 type fleetFlags struct {
 	followers, files []int
 	rates            []wan.Rate
+	originRates      []wan.Rate
 	sizes            []int64
 	routers          []string
 	readers          []reader
@@ -30,6 +31,7 @@ func (f *fleetFlags) define(flags *flag.FlagSet) {
 	listFlag(flags, &f.followers, "followers", "fleets: the `numbers` of followers, such as 8,24,48; every combination of lists is run", count(1, 200))
 	listFlag(flags, &f.files, "files", "fleets: send these `numbers` of files of 1 to 32 KiB, in place of one of --size", count(1, 1e6))
 	listFlag(flags, &f.rates, "rate", "fleets: the links' `rates` in Mbit/s", parseRate)
+	listFlag(flags, &f.originRates, "origin-rate", "fleets: the `rates` of an origin's link in Mbit/s, if not that of the others", parseRate)
 	listFlag(flags, &f.sizes, "size", "fleets: the file's `sizes`, such as 32MiB", parseSize)
 	listFlag(flags, &f.routers, "router", "fleets: the `routers`, of kad, smallworld and walk", oneOf("kad", "smallworld", "walk"))
 	listFlag(flags, &f.readers, "reader", "fleets: the `ways` to read, of follow, get, pin and gateway", oneOf(byFollow, byGet, byPin, byGateway))
@@ -43,13 +45,17 @@ func (f fleetFlags) vary(base fleetCase) []fleetCase {
 	cases := []fleetCase{base}
 	cases = cross(cases, f.followers, func(c *fleetCase, v int) { c.followers = v })
 	cases = cross(cases, f.rates, func(c *fleetCase, v wan.Rate) { c.rate = v })
-	if f.files != nil {
+	if f.files != nil && base.origin == "" {
 		cases = cross(cases, f.files, func(c *fleetCase, v int) { c.files = v })
 	} else {
 		cases = cross(cases, f.sizes, func(c *fleetCase, v int64) { c.size = v })
 	}
 	cases = cross(cases, f.routers, func(c *fleetCase, v string) { c.router = v })
-	cases = cross(cases, f.readers, func(c *fleetCase, v reader) { c.reader = v })
+	if base.origin == "" {
+		cases = cross(cases, f.readers, func(c *fleetCase, v reader) { c.reader = v })
+	} else {
+		cases = cross(cases, f.originRates, func(c *fleetCase, v wan.Rate) { c.originRate = v })
+	}
 	return cross(cases, f.tenths, func(c *fleetCase, v handicap) { c.tenth = v })
 }
 

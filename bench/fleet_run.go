@@ -28,6 +28,8 @@ type fleet struct {
 
 	set   *rig.Set
 	hosts []*fleetHost // the holders, then the followers
+	// upstream is the holder's origin, if it has one.
+	upstream *originServer
 }
 
 type fleetHost struct {
@@ -180,6 +182,9 @@ func (f *fleet) recordFigures() error {
 	f.record(f.rows.published, published)
 	f.record(f.rows.received, total/float64(len(seconds)))
 	f.record(f.rows.seconds, slices.Max(seconds))
+	if f.upstream != nil {
+		f.record(f.rows.requests, float64(f.upstream.mostRequests()))
+	}
 	if f.system == subject {
 		f.note("One copy's time is size ÷ rate, %s s; headers make the best possible about 1.05 times that. "+
 			"Bytes are counted on the wire, by the interfaces.", number(oneCopy))

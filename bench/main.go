@@ -77,9 +77,9 @@ func parse(args []string) (options, error) {
 		out := flags.Output()
 		fmt.Fprint(out, "usage: go -C bench run . [flags] [WORK...]\n\nWorks (all by default):\n")
 		for _, w := range works {
-			fmt.Fprintf(out, "  %-15s %s\n", w.name, w.summary)
+			fmt.Fprintf(out, "  %-17s %s\n", w.name, w.summary)
 		}
-		fmt.Fprint(out, "\nipfs, nginx, wrk, ip and tc come from PATH. Data goes in TMPDIR, which should be on a disk.\n\nFlags:\n")
+		fmt.Fprint(out, "\nipfs, nginx, docker-registry, wrk, ip and tc come from PATH. Data goes in TMPDIR, which should be on a disk.\n\nFlags:\n")
 		flags.PrintDefaults()
 	}
 	// Flags may follow works.

@@ -17,13 +17,13 @@ const (
 	nginx = "nginx"
 	// nginxAddress is free, because the namespace is ours and the kernel picks higher ports.
 	nginxAddress = "127.0.0.1:8000"
-	// nginxConfig takes the address and the folder. One process serves, and keeps our user.
+	// nginxConfig has one process serve, which keeps our user.
 	nginxConfig = `daemon off; master_process off; user root root; pid nginx.pid; error_log stderr;
-events {}
+events { worker_connections 4096; }
 http {
 	access_log off; sendfile on; tcp_nopush on; keepalive_requests 100000000;
 	client_body_temp_path .; proxy_temp_path .; fastcgi_temp_path .; uwsgi_temp_path .; scgi_temp_path .;
-	server { listen %s; root %q; }
+	%s
 }
 `
 	loadSeconds     = 5
@@ -36,8 +36,8 @@ var (
 		summary: "Serve a warm 4 KiB file under a name, to wrk",
 		rows:    []*row{warmCPU, warmRate},
 		systems: []system{
-			{name: subject, needs: []string{"wrk"}, run: func(t *trial) error { return warmGateway(t, freshetNetwork) }},
-			{name: kubo, needs: []string{"wrk", "ipfs"}, run: func(t *trial) error { return warmGateway(t, kuboNetwork) }},
+			{name: subject, needs: []string{"wrk"}, run: func(t *trial) error { return warmGateway(t, warmCPU, pageBytes, freshetNetwork) }},
+			{name: kubo, needs: []string{"wrk", "ipfs"}, run: func(t *trial) error { return warmGateway(t, warmCPU, pageBytes, kuboNetwork) }},
 			{name: nginx, needs: []string{"wrk", nginx}, run: func(t *trial) error { return warmNginx(t, warmCPU, pageBytes) }},
 		},
 	}
@@ -52,8 +52,8 @@ var (
 )
 
 // warmGateway loads a peer that is not the publisher. Kubo's record outlasts the load.
-func warmGateway(t *trial, start network) error {
-	s, err := newSite(t)
+func warmGateway(t *trial, cpu *row, size int, start network) error {
+	s, err := newSiteOf(t, size)
 	if err != nil {
 		return err
 	}
@@ -65,7 +65,7 @@ func warmGateway(t *trial, start network) error {
 	if err != nil {
 		return err
 	}
-	return loadPage(t, warmCPU, s, peers[1].gateway()+ref(v), peers[1].CPU)
+	return loadPage(t, cpu, s, peers[1].gateway()+ref(v), peers[1].CPU)
 }
 
 // warmSite is the work of serving one file at a site's host.
@@ -108,15 +108,7 @@ func warmNginx(t *trial, cpu *row, size int) error {
 	if err != nil {
 		return err
 	}
-	prefix, err := t.TempDir()
-	if err != nil {
-		return err
-	}
-	config := filepath.Join(prefix, "nginx.conf")
-	if err := os.WriteFile(config, fmt.Appendf(nil, nginxConfig, nginxAddress, s.folder), 0o600); err != nil {
-		return err
-	}
-	server, err := t.Start(t.Command(nginx, "-p", prefix, "-c", config, "-e", "stderr"), nil)
+	server, err := startNginx(t, nil, fmt.Sprintf("server { listen %s; root %q; }", nginxAddress, s.folder))
 	if err != nil {
 		return err
 	}
@@ -125,6 +117,19 @@ func warmNginx(t *trial, cpu *row, size int) error {
 		return err
 	}
 	return loadPage(t, cpu, s, root, server.CPU)
+}
+
+// startNginx adds directives to the http block of [nginxConfig].
+func startNginx(t *trial, launch rig.Launcher, directives string) (*rig.Process, error) {
+	prefix, err := t.TempDir()
+	if err != nil {
+		return nil, err
+	}
+	config := filepath.Join(prefix, "nginx.conf")
+	if err := os.WriteFile(config, fmt.Appendf(nil, nginxConfig, directives), 0o600); err != nil {
+		return nil, err
+	}
+	return t.Start(t.Command(nginx, "-p", prefix, "-c", config, "-e", "stderr"), launch)
 }
 
 // loadPage runs wrk for a second to warm the server, and then to measure it. wrk checks

@@ -27,5 +27,11 @@ var works = []work{
 	fleetStream,
 	fleetSmall,
 	slowReader,
+	originFile,
+	originImage,
+	originFirstByte,
+	warmOrigin("origin-page", 4),
+	warmOrigin("origin-asset", 400),
+	warmOrigin("origin-download", 4096),
 	deploy,
 }

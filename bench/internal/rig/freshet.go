@@ -107,6 +107,26 @@ func (n *Node) PublishDirectly(ctx context.Context, path string) (Version, error
 	return Version{p.Name, p.Version.Version, p.CID}, err
 }
 
+// NameOf is the name that `key list` shows for a label.
+func (n *Node) NameOf(label string) (string, error) {
+	out, err := n.Run("key", "list")
+	if err != nil {
+		return "", err
+	}
+	var list struct {
+		Keys []struct{ Label, Name string }
+	}
+	if err := json.Unmarshal(out, &list); err != nil {
+		return "", fmt.Errorf("read the result of freshet key list: %w", err)
+	}
+	for _, key := range list.Keys {
+		if key.Label == label {
+			return key.Name, nil
+		}
+	}
+	return "", fmt.Errorf("freshet key list shows no %q", label)
+}
+
 // Control asks things of the node as commands do, without starting a process.
 func (n *Node) Control() control.Client { return control.Client{Home: n.home} }
 

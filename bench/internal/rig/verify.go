@@ -98,7 +98,7 @@ func (s *Set) check(ctx context.Context, name string, content io.Reader) error {
 	return nil
 }
 
-// Get returns the body at a URL, which should be small. Any status but 200 is an error.
+// Get returns the body at a URL, which should be small. Its status must be that of a success.
 func Get(ctx context.Context, url string) ([]byte, error) {
 	body, err := open(ctx, url)
 	if err != nil {
@@ -119,14 +119,23 @@ func open(ctx context.Context, url string) (io.ReadCloser, error) {
 	if err != nil {
 		return nil, err
 	}
+	response, err := Do(request)
+	if err != nil {
+		return nil, err
+	}
+	return response.Body, nil
+}
+
+// Do sends a request. Any status but that of a success is an error.
+func Do(request *http.Request) (*http.Response, error) {
 	response, err := client.Do(request)
 	if err != nil {
 		return nil, err
 	}
-	if response.StatusCode != http.StatusOK {
+	if response.StatusCode >= http.StatusMultipleChoices {
 		defer response.Body.Close()
 		reason, _ := io.ReadAll(io.LimitReader(response.Body, 200))
-		return nil, fmt.Errorf("GET %s: %s: %q", url, response.Status, reason)
+		return nil, fmt.Errorf("%s %s: %s: %q", request.Method, request.URL, response.Status, reason)
 	}
-	return response.Body, nil
+	return response, nil
 }
