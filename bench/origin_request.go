@@ -46,9 +46,10 @@ func measureFirstBytes(t *trial) error {
 		return err
 	}
 	file := cacheableFile(set.Path)
-	origin, err := serveOrigin(t, &hosts[0].Namespace, 20*wan.Mbit, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+	origin, err := serveOrigin(t, &hosts[0].Namespace, 0, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		time.Sleep(originTime)
-		file.ServeHTTP(w, r)
+		// On one link, the rest of earlier bodies would add to the origin's own time.
+		file.ServeHTTP(pacedWriter{w, &originLink{rate: 20 * wan.Mbit}}, r)
 	}))
 	if err != nil {
 		return err
@@ -75,12 +76,13 @@ func measureFirstBytes(t *trial) error {
 		return err
 	}
 	trips := map[*row][]float64{}
-	for i, reader := range readers {
-		cold := firstByteCold
-		if i == 0 {
-			cold = firstByteJoined
-		}
-		for j, r := range []*row{cold, firstByteWarm, firstByteTail} {
+	// Readers take turns, so that none is still receiving blocks of its last file.
+	for j, kind := range []*row{firstByteCold, firstByteWarm, firstByteTail} {
+		for i, reader := range readers {
+			r := kind
+			if i == 0 && kind == firstByteCold {
+				r = firstByteJoined
+			}
 			took, err := timeFirstByte(t, fmt.Sprintf("%s%s/%d-%d.bin", reader.Gateway, root, i, j), r == firstByteTail)
 			if err != nil {
 				return err

@@ -21,12 +21,10 @@ const (
 
 // An originServer is an origin as its cache sees it. It counts requests, and holds all bodies together to a rate.
 type originServer struct {
-	url  string
-	rate wan.Rate
+	url string
 
 	mu       sync.Mutex
 	requests map[string]int // by path, whatever the method
-	idle     time.Time      // when the link will have sent all that it has taken
 }
 
 // serveOrigin serves on the loopback of a host, or on ours if that is nil, until the trial ends. A rate of 0 is no limit.
@@ -44,12 +42,13 @@ func serveOrigin(t *trial, host *wan.Namespace, rate wan.Rate, handler http.Hand
 	if err != nil {
 		return nil, err
 	}
-	o := &originServer{url: "http://" + listener.Addr().String(), rate: rate, requests: map[string]int{}}
+	o := &originServer{url: "http://" + listener.Addr().String(), requests: map[string]int{}}
+	link := &originLink{rate: rate}
 	server := &http.Server{ReadHeaderTimeout: time.Minute, Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		o.mu.Lock()
 		o.requests[r.URL.Path]++
 		o.mu.Unlock()
-		handler.ServeHTTP(pacedWriter{w, o}, r)
+		handler.ServeHTTP(pacedWriter{w, link}, r)
 	})}
 	context.AfterFunc(t.Context(), func() { _ = server.Close() })
 	go func() { _ = server.Serve(listener) }()
@@ -68,20 +67,28 @@ func (o *originServer) mostRequests() (most int) {
 	return most
 }
 
+// An originLink holds the bodies that share it to a rate.
+type originLink struct {
+	rate wan.Rate
+
+	mu   sync.Mutex
+	idle time.Time // when it will have sent all that it has taken
+}
+
 type pacedWriter struct {
 	http.ResponseWriter
-	origin *originServer
+	link *originLink
 }
 
 func (w pacedWriter) Write(data []byte) (int, error) {
-	o := w.origin
-	o.mu.Lock()
-	if earliest := time.Now().Add(-originBurst); o.idle.Before(earliest) {
-		o.idle = earliest
+	l := w.link
+	l.mu.Lock()
+	if earliest := time.Now().Add(-originBurst); l.idle.Before(earliest) {
+		l.idle = earliest
 	}
-	o.idle = o.idle.Add(o.rate.TimeFor(int64(len(data))))
-	due := o.idle
-	o.mu.Unlock()
+	l.idle = l.idle.Add(l.rate.TimeFor(int64(len(data))))
+	due := l.idle
+	l.mu.Unlock()
 	time.Sleep(time.Until(due))
 	return w.ResponseWriter.Write(data)
 }
