@@ -164,13 +164,13 @@ func TestWhatAPurgeCovers(t *testing.T) {
 	n := open(t, freshet.Options{Origins: []string{"web=" + url}, Registries: []string{"images=" + url}})
 	name := n.Keys()[1].Name
 	for ref, want := range map[string]string{
-		"web": "/", "web/": "/", " web/a/b/\r\n": "/a/b", "web/a%20b?c=d": "/a b", "web/a/*.css": "/a", "web/ipns/a": "/ipns/a",
+		"web": "/", "web/": "/", "web/a/b/": "/a/b", "web/a%20b?c=d": "/a b", "web/a/*.css": "/a", "web/ipns/a": "/ipns/a",
 		"web/a/" + strings.Repeat("b", 2000): "/a", name + "/a": "/a", "/ipns/" + name + "/a": "/a", "ipns://" + name + "/a": "/a",
 		"http://127.0.0.1:8080/ipns/" + name + "/a?b": "/a", "localhost:8080/ipns/" + name: "/",
 		"images": "/", "images/team/app": "/v2/team/app", "images/team/app:1": "/v2/team/app/manifests/1",
 		"images/app:1@sha256:ab": "/v2/app/manifests/sha256:ab", "images/v2/app/tags/list": "/v2/app/tags/list",
 	} {
-		if got := n.purge(ref).Path; got != want {
+		if got := n.purge(" " + ref + "\r\n").Path; got != want {
 			t.Errorf("%.60q covers %q, want %q", ref, got, want)
 		}
 	}

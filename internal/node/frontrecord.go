@@ -36,7 +36,7 @@ type originChange struct {
 // newestKnown is the winning version among those that have reached this node. Its Record is nil if there is none.
 func (n *Node) newestKnown(p home.Publication) (names.Version, error) {
 	v, err := n.session.raise(p.Name, n.driver.Serving(p.Name.Key()))
-	if err == nil && p.Newest() != nil && !(v.Record != nil && v.Record.Supersedes(p.Newest())) {
+	if err == nil && p.Newest() != nil && (v.Record == nil || !v.Record.Supersedes(p.Newest())) {
 		v = p.Versions[0]
 	}
 	return v, err
