@@ -26,8 +26,8 @@ import (
 
 const (
 	// The memory for heads, and the most for small bodies.
-	entryBytes = 32 << 20
-	smallBytes = 32 << 20
+	entryBytes = 16 << 20
+	smallBytes = 16 << 20
 	// maxOutdated is how many pushed changes are remembered.
 	maxOutdated = 1 << 16
 	// askTime bounds a question, which may wait for several requests to the origin.

@@ -27,7 +27,7 @@ const (
 	// pollTime is how long a question about a body waits for news before it is answered with none.
 	pollTime = 10 * time.Second
 	// The memory for resources that were used lately, and for bodies that were replaced while being read.
-	idleBytes     = 16 << 20
+	idleBytes     = 8 << 20
 	replacedBytes = 16 << 20
 )
 

@@ -64,7 +64,7 @@ func (rd *reading) run(ctx context.Context) error {
 		return rd.emit(small.data, 0)
 	}
 	if rd.Shared && rd.left.From == 0 && rd.Size > 0 && rd.Size <= min(rd.left.To, pieceSize) {
-		rd.whole = make([]byte, 0, rd.Size)
+		rd.whole = []byte{}
 	}
 	for setbacks := 1; ; setbacks++ {
 		began := rd.left.From
@@ -97,9 +97,7 @@ func (rd *reading) emit(data []byte, at int64) error {
 	}
 	data = data[from:to]
 	if rd.left.From += to - from; rd.whole != nil {
-		if rd.whole = append(rd.whole, data...); len(rd.whole) == cap(rd.whole) {
-			rd.keepWhole()
-		}
+		rd.gather(data)
 	}
 	if rd.edge.count.bytes.Add(to - from); rd.From != FromOrigin && rd.left.From > rd.lostTo {
 		rd.edge.count.sparedBytes.Add(to - from)
@@ -110,11 +108,21 @@ func (rd *reading) emit(data []byte, at int64) error {
 	return nil
 }
 
-func (rd *reading) keepWhole() {
+// gather adds to a small body, and keeps it once it is whole.
+func (rd *reading) gather(data []byte) {
+	missing := int(rd.Size) - len(rd.whole)
+	if len(data) == int(rd.Size) {
+		rd.whole = data // the memory is shared with the peer's recent blocks
+	} else {
+		rd.whole = append(slices.Grow(rd.whole, missing), data...)
+	}
+	if len(data) != missing {
+		return
+	}
 	small := smallBody{rd.whole, rd.entry.list(Span{To: End}).pieces}
 	rd.edge.mu.Lock()
 	defer rd.edge.mu.Unlock()
-	rd.edge.small.Put(rd.key(), small, int64(256+len(small.data)+pieceWeight*len(small.pieces)))
+	rd.edge.small.Put(rd.key(), small, int64(256+cap(small.data)+pieceWeight*len(small.pieces)))
 }
 
 // askMore asks the response's own front about a part of its body.
