@@ -1,6 +1,7 @@
 package fetch
 
 import (
+	"iter"
 	"slices"
 
 	"github.com/freshet-p2p/freshet/internal/overlay"
@@ -18,6 +19,24 @@ type receipt struct {
 	spare         bool
 	leader        uint64 // the swarm's mostReceived when it began
 	acked         bool
+}
+
+// receiptsBefore yields the receipts that a new one in s may have to wait for. Swarms share the downlink,
+// and blocks that come side by side are all late to be passed on. But a small read waits for no other
+// swarm, and nor does one that has gone without for long enough to probe.
+func (m *Machine) receiptsBefore(s *swarm) iter.Seq[*receipt] {
+	return func(yield func(*receipt) bool) {
+		for _, other := range m.swarms {
+			if other != s && (s.bytes < smallBlock || s.probes > 1) {
+				continue
+			}
+			for _, r := range other.receipts {
+				if !yield(r) {
+					return
+				}
+			}
+		}
+	}
 }
 
 // holdsSlot reports whether an offer still takes up the downlink. One that is silent or slow
@@ -45,7 +64,7 @@ func (m *Machine) answerDue(n *neighbour) overlay.Time {
 // it to pass on soon, unless no neighbour wants any.
 func (m *Machine) load(now overlay.Time, s *swarm) Load {
 	active, slots := 0, 2*m.slotsFor(&m.downlink, m.receiptSize)
-	for _, r := range s.receipts {
+	for r := range m.receiptsBefore(s) {
 		if m.holdsSlot(now, r) {
 			active, slots = active+1, min(slots, r.slots)
 		}
@@ -78,7 +97,7 @@ func (m *Machine) onOffer(now overlay.Time, from overlay.Peer, o *Offer, out *ov
 	n := s.neighbour(from)
 	provider := n != nil && n.provider
 	busy, spare, owing := 0, o.Spare && provider, false
-	for _, r := range s.receipts {
+	for r := range m.receiptsBefore(s) {
 		if m.holdsSlot(now, r) {
 			busy, spare = busy+1, spare && !r.spare
 		} else if !r.acked && r.pipeline.peer == from {

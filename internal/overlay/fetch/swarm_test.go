@@ -226,3 +226,36 @@ func TestABusyReplyAlwaysNamesAPeerToTry(t *testing.T) {
 		t.Error("it was never busy")
 	}
 }
+
+func TestTreesThatAreReadTogetherShareTheDownlink(t *testing.T) {
+	const trees = 4 // as an image has layers
+	w := newWorld(t, "kad", 1)
+	publisher := w.provider(rate, blocks)
+	var reads []*read
+	for _, h := range w.hosts(24, rate) {
+		for first := 0; first < blocks; first += blocks / trees {
+			reads = append(reads, w.start(h, fetch.NewReader(block(first), publisher.Peer), first, first+blocks/trees, blocks))
+		}
+	}
+	w.want(reads, rate, 1.8, publisher, 1.4)
+}
+
+func TestAShortReadIsNotHeldUpByALongOne(t *testing.T) {
+	const long = 4 * blocks
+	w := newWorld(t, "kad", 1)
+	one, other, hosts := w.provider(rate, long), w.host(rate, 0), w.hosts(12, rate)
+	for n := range 4 {
+		other.Keep(block(long + n))
+	}
+	for _, h := range hosts {
+		w.start(h, readerOf(one), 0, long, blocks)
+	}
+	w.Run(5 * time.Second)
+	var reads []*read
+	for _, h := range hosts {
+		reads = append(reads, w.start(h, fetch.NewReader(block(long), other.Peer), long, long+4, 4))
+	}
+	if took := w.finish(reads...); took > w.copyTime(rate) {
+		t.Fatalf("4 blocks took %v beside a read of %d", took, long)
+	}
+}
