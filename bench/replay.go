@@ -179,11 +179,24 @@ func (r *replay) play(t *trial, requests []replayRequest, peers, readers int) (i
 	if err != nil {
 		return 0, err
 	}
+	var sites []string
+	for _, node := range gateways {
+		sites = append(sites, node.Gateway+"/ipns/"+version.Name)
+	}
+	if err := r.request(t, requests, sites, readers); err != nil {
+		return 0, err
+	}
+	status, err := publisher.Status()
+	return status.BytesSent, err
+}
+
+// request makes each request at its peer's URL of the site, and checks the bytes.
+func (r *replay) request(t *trial, requests []replayRequest, sites []string, readers int) error {
 	group, ctx := errgroup.WithContext(t.Context())
 	group.SetLimit(readers)
 	for _, request := range requests {
 		group.Go(func() error {
-			url := gateways[request.peer].Gateway + "/ipns/" + version.Name + "/" + replayPath(request.file)
+			url := sites[request.peer] + "/" + replayPath(request.file)
 			body, err := rig.Get(ctx, url)
 			if err == nil && crc32.ChecksumIEEE(body) != r.files[request.file].crc {
 				return fmt.Errorf("wrong bytes at %s", url)
@@ -191,9 +204,5 @@ func (r *replay) play(t *trial, requests []replayRequest, peers, readers int) (i
 			return err
 		})
 	}
-	if err := group.Wait(); err != nil {
-		return 0, err
-	}
-	status, err := publisher.Status()
-	return status.BytesSent, err
+	return group.Wait()
 }

@@ -21,6 +21,8 @@ var works = []work{
 	republish,
 	lookups,
 	replayTrace,
+	originTrace,
+	originURLs,
 	holders,
 	longLink,
 	fleetRollout,

@@ -109,7 +109,7 @@ func Get(ctx context.Context, url string) ([]byte, error) {
 }
 
 // client uses no proxy.
-var client = http.Client{Transport: &http.Transport{DisableCompression: true}}
+var client = http.Client{Transport: &http.Transport{DisableCompression: true, MaxIdleConnsPerHost: 16}}
 
 // HangUp closes the connections that Get and Verify keep open for reuse.
 func HangUp() { client.CloseIdleConnections() }
