@@ -21,10 +21,11 @@ const (
 
 	cachePort = 8000
 	// nginxCache takes the address and the origin's URL. By default the lock is given up after 5 s, which would multiply requests.
+	// The other timeouts keep it from closing a connection whose bytes are still waiting for the full link.
 	nginxCache = `proxy_cache_path cache keys_zone=cache:1m;
 	server { listen %v; location / {
 		proxy_pass %s; proxy_http_version 1.1; proxy_cache cache; proxy_cache_valid 200 1h;
-		proxy_cache_lock on; proxy_cache_lock_timeout 1h; proxy_cache_lock_age 1h; send_timeout 1h;
+		proxy_cache_lock on; proxy_cache_lock_timeout 1h; proxy_cache_lock_age 1h; send_timeout 1h; keepalive_timeout 1h;
 	} }`
 )
 
