@@ -6,14 +6,17 @@ import (
 	"iter"
 	"net/http"
 	"slices"
+	"time"
 
 	"github.com/freshet-p2p/freshet/internal/origin/httpcache"
 	"github.com/freshet-p2p/freshet/internal/overlay"
+	overlayfetch "github.com/freshet-p2p/freshet/internal/overlay/fetch"
 )
 
 const (
-	// maxSetbacks is how often a read may fail at one offset.
+	// maxSetbacks is how often a read may fail at one offset. If its peers are only slow, it goes on for slowTime.
 	maxSetbacks = 4
+	slowTime    = 2 * time.Minute
 	// When a block is in no cache, the origin is asked for firstRefill bytes from there, and for refillGrowth times as many at each next loss.
 	firstRefill  = 8 * pieceSize
 	refillGrowth = 8
@@ -66,7 +69,7 @@ func (rd *reading) run(ctx context.Context) error {
 	if rd.Shared && rd.left.From == 0 && rd.Size > 0 && rd.Size <= min(rd.left.To, pieceSize) {
 		rd.whole = []byte{}
 	}
-	for setbacks := 1; ; setbacks++ {
+	for setbacks, stuck := 1, time.Now(); ; setbacks++ {
 		began := rd.left.From
 		err := rd.emit(rd.inline, rd.inlineAt)
 		if err == nil && rd.Shared {
@@ -75,9 +78,10 @@ func (rd *reading) run(ctx context.Context) error {
 			err = rd.readPassage(ctx)
 		}
 		if rd.left.From > began {
-			setbacks = 1
+			setbacks, stuck = 1, time.Now()
 		}
-		if err == nil || errors.Is(err, errStopped) || ctx.Err() != nil || setbacks == maxSetbacks {
+		spent := setbacks >= maxSetbacks && (!errors.Is(err, overlayfetch.ErrSlow) || time.Since(stuck) > slowTime)
+		if err == nil || errors.Is(err, errStopped) || ctx.Err() != nil || spent {
 			return err
 		}
 		if err = rd.recover(ctx, err); err != nil {
@@ -159,6 +163,8 @@ func (rd *reading) recover(ctx context.Context, cause error) error {
 		rd.relist = true
 	case !explained: // the block is in no cache
 		rd.lostTo, rd.refill = rd.left.From+rd.refill, min(rd.refill*refillGrowth, maxPieces*pieceSize)
+	case e == errNoFront && slices.Equal(rd.request.Version.Record.Fronts, []overlay.Peer{rd.entry.front}):
+		// No other can take over, and on a full link it may only be the connection that broke.
 	case e.Outdated || e == errNoFront:
 		return rd.reopen(ctx, e)
 	default:
@@ -173,9 +179,6 @@ func (rd *reading) recover(ctx context.Context, cause error) error {
 // reopen goes on with another response, as from a front that has taken over, if its body is sure to be the same.
 func (rd *reading) reopen(ctx context.Context, cause *Error) error {
 	old, req := rd.entry.head, rd.request
-	if !cause.Outdated && slices.Equal(req.Version.Record.Fronts, []overlay.Peer{rd.entry.front}) {
-		return cause
-	}
 	switch rd.entry.dropped.Store(true); {
 	case cause.Changed:
 		return errChanged
