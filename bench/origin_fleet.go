@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"fmt"
 	"net/netip"
+	"os"
 	"time"
 
 	"github.com/freshet-p2p/freshet/bench/internal/rig"
@@ -111,6 +112,10 @@ func startRegistryProxy(f *fleet) ([]string, error) {
 func (f *fleet) startProxy(start func(rig.Launcher, netip.AddrPort) (*rig.Process, error)) (roots []string, err error) {
 	holder := f.hosts[0]
 	address := netip.AddrPortFrom(holder.Addr, cachePort)
+	// With every flow in one short queue, some lose so many packets in a row that Linux would end them.
+	if err := holder.Do(func() error { return os.WriteFile("/proc/sys/net/ipv4/tcp_retries2", []byte("255"), 0) }); err != nil {
+		return nil, err
+	}
 	server, err := start(launchIn(&holder.Namespace, holder.log), address)
 	if err != nil {
 		return nil, err
