@@ -36,7 +36,7 @@ type Params struct {
 	Selection string  `flag:"selection" choices:"a,b" help:"among near packets, pick (a) the nearest or (b) any"`
 	Policy    string  `flag:"policy" choices:"1,2" help:"return it (1) unless next to the collector or (2) with the chance hops/TTL"`
 	Interval  float64 `flag:"collect-every" min:"0.01" max:"1000000" help:"rounds between a collector's hash-interests"`
-	Allowance float64 `flag:"allowance" min:"0" max:"100" help:"hops that freshet may spend on searches for each cache hit"`
+	Allowance float64 `flag:"allowance" min:"0" max:"100" help:"hops that freshet may spend on a collector for each cache hit"`
 }
 
 var live = forward.Defaults()
@@ -55,7 +55,7 @@ var Experiment = lab.Experiment[Params]{
 		{Name: forward.NoCache, Summary: "every Interest goes to the producer"},
 		{Name: forward.LRU, Summary: "standard NDN: each node on the way back caches the Data"},
 		{Name: forward.HashCollect, Summary: "the paper: a hash phase before normal routing, and collectors"},
-		{Name: forward.Freshet, Summary: "what live forwarders run: admission by frequency, and searches only as far as they pay"},
+		{Name: forward.Freshet, Summary: "what live forwarders run: admission by frequency, and one copy on a path"},
 	},
 	Metrics: []lab.Metric{
 		{Name: "data_hops", Label: "Hops of Data, for each request", Decimals: 3},

@@ -159,7 +159,7 @@ func (n *network) addRoutes(pl placement, prefix packet.Name, producer int) erro
 		if hops[node] == topology.Unreachable {
 			continue
 		}
-		if err := r.AddRoute(prefix, face, hops[node]); err != nil {
+		if err := r.AddRoute(forward.Route{Prefix: prefix, Face: face, Cost: uint64(hops[node])}); err != nil {
 			return err
 		}
 	}

@@ -51,7 +51,7 @@ func (d *Daemon) connectAll(routes []Route) {
 	byURI := map[face.URI][]nextHop{}
 	for i, r := range routes {
 		// From 1, so that an application which registers at the default cost comes first.
-		byURI[r.To] = append(byURI[r.To], nextHop{r.Prefix, i + 1})
+		byURI[r.To] = append(byURI[r.To], nextHop{r.Prefix, uint64(i) + 1})
 	}
 	tried := make(chan struct{}, len(byURI))
 	for uri, hops := range byURI {

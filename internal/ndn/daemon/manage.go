@@ -5,6 +5,7 @@ import (
 	"math"
 	"time"
 
+	"github.com/freshet-p2p/freshet/internal/ndn/forward"
 	"github.com/freshet-p2p/freshet/internal/ndn/packet"
 	"github.com/freshet-p2p/freshet/internal/overlay"
 )
@@ -24,8 +25,6 @@ const (
 )
 
 const (
-	// flagChildInherit is the default of Flags.
-	flagChildInherit = 1
 	// maxLease is the longest ExpirationPeriod that is timed. A route with more has no end.
 	maxLease = 365 * 24 * time.Hour
 )
@@ -48,13 +47,13 @@ type response struct {
 
 // manage carries out a management command and returns its answer, or nil if the Interest
 // is for the core. Being local is the only authority, so signatures are not checked.
-func (d *Daemon) manage(from *port, in *packet.Interest) *packet.Data {
+func (d *Daemon) manage(now overlay.Time, from *port, in *packet.Interest) *packet.Data {
 	var r response
 	switch {
 	case from.local && in.Name.HasPrefix(localhostNFD):
-		r = d.command(from, in.Name[len(localhostNFD):])
+		r = d.command(now, from, in.Name[len(localhostNFD):])
 	case from.local && in.Name.HasPrefix(localhopNFD):
-		r = d.command(from, in.Name[len(localhopNFD):])
+		r = d.command(now, from, in.Name[len(localhopNFD):])
 	case in.Name.HasPrefix(localhopNFD):
 		r = response{code: 403, text: "only local faces may register; try a Unix socket or loopback TCP"}
 	default:
@@ -68,7 +67,7 @@ func (d *Daemon) manage(from *port, in *packet.Interest) *packet.Data {
 	return answer
 }
 
-func (d *Daemon) command(from *port, command packet.Name) response {
+func (d *Daemon) command(now overlay.Time, from *port, command packet.Name) response {
 	verb, run := register, d.register
 	if !command.HasPrefix(verb) {
 		verb, run = unregister, d.unregister
@@ -85,25 +84,25 @@ func (d *Daemon) command(from *port, command packet.Name) response {
 		return response{code: 403, text: "a face may change only its own routes; try leaving FaceId out"}
 	}
 	params.face = uint64(from.id)
-	return run(from, params)
+	return run(now, from, params)
 }
 
-func (d *Daemon) register(from *port, params parameters) response {
-	if err := d.core.AddRoute(params.name, from.id, int(min(params.cost, math.MaxInt32))); err != nil {
-		return response{code: 503, text: err.Error()}
-	}
-	from.endLease(params.name)
+func (d *Daemon) register(now overlay.Time, from *port, params parameters) response {
+	route := forward.Route{Prefix: params.name, Face: from.id, Origin: params.origin, Cost: params.cost, Flags: forward.RouteFlags(params.flags)}
 	fields := packet.AppendNumber(params.appendRoute(nil), typeCost, params.cost)
 	fields = packet.AppendNumber(fields, typeFlags, params.flags)
 	if params.expiration <= uint64(maxLease.Milliseconds()) {
-		d.lease(from, params.name, time.Duration(params.expiration)*time.Millisecond)
+		route.Expires = now.Add(time.Duration(params.expiration) * time.Millisecond)
 		fields = packet.AppendNumber(fields, typeExpirationPeriod, params.expiration)
+	}
+	if err := d.core.AddRoute(route); err != nil {
+		return response{code: 503, text: err.Error()}
 	}
 	return success(fields)
 }
 
-func (d *Daemon) unregister(from *port, params parameters) response {
-	d.withdraw(from, params.name)
+func (d *Daemon) unregister(_ overlay.Time, from *port, params parameters) response {
+	d.core.RemoveRoute(params.name, from.id, params.origin)
 	return success(params.appendRoute(nil))
 }
 
@@ -111,32 +110,7 @@ func success(fields []byte) response {
 	return response{200, "OK", packet.AppendElement(nil, typeControlParameters, fields)}
 }
 
-func (d *Daemon) withdraw(p *port, prefix packet.Name) {
-	d.core.RemoveRoute(prefix, p.id)
-	p.endLease(prefix)
-}
-
-// lease withdraws a route after a time, unless it is registered again first.
-func (d *Daemon) lease(p *port, prefix packet.Name, after time.Duration) {
-	var timer *time.Timer
-	timer = time.AfterFunc(after, func() {
-		d.step(func(overlay.Time) {
-			if p.leases[prefix] == timer {
-				d.withdraw(p, prefix)
-			}
-		})
-	})
-	p.leases[prefix] = timer
-}
-
-func (p *port) endLease(prefix packet.Name) {
-	if timer := p.leases[prefix]; timer != nil {
-		timer.Stop()
-		delete(p.leases, prefix)
-	}
-}
-
-// parameters are the ControlParameters of a RIB command. Origin and flags are only echoed.
+// parameters are the ControlParameters of a RIB command.
 type parameters struct {
 	name                      packet.Name
 	face, origin, cost, flags uint64
@@ -144,7 +118,7 @@ type parameters struct {
 }
 
 func parseParameters(b []byte) (parameters, error) {
-	params := parameters{flags: flagChildInherit, expiration: math.MaxUint64}
+	params := parameters{flags: uint64(forward.ChildInherit), expiration: math.MaxUint64}
 	outer, _, err := packet.Cut(b)
 	if err != nil || outer.Type != typeControlParameters {
 		return params, errors.New("they must be the component after the command")

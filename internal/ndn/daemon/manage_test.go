@@ -21,9 +21,10 @@ func TestCommands(t *testing.T) {
 		routes          int
 	}{
 		{"/localhost/nfd/rib/register", name, 200, name + "\x69\x01\x01\x6f\x01\x00\x6a\x01\x00\x6c\x01\x01", 1},
-		{"/localhop/nfd/rib/register", name + "\x6f\x01\x41\x6a\x01\x07\x6c\x01\x02", 200, name + "\x69\x01\x01\x6f\x01\x41\x6a\x01\x07\x6c\x01\x02", 1},
-		{"/localhost/nfd/rib/unregister", name + "\x69\x01\x09", 403, "", 1},
-		{"/localhost/nfd/rib/unregister", name, 200, name + "\x69\x01\x01\x6f\x01\x00", 0},
+		{"/localhop/nfd/rib/register", name + "\x6f\x01\x41\x6a\x01\x07\x6c\x01\x02", 200, name + "\x69\x01\x01\x6f\x01\x41\x6a\x01\x07\x6c\x01\x02", 2},
+		{"/localhost/nfd/rib/unregister", name + "\x69\x01\x09", 403, "", 2},
+		{"/localhost/nfd/rib/unregister", name, 200, name + "\x69\x01\x01\x6f\x01\x00", 1},
+		{"/localhost/nfd/rib/unregister", name + "\x6f\x01\x41", 200, name + "\x69\x01\x01\x6f\x01\x41", 0},
 		{"/localhost/nfd/rib/register", "", 400, "", 0},
 		{"/localhost/nfd/rib/register", name + "\x6a\x05", 400, "", 0},
 		{"/localhost/nfd/faces/create", name, 501, "", 0},

@@ -3,7 +3,6 @@ package daemon
 import (
 	"cmp"
 	"context"
-	"time"
 
 	"github.com/freshet-p2p/freshet/internal/ndn/face"
 	"github.com/freshet-p2p/freshet/internal/ndn/forward"
@@ -18,19 +17,25 @@ type port struct {
 	queue *queue
 
 	// Under the daemon's lock:
-	local  bool
-	leases map[packet.Name]*time.Timer // of the routes that were registered with an end
+	local bool
 }
 
 // nextHop is a route that lasts as long as its face.
 type nextHop struct {
 	prefix packet.Name
-	cost   int
+	cost   uint64
 }
+
+const (
+	// originStatic is NFD's number for an operator's routes.
+	originStatic = 255
+	// staticFlags make the longest static prefix the only one that counts, whatever the costs.
+	staticFlags = forward.ChildInherit | forward.Capture
+)
 
 // open makes a link a face, which the caller must then serve.
 func (d *Daemon) open(link face.Link, local bool, routes ...nextHop) *port {
-	p := &port{link: link, local: local, queue: newQueue(&d.backlog), leases: map[packet.Name]*time.Timer{}}
+	p := &port{link: link, local: local, queue: newQueue(&d.backlog)}
 	var err error
 	d.step(func(overlay.Time) {
 		for p.id == 0 || d.ports[p.id] != nil { // the numbers wrap in the end
@@ -40,7 +45,7 @@ func (d *Daemon) open(link face.Link, local bool, routes ...nextHop) *port {
 		d.ports[p.id] = p
 		d.core.AddFace(p.id, local)
 		for _, r := range routes {
-			err = cmp.Or(err, d.core.AddRoute(r.prefix, p.id, r.cost))
+			err = cmp.Or(err, d.core.AddRoute(forward.Route{Prefix: r.prefix, Face: p.id, Origin: originStatic, Cost: r.cost, Flags: staticFlags}))
 		}
 	})
 	if err != nil {
@@ -62,19 +67,11 @@ func (d *Daemon) serve(p *port) error {
 	<-reading
 	d.step(func(now overlay.Time) {
 		delete(d.ports, p.id)
-		d.forget(now, p)
+		d.core.RemoveFace(now, p.id, &d.out)
 	})
 	<-writing
 	p.queue.discard()
 	return context.Cause(ctx)
-}
-
-// forget takes a face out of the core, with its routes.
-func (d *Daemon) forget(now overlay.Time, p *port) {
-	d.core.RemoveFace(now, p.id, &d.out)
-	for prefix := range p.leases {
-		p.endLease(prefix)
-	}
 }
 
 func (d *Daemon) read(p *port) error {
@@ -92,13 +89,13 @@ func (d *Daemon) receive(now overlay.Time, from *port, batch *face.Batch) {
 	d.stats.Malformed += uint64(batch.Malformed)
 	d.stats.Oversized += uint64(batch.Oversized)
 	if batch.Greeted && from.local {
-		d.forget(now, from)
+		d.core.RemoveFace(now, from.id, &d.out)
 		from.local = false
 		d.core.AddFace(from.id, false)
 	}
 	for _, p := range batch.Packets {
 		if p.Interest != nil && !p.IsNack {
-			if answer := d.manage(from, p.Interest); answer != nil {
+			if answer := d.manage(now, from, p.Interest); answer != nil {
 				d.out.Sends = append(d.out.Sends, forward.Send{Face: from.id, Packet: packet.Packet{Data: answer, PitToken: p.PitToken}})
 				continue
 			}

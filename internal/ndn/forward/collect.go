@@ -29,7 +29,7 @@ func (f *Forwarder) collect(now overlay.Time, out *Outbox) {
 	if !f.budget.affords(f.searchCost()) {
 		return
 	}
-	to, ok := f.hashRoute(now, f.cfg.CollectorID, true)
+	to, ok := f.hashRoute(now, f.cfg.CollectorID)
 	if !ok {
 		return
 	}
@@ -60,7 +60,7 @@ func (f *Forwarder) judge(d downstream, id uint64, ttl uint8, out *Outbox) bool 
 	if len(hashData.Wire) > packet.MaxSize {
 		return false
 	}
-	f.reply(d, hashData, 0, out)
+	f.reply(d, packet.Packet{Data: hashData}, out)
 	return true
 }
 
@@ -80,6 +80,8 @@ func (f *Forwarder) pickNear(id uint64) *stored {
 // keepCollected stores the packet in hash-data that has come so many hops. The packet
 // counts as stale, or else collectors could keep it fresh for ever by handing it round.
 func (f *Forwarder) keepCollected(hashData *packet.Data, from Face, hops uint8) {
+	refund := 2 * int(min(hops, f.cfg.TTL))
+	f.budget.earn(f.searchCost() - float64(refund)) // the hops that it did not go
 	inner, _, err := new(packet.Decoder).Decode(hashData.Content)
 	if err != nil || inner.Data == nil || len(inner.Data.Wire) != len(hashData.Content) || scoped(inner.Data.Name) {
 		f.stats.Dropped++
@@ -91,7 +93,6 @@ func (f *Forwarder) keepCollected(hashData *packet.Data, from Face, hops uint8) 
 		}
 		return
 	}
-	refund := 2 * int(min(hops, f.cfg.TTL))
 	if f.store.offer(&stored{data: inner.Data, face: from, staleAt: math.MinInt64, collected: true, refund: refund}) {
 		f.stats.Collected++
 	}

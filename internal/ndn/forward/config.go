@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"slices"
 	"time"
+
+	"github.com/freshet-p2p/freshet/internal/ndn/packet"
 )
 
 // The schemes that a forwarder can run.
@@ -14,8 +16,8 @@ const (
 	LRU = "lru"
 	// HashCollect is Fukuda and Nakazato's Hash-Collecting System.
 	HashCollect = "hash-collect"
-	// Freshet admits by frequency, and runs the hash phase and the collector only as
-	// far as they pay.
+	// Freshet admits by frequency, and keeps each packet once on a path. It has no hash
+	// phase, and runs a collector only as far as it pays.
 	Freshet = "freshet"
 )
 
@@ -50,8 +52,11 @@ type Config struct {
 	StoreBytes   int64
 	// The PIT holds at most MaxPending entries, and PendingBytes of their Interests.
 	MaxPending, PendingBytes int
-	// MaxRoutes is the most next hops in the FIB, over all prefixes.
+	// MaxRoutes is the most routes in the RIB, and the most choices of a strategy.
 	MaxRoutes int
+	// Regions are the names that forwarding hints use for this place. An Interest whose hint
+	// has a prefix of one has arrived, and goes on by its own name.
+	Regions []packet.Name
 
 	// TTL is how many hops the hash phase and a hash-interest go; 0 turns both off.
 	// A neighbour's longer TTL is cut to it.
@@ -70,8 +75,8 @@ type Config struct {
 	CollectorID     uint64
 	CollectInterval time.Duration
 
-	// Allowance is the hops that Freshet may spend on the hash phase and the collector
-	// for each hit in its store, beyond those that they save.
+	// Allowance is the hops that Freshet may spend on its collector for each hit in its
+	// store, beyond those that the collector saves.
 	Allowance float64
 }
 
@@ -108,8 +113,7 @@ func (c Config) Check() error {
 	return nil
 }
 
-// hashing reports whether the forwarder takes part in the paper's extension. One that
-// does not ignores its fields, as a stock forwarder would.
+// hashing reports whether the forwarder takes part in hash routing.
 func (c Config) hashing() bool {
 	return (c.Scheme == HashCollect || c.Scheme == Freshet) && c.TTL > 0
 }

@@ -20,11 +20,11 @@ func (f *Forwarder) onData(now overlay.Time, from Face, p packet.Packet, out *Ou
 		f.stats.Unsolicited++
 		return
 	}
-	var hops uint8
+	reply := packet.Packet{Data: data, CongestionMark: p.CongestionMark, IncomingFace: uint64(from)}
 	if !local {
-		hops = max(p.Ext.Hops, 1)
+		reply.Ext.Hops = max(p.Ext.Hops, 1)
 	}
-	// A copy that is here already is replaced in any case, as it has failed to answer.
+	// A packet of this name that is here has failed to answer, so the new one is kept in any case.
 	wanted := f.store.packets[data.Name] != nil
 	for _, e := range entries {
 		if e.name != data.Name {
@@ -33,25 +33,32 @@ func (f *Forwarder) onData(now overlay.Time, from Face, p packet.Packet, out *Ou
 		for _, d := range e.downs {
 			wanted = wanted || !d.claimed
 			if d.expires > now && d.face != from {
-				f.reply(d, data, hops, out)
+				f.reply(d, reply, out)
 			}
 		}
-		f.settle(e, from, hops)
+		// The store ends the loop of an Interest that was satisfied, but only with Data that it can give.
+		if p.NoCache || e.mustBeFresh && data.Freshness < deadNonceLife {
+			for _, up := range e.ups {
+				f.dead.add(now, e.name+e.digest, up.nonce)
+			}
+		}
+		f.stats.Satisfied++
 		f.pit.remove(e)
 	}
-	switch {
-	case IsCollection(entries[0].name) && (entries[0].probe.begun || f.cfg.Scheme == HashCollect):
+	switch e := entries[0]; {
+	case IsCollection(e.name) && (e.probe.begun || f.cfg.Scheme == HashCollect):
 		// Nobody named what is inside, so Freshet takes it only for its own collector.
-		f.keepCollected(data, from, hops)
-	case wanted && !scoped(data.Name):
+		f.keepCollected(data, from, reply.Ext.Hops)
+	case wanted && !p.NoCache && !scoped(data.Name):
 		f.store.offer(&stored{data: data, face: from, staleAt: staleAt(now, data)})
 	}
 }
 
-// reply sends Data that has come so many hops.
-func (f *Forwarder) reply(d downstream, data *packet.Data, hops uint8, out *Outbox) {
-	if f.faces[d.face].local || !data.Name.HasPrefix(localhost) {
-		f.send(d.face, packet.Packet{Data: data, PitToken: d.token, Ext: packet.Ext{Hops: oneMore(hops)}}, out)
+// reply sends Data, one hop further, to a downstream.
+func (f *Forwarder) reply(d downstream, p packet.Packet, out *Outbox) {
+	if f.faces[d.face].local || !p.Data.Name.HasPrefix(localhost) {
+		p.PitToken, p.Ext.Hops = d.token, oneMore(p.Ext.Hops)
+		f.send(d.face, p, out)
 	}
 }
 

@@ -1,5 +1,5 @@
-// Package forward is the core of a Named Data Networking forwarder: a FIB, a PIT and
-// a content store, and over them the Hash-Collecting System (Fukuda and Nakazato,
+// Package forward is the core of a Named Data Networking forwarder: a RIB, a PIT, a
+// content store and strategies, and over them the Hash-Collecting System (Fukuda and Nakazato,
 // "Applying Freenet Routing Method to Named Data Networking").
 //
 // A packet and the time come in, and packets go into an [Outbox]. There is no
@@ -17,6 +17,10 @@ import (
 
 // Face names a link to a neighbour or to an application. The driver chooses it.
 type Face uint32
+
+// StoreFace is the IncomingFaceId of Data from the store, as in NFD. A driver that turns local fields on
+// gives no face this number.
+const StoreFace Face = 254
 
 // Never is what [Forwarder.NextTick] returns while no timer is set.
 const Never overlay.Time = math.MaxInt64
@@ -46,14 +50,17 @@ type Stats struct {
 	// Hits are the Interests that the store answered; HashHits, those in the hash phase.
 	Hits     uint64 `json:"hits"`
 	HashHits uint64 `json:"hash_hits"`
+	// Misses are those that it could not.
+	Misses uint64 `json:"misses"`
 	// Aggregated Interests waited for the answer to an earlier one.
 	Aggregated uint64 `json:"aggregated"`
 	// Loops, Unrouted and Congested Interests got a Nack with that reason.
 	Loops     uint64 `json:"loops"`
 	Unrouted  uint64 `json:"unrouted"`
 	Congested uint64 `json:"congested"`
-	// Expired PIT entries got no answer.
-	Expired uint64 `json:"expired"`
+	// Satisfied PIT entries got Data, and Expired ones no answer.
+	Satisfied uint64 `json:"satisfied"`
+	Expired   uint64 `json:"expired"`
 	// Unsolicited Data and Nacks answered nothing that was sent on their face.
 	Unsolicited uint64 `json:"unsolicited"`
 	// Dropped packets broke their scope or hop limit, or came from an unknown face.
@@ -83,10 +90,11 @@ type Forwarder struct {
 	// neighbours are the faces that are not local, in the order of adding.
 	neighbours []Face
 
-	fib   fib
-	pit   pit
-	dead  deadNonces
-	store *store
+	rib        rib
+	strategies strategies
+	pit        pit
+	dead       deadNonces
+	store      *store
 
 	budget      budget
 	nextCollect overlay.Time
@@ -96,6 +104,8 @@ type Forwarder struct {
 
 type faceState struct {
 	local bool
+	// localFields is set if the application is told where packets came from, and may say where they go.
+	localFields bool
 	// restUntil keeps hash routing off a neighbour that left it unanswered.
 	restUntil overlay.Time
 }
@@ -110,7 +120,8 @@ func New(cfg Config, rng *rand.Rand) *Forwarder {
 	}
 	f := &Forwarder{
 		cfg: cfg, rng: rng, faces: map[Face]*faceState{},
-		fib: newFIB(cfg.MaxRoutes), pit: newPIT(cfg.MaxPending, cfg.PendingBytes), store: newStore(cfg),
+		rib: newRIB(cfg.MaxRoutes), strategies: strategies{"": BestRoute},
+		pit: newPIT(cfg.MaxPending, cfg.PendingBytes), store: newStore(cfg),
 		budget: budget{unlimited: cfg.Scheme == HashCollect}, nextCollect: Never,
 	}
 	if cfg.Collector {
@@ -131,12 +142,23 @@ func (f *Forwarder) AddFace(face Face, local bool) {
 	}
 }
 
+// SetLocalFields turns IncomingFaceId and NextHopFaceId on or off for a local face, and reports
+// whether it is one.
+func (f *Forwarder) SetLocalFields(face Face, on bool) bool {
+	state := f.faces[face]
+	if state == nil || !state.local {
+		return false
+	}
+	state.localFields = on
+	return true
+}
+
 // RemoveFace forgets a face and its routes. The Interests that were waiting on it go to
 // their next hop, or get a Nack.
 func (f *Forwarder) RemoveFace(now overlay.Time, face Face, out *Outbox) {
 	delete(f.faces, face)
 	f.neighbours = slices.DeleteFunc(f.neighbours, func(n Face) bool { return n == face })
-	f.fib.removeFace(face)
+	f.rib.removeIf(func(r Route) bool { return r.Face == face })
 	for _, e := range slices.Clone(f.pit.timers) {
 		if f.pit.leave(e, face) && len(e.downs) == 0 {
 			f.pit.remove(e)
@@ -182,33 +204,44 @@ func (f *Forwarder) Tick(now overlay.Time, out *Outbox) {
 }
 
 // NextTick is when [Forwarder.Tick] next has work, or [Never]. Any step may change it.
-func (f *Forwarder) NextTick() overlay.Time { return min(f.pit.nextDue(), f.nextCollect) }
+func (f *Forwarder) NextTick() overlay.Time {
+	return min(f.pit.nextDue(), f.rib.nextExpiry, f.nextCollect)
+}
 
 // Stats returns the counts so far.
 func (f *Forwarder) Stats() Stats {
 	s := f.stats
-	s.Routes, s.Pending = f.fib.routes, len(f.pit.timers)
+	s.Routes, s.Pending = f.rib.routes, len(f.pit.timers)
 	s.Stored, s.StoredBytes = len(f.store.packets), f.store.bytes
 	return s
 }
 
 func (f *Forwarder) expire(now overlay.Time, out *Outbox) {
+	if f.rib.nextExpiry <= now {
+		f.rib.removeIf(func(r Route) bool { return r.end() <= now })
+	}
 	for f.pit.nextDue() <= now {
-		e := f.pit.timers[0]
-		if e.expires <= now {
+		switch e := f.pit.timers[0]; {
+		case e.expires <= now:
 			f.stats.Expired++
 			f.abandon(now, e)
-			continue
+		case e.renewAt <= now:
+			f.renew(now, e, out)
+		default:
+			f.faces[e.probe.face].restUntil = now.Add(restAfterSilence)
+			f.probeFailed(now, e, out)
 		}
-		f.faces[e.probe.face].restUntil = now.Add(restAfterSilence)
-		f.probeFailed(now, e, out)
 	}
 }
 
-// send keeps the extension's fields from applications.
+// send keeps the extension's fields from applications, and the local ones from all who have not asked.
 func (f *Forwarder) send(to Face, p packet.Packet, out *Outbox) {
-	if f.faces[to].local {
+	state := f.faces[to]
+	if state.local {
 		p.Ext = packet.Ext{}
+	}
+	if !state.localFields {
+		p.IncomingFace = 0
 	}
 	out.Sends = append(out.Sends, Send{to, p})
 }

@@ -19,8 +19,8 @@ func TestLongestPrefixThenLeastCost(t *testing.T) {
 	s.from(3, interest("/a/b/d", 4), "2: interest /a/b/d #4")
 	s.route("/a/b", 2, 0)
 	s.from(app, interest("/a/b/e", 5), "2: interest /a/b/e #5")
-	s.RemoveRoute(name("/a/b"), 2)
-	s.RemoveRoute(name("/a/b"), 3)
+	s.RemoveRoute(name("/a/b"), 2, 0)
+	s.RemoveRoute(name("/a/b"), 3, 0)
 	s.from(app, interest("/a/b/f", 6), "1: interest /a/b/f #6")
 }
 
@@ -42,7 +42,8 @@ func TestLongerLifetimeIsNotHiddenBehindAShortOne(t *testing.T) {
 	s := newStory(t, LRU)
 	s.route("/", 1, 0)
 	s.from(2, interest("/a", 1, lifetime(100*time.Millisecond)), "1: interest /a #1")
-	s.from(3, interest("/a", 2), "1: interest /a #2")
+	s.from(3, interest("/a", 2), "")
+	s.after(75*time.Millisecond, "1: interest /a #2")
 	s.after(time.Second, "")
 	s.from(1, data("/a"), "3: data /a")
 }
@@ -101,7 +102,7 @@ func TestRemovingAFace(t *testing.T) {
 	s.RemoveFace(s.now, 2, &s.out)
 	s.sent("8: no-route")
 	s.from(2, interest("/a", 3), "")
-	if err := s.AddRoute(name("/"), 2, 0); err == nil || s.Stats().Routes != 0 {
+	if err := s.AddRoute(Route{Prefix: name("/"), Face: 2}); err == nil || s.Stats().Routes != 0 {
 		t.Errorf("a route to a closed face gave %v, and %d routes", err, s.Stats().Routes)
 	}
 }
@@ -156,7 +157,7 @@ func TestFullTables(t *testing.T) {
 	s := newStory(t, LRU, func(c *Config) { c.MaxPending, c.PendingBytes, c.MaxRoutes = 2, 50, 1 })
 	s.route("/", 1, 0)
 	s.route("/", 1, 5)
-	if err := s.AddRoute(name("/a"), 1, 0); err == nil {
+	if err := s.AddRoute(Route{Prefix: name("/a"), Face: 1}); err == nil {
 		t.Error("a full FIB took a route")
 	}
 	s.from(2, interest(fmt.Sprintf("/%050d", 0), 1), "2: congestion")
@@ -204,7 +205,7 @@ func TestClaimedDataIsKeptOnce(t *testing.T) {
 
 func BenchmarkInterestAndData(b *testing.B) {
 	s := newStory(nil, Freshet)
-	if err := s.AddRoute(name("/site"), otherApp, 0); err != nil {
+	if err := s.AddRoute(Route{Prefix: name("/site"), Face: otherApp}); err != nil {
 		b.Fatal(err)
 	}
 	object, wire := name("/site/files/large/v=1"), make([]byte, 8300)

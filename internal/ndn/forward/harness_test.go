@@ -79,7 +79,7 @@ func describe(s Send) string {
 	case p.Data != nil:
 		words = append(words, "data", p.Data.Name.String())
 	case p.IsNack:
-		words = append(words, map[packet.NackReason]string{packet.Congestion: "congestion", packet.Duplicate: "duplicate", packet.NoRoute: "no-route"}[p.Nack])
+		words = append(words, map[packet.NackReason]string{packet.Congestion: "congestion", packet.Duplicate: "duplicate", packet.NoRoute: "no-route", packet.None: "nack"}[p.Nack])
 	case IsCollection(p.Interest.Name):
 		words = append(words, fmt.Sprintf("hash-interest ttl=%d", p.Ext.HashTTL))
 	case p.Ext.HashTTL > 0:
@@ -92,6 +92,12 @@ func describe(s Send) string {
 		if p.Ext.Claimed {
 			words = append(words, "claimed")
 		}
+	}
+	if s.Packet.CongestionMark > 0 {
+		words = append(words, "marked")
+	}
+	if s.Packet.IncomingFace > 0 {
+		words = append(words, fmt.Sprint("from=", s.Packet.IncomingFace))
 	}
 	if s.Packet.PitToken != nil {
 		words = append(words, "token="+string(s.Packet.PitToken))
@@ -129,9 +135,14 @@ func (s *story) after(d time.Duration, want string) packet.Packet {
 	return s.sent(want)
 }
 
-func (s *story) route(prefix string, face Face, cost int) {
+func (s *story) route(prefix string, face Face, cost uint64) {
 	s.t.Helper()
-	if err := s.AddRoute(name(prefix), face, cost); err != nil {
+	s.add(Route{Prefix: name(prefix), Face: face, Cost: cost})
+}
+
+func (s *story) add(r Route) {
+	s.t.Helper()
+	if err := s.AddRoute(r); err != nil {
 		s.t.Fatal(err)
 	}
 }
@@ -152,7 +163,7 @@ func (s *story) fetch(uri string) (hit bool) {
 func (s *story) holds(uri string, from Face) {
 	s.route(uri, from, 0)
 	s.fetch(uri)
-	s.RemoveRoute(name(uri), from)
+	s.RemoveRoute(name(uri), from, 0)
 }
 
 func (s *story) pending(want int) {

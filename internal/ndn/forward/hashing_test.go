@@ -62,7 +62,8 @@ func TestApplicationsSeeNothingOfTheExtension(t *testing.T) {
 	s.from(1, interest("/a", 1, searching(4, 1)), "1: no-route")
 	s.route("/", otherApp, 0)
 	s.from(1, hashInterest(7, 4, 1), "1: no-route")
-	if p := s.from(1, interest("/a", 2, searching(4, 1)), "9: interest /a #2"); p.Ext != (packet.Ext{}) {
+	s.from(1, interest("/a", 2, searching(4, 1)), "1: no-route") // only stores answer a search
+	if p := s.from(1, interest("/a", 2, ext(packet.Ext{Hops: 1})), "9: interest /a #2"); p.Ext != (packet.Ext{}) {
 		t.Errorf("the producer got %+v", p.Ext)
 	}
 	s.from(app, interest("/b", 3), "9: interest /b #3")
@@ -148,40 +149,29 @@ func TestOnlyThePaperCachesOthersHashData(t *testing.T) {
 	}
 }
 
-func TestFreshetSearchesOnlyWhileItPays(t *testing.T) {
-	s := newStory(t, Freshet, func(c *Config) { c.Allowance = 1 })
+func TestOnlyThePaperLeavesTheFIB(t *testing.T) {
+	for _, scheme := range []string{NoCache, LRU, Freshet} {
+		s := newStory(t, scheme, func(c *Config) { c.Allowance = 100 })
+		s.holds("/a/x", 2)
+		s.route("/a", 2, 0)
+		s.route("/b", 1, 0)
+		s.route("/", otherApp, 0)
+		for i := range 20 {
+			s.fetch("/a/x")
+			uri := fmt.Sprint("/b/", i)
+			s.from(app, interest(uri, 1), "1: interest "+uri+" #1")
+			s.from(3, interest(fmt.Sprint("/c/", i), 1, searching(4, 1)), "3: no-route")
+		}
+	}
+}
+
+func TestFreshetCollectsOnlyWhatItsHitsPayFor(t *testing.T) {
+	s := newStory(t, Freshet, func(c *Config) { c.Collector, c.Allowance = true, 1 })
 	s.holds("/x", 2)
-	for i := range 40 {
-		s.holds(fmt.Sprint("/x/", i), 2)
-	}
-	s.route("/far", 3, 0)
-	for i := range 40 { // normal routing takes six hops, and as yet no hit has paid for a search
-		uri := fmt.Sprint("/far/", i)
-		s.from(app, interest(uri, 1), "3: interest "+uri+" #1")
-		answer := data(uri)
-		answer.Ext.Hops = 6
-		s.from(3, answer, "8: data "+uri)
-	}
-	s.RemoveFace(s.now, 3, &s.out)
-	s.route("/", 1, 0)
+	s.after(time.Second, "")
 	for range 8 {
 		s.fetch("/x")
 	}
-	for i := range 10 {
-		uri := fmt.Sprint("/", i)
-		s.from(app, interest(uri, 1), "2: search "+uri+" ttl=4")
-		s.from(2, data(uri), "8: data "+uri)
-	}
-	failures := 0
-	for ; failures < 100; failures++ {
-		s.Receive(s.now, app, interest(fmt.Sprint("/gone/", failures), 1), &s.out)
-		if s.out.Sends[0].Face == 1 {
-			break
-		}
-		s.Receive(s.now, 2, nackOf(s.out.Sends[0].Packet, packet.NoRoute), &s.out)
-		s.out.Reset()
-	}
-	if failures < 5 || failures > 13 {
-		t.Errorf("ten searches that saved about nine hops each paid for %d that cost eight", failures)
-	}
+	s.from(2, nackOf(s.after(time.Second, "2: hash-interest ttl=4"), packet.NoRoute), "")
+	s.after(time.Second, "")
 }

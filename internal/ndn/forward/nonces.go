@@ -14,8 +14,8 @@ const (
 	maxDeadNonces = 1 << 15
 )
 
-// deadNonces stops a loop that takes longer than its Interest lives, by remembering the
-// Interests that were sent and never answered. It forgets a generation at a time.
+// deadNonces stops a loop that outlasts its PIT entry, by remembering the Interests that were
+// sent and that the store could not answer if they came back. It forgets a generation at a time.
 type deadNonces struct {
 	young, old map[uint64]struct{}
 	turnover   overlay.Time

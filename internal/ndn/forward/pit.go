@@ -4,13 +4,14 @@ import (
 	"container/heap"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/freshet-p2p/freshet/internal/ndn/packet"
 	"github.com/freshet-p2p/freshet/internal/overlay"
 )
 
 const (
-	// maxVariants bounds the entries that share a name and differ in digest or selectors.
+	// maxVariants bounds the entries that share a name and differ in digest, selectors or hint.
 	maxVariants = 16
 	// maxDownstreams bounds the faces that wait on one entry.
 	maxDownstreams = 1024
@@ -20,14 +21,17 @@ const (
 type entry struct {
 	name                     packet.Name // without the implicit digest
 	digest                   packet.Name // its component, or ""
+	hint                     packet.Hint
 	canBePrefix, mustBeFresh bool
+	// multicast is set if the name had that strategy when the last Interest came.
+	multicast bool
 
 	downs []downstream
 	ups   []upstream
 	probe probe
-	// reason is the mildest of the Nacks that came back.
-	reason packet.NackReason
 
+	// renewAt is when to ask upstream again, for a downstream that waits for longer than was asked.
+	renewAt overlay.Time
 	expires overlay.Time
 	bytes   int    // of the downstreams' Interests
 	variant *entry // the next entry with this name
@@ -38,13 +42,18 @@ type entry struct {
 type downstream struct {
 	face     Face
 	interest *packet.Interest
-	size     int
-	token    []byte
-	hops     uint8
+	// asSent is what a Nack returns. It still has a hint that ended here.
+	asSent *packet.Interest
+	size   int
+	token  []byte
+	hops   uint8
 	// hashing is set if it is in the hash phase, and wants a Nack rather than a route.
 	hashing bool
 	// claimed is set if a store below is going to keep the Data, so that this one need not.
 	claimed bool
+	// nextHop is the face that the application chose, if it is above 0.
+	nextHop uint64
+	mark    uint64
 	expires overlay.Time
 }
 
@@ -53,8 +62,13 @@ type upstream struct {
 	face          Face
 	nonce         uint32
 	sent, expires overlay.Time
-	refused       bool
+	// suppression is how long after it was sent another is held back.
+	suppression time.Duration
+	refused     bool
+	reason      packet.NackReason
 }
+
+func (up *upstream) pending(now overlay.Time) bool { return !up.refused && up.expires > now }
 
 // probe is the Interest that hash routing sent. An entry has one at most.
 type probe struct {
@@ -69,9 +83,9 @@ type probe struct {
 
 func (e *entry) due() overlay.Time {
 	if e.probe.waiting && e.probe.begun {
-		return min(e.expires, e.probe.deadline)
+		return min(e.expires, e.renewAt, e.probe.deadline)
 	}
-	return e.expires
+	return min(e.expires, e.renewAt)
 }
 
 func (e *entry) downstream(face Face) *downstream {
@@ -95,7 +109,7 @@ func (e *entry) upstream(face Face) *upstream {
 // awaited returns the upstream that may answer for longest, or nil if none may.
 func (e *entry) awaited(now overlay.Time) (best *upstream) {
 	for i := range e.ups {
-		if up := &e.ups[i]; !up.refused && up.expires > now && (best == nil || up.expires > best.expires) {
+		if up := &e.ups[i]; up.pending(now) && (best == nil || up.expires > best.expires) {
 			best = up
 		}
 	}
@@ -133,7 +147,7 @@ func newPIT(limit, bytesLimit int) pit {
 func (t *pit) find(i *packet.Interest) *entry {
 	name, digest := splitDigest(i.Name)
 	for e := t.entries[name]; e != nil; e = e.variant {
-		if e.canBePrefix == i.CanBePrefix && e.mustBeFresh == i.MustBeFresh && e.digest == digest {
+		if e.canBePrefix == i.CanBePrefix && e.mustBeFresh == i.MustBeFresh && e.digest == digest && e.hint == i.Hint {
 			return e
 		}
 	}
@@ -152,7 +166,7 @@ func (t *pit) add(i *packet.Interest, expires overlay.Time) *entry {
 	}
 	e := &entry{
 		name: name, digest: digest, canBePrefix: i.CanBePrefix, mustBeFresh: i.MustBeFresh,
-		reason: packet.NoRoute, expires: expires, variant: first,
+		hint: i.Hint, renewAt: Never, expires: expires, variant: first,
 	}
 	t.entries[name] = e
 	if e.canBePrefix {

@@ -47,7 +47,7 @@ func newMesh(t *testing.T, seed uint64) *mesh {
 			}
 		}
 		m.nodes[i].AddFace(next, true) // which only the producer's is not already
-		if err := m.nodes[i].AddRoute(name("/p"), next, 0); err != nil {
+		if err := m.nodes[i].AddRoute(Route{Prefix: name("/p"), Face: next}); err != nil {
 			t.Fatal(err)
 		}
 	}
@@ -60,7 +60,7 @@ func (m *mesh) do(node Face, step func(*Forwarder, *Outbox)) {
 	step(f, &out)
 	for _, s := range out.Sends {
 		p := s.Packet
-		if m.stock[node] {
+		if m.stock[node] || s.Face < producer && m.stock[s.Face] {
 			p.Ext = packet.Ext{}
 		}
 		switch {
@@ -79,8 +79,8 @@ func (m *mesh) do(node Face, step func(*Forwarder, *Outbox)) {
 		}
 	}
 	s := f.store
-	if n := len(s.packets); n > 6 || s.bytes > 1500 || n != s.policy.Len() || n != s.byName.Len() || n != s.byHash.Len() {
-		m.t.Fatalf("a store has %d packets in %d bytes, and its indexes %d, %d and %d", n, s.bytes, s.policy.Len(), s.byName.Len(), s.byHash.Len())
+	if n := len(s.packets); n > 6 || s.bytes > 1500 || n != s.policy.Len() || n != s.fresh.Len()+s.stale.Len() || n != s.byHash.Len() {
+		m.t.Fatalf("a store has %d packets in %d bytes, and its indexes %d, %d and %d", n, s.bytes, s.policy.Len(), s.fresh.Len()+s.stale.Len(), s.byHash.Len())
 	}
 }
 

@@ -1,9 +1,9 @@
 package forward
 
 import (
+	"bytes"
 	"cmp"
 	"math"
-	"sort"
 
 	"github.com/tidwall/btree"
 
@@ -12,13 +12,12 @@ import (
 	"github.com/freshet-p2p/freshet/internal/overlay"
 )
 
-// maxPrefixScan bounds the stale packets that a CanBePrefix look-up passes over.
-const maxPrefixScan = 64
-
 // stored is a row of the paper's Cache Table: a packet, the hash of its name, and the
 // face that it came from.
 type stored struct {
-	data    *packet.Data
+	data *packet.Data
+	// key is the packet's name, with its digest if a newer packet has come by that name.
+	key     packet.Name
 	hash    uint64
 	face    Face
 	staleAt overlay.Time
@@ -33,32 +32,22 @@ func (s *stored) takeRefund() (hops int) {
 	return hops
 }
 
-// store is the content store, with one packet for each name.
+// store is the content store.
 type store struct {
 	policy cache.Policy[packet.Name]
 	// leastCharge is what a small packet counts as, so that the policy's one capacity
 	// bounds both bytes and packets.
-	leastCharge int64
-	bytes       int64
+	leastCharge     int64
+	bytes, capacity int64
 
 	packets map[packet.Name]*stored
-	// byName has the names under a prefix side by side.
-	byName  btree.Set[packet.Name]
-	byHash  *btree.BTreeG[hashed]
-	evicted []packet.Name
-}
-
-// hashed has the hash beside the pointer, so that a search follows none.
-type hashed struct {
-	hash uint64
-	*stored
-}
-
-func (a hashed) less(b hashed) bool {
-	if a.hash != b.hash {
-		return a.hash < b.hash
-	}
-	return b.stored != nil && (a.stored == nil || cmp.Less(a.data.Name, b.data.Name))
+	// older counts the packets whose key has a digest. While there is none, a name needs one look-up.
+	older int
+	// Each key is in one of these, which have those under a prefix side by side. A packet moves when a
+	// look-up finds it stale, so no later one has to pass over it.
+	fresh, stale btree.Set[packet.Name]
+	byHash       *btree.BTreeG[hashed]
+	evicted      []packet.Name
 }
 
 func newStore(cfg Config) *store {
@@ -68,6 +57,7 @@ func newStore(cfg Config) *store {
 		byHash: btree.NewBTreeGOptions(hashed.less, btree.Options{NoLocks: true}),
 	}
 	capacity := min(cfg.StoreBytes, s.leastCharge*int64(cfg.StorePackets))
+	s.capacity = capacity
 	switch {
 	case cfg.Scheme == NoCache || capacity == 0:
 		s.policy = cache.NewLRU[packet.Name](0)
@@ -79,43 +69,68 @@ func newStore(cfg Config) *store {
 	return s
 }
 
-// Hash is a name's place among the collectors' IDs: FNV-1a of its encoded components,
-// mixed. Every forwarder must agree on it.
-func Hash(name packet.Name) uint64 {
-	hash := uint64(14695981039346656037)
-	for i := range len(name) {
-		hash = (hash ^ uint64(name[i])) * 1099511628211
-	}
-	return overlay.Mix(hash)
-}
+// digestStart begins an implicit digest: its type and length.
+const digestStart packet.Name = "\x01\x20"
 
-// match returns a packet that satisfies an Interest, or nil.
-func (s *store) match(now overlay.Time, i *packet.Interest) (found *stored) {
+// match returns a packet that satisfies an Interest, or nil. Of those with one name, it prefers the newest.
+func (s *store) match(now overlay.Time, i *packet.Interest) *stored {
 	usable := func(p *stored) bool { return p != nil && (!i.MustBeFresh || now < p.staleAt) }
 	name, digest := splitDigest(i.Name)
 	if p := s.packets[name]; usable(p) && hasDigest(p.data, digest) {
 		return p
 	}
-	if !i.CanBePrefix || digest != "" {
+	switch {
+	case digest != "":
+		if p := s.packets[i.Name]; usable(p) {
+			return p
+		}
+	case i.CanBePrefix:
+		return s.under(now, name, i.MustBeFresh)
+	case s.older > 0:
+		return s.under(now, name+digestStart, i.MustBeFresh)
+	}
+	return nil
+}
+
+// under returns a packet whose key has a prefix, a fresh one if there is any, or nil.
+func (s *store) under(now overlay.Time, prefix packet.Name, mustBeFresh bool) *stored {
+	for p := s.first(&s.fresh, prefix); p != nil; p = s.first(&s.fresh, prefix) {
+		if now < p.staleAt {
+			return p
+		}
+		s.fresh.Delete(p.key)
+		s.stale.Insert(p.key)
+	}
+	if mustBeFresh {
 		return nil
 	}
-	left := maxPrefixScan
-	s.byName.Ascend(name, func(longer packet.Name) bool {
-		if !longer.HasPrefix(name) {
-			return false
+	return s.first(&s.stale, prefix)
+}
+
+func (s *store) first(keys *btree.Set[packet.Name], prefix packet.Name) (p *stored) {
+	keys.Ascend(prefix, func(key packet.Name) bool {
+		if key.HasPrefix(prefix) {
+			p = s.packets[key]
 		}
-		if p := s.packets[longer]; usable(p) {
-			found = p
-		}
-		left--
-		return found == nil && left > 0
+		return false
 	})
-	return found
+	return p
+}
+
+// Erase drops up to limit packets under a prefix from the store, and reports whether more remain.
+func (f *Forwarder) Erase(prefix packet.Name, limit int) (erased int, more bool) {
+	for s := f.store; ; erased++ {
+		p := cmp.Or(s.first(&s.stale, prefix), s.first(&s.fresh, prefix))
+		if p == nil || erased == limit {
+			return erased, p != nil
+		}
+		s.remove(p)
+	}
 }
 
 // request counts a hit.
 func (s *store) request(p *stored) {
-	s.policy.Request(p.data.Name)
+	s.policy.Request(p.key)
 	s.admit(p)
 }
 
@@ -128,30 +143,57 @@ func (s *store) claims(name packet.Name) bool {
 	return ok && a.repeated(name) && a.popular.Wants(name)
 }
 
-// offer stores a packet if the policy takes it, in place of any with its name, and
-// reports whether it did.
+// offer stores a packet if the policy takes it, and reports whether it did. It takes over the
+// standing of any with its name, which stays as a newcomer unless it is the same.
 func (s *store) offer(p *stored) bool {
-	name := p.data.Name
-	if old := s.packets[name]; old != nil {
-		if s.charge(old) != s.charge(p) {
-			s.policy.Remove(name)
-		}
-		s.drop(old)
+	p.key = p.data.Name
+	if _, _, ambiguous := p.key.SplitDigest(); ambiguous {
+		return false
 	}
+	if s.older > 0 && s.under(math.MinInt64, p.key+digestStart, false) != nil {
+		if same := s.packets[fullName(p.data)]; same != nil {
+			s.remove(same)
+		}
+	}
+	old := s.packets[p.key]
+	if old == nil {
+		return s.insert(p)
+	}
+	if s.charge(old) != s.charge(p) {
+		s.policy.Remove(p.key)
+	}
+	s.drop(old)
+	held := s.insert(p)
+	if !bytes.Equal(old.data.Wire, p.data.Wire) && s.charge(old)+s.charge(p) <= s.capacity {
+		old.key = fullName(old.data)
+		s.insert(old)
+	}
+	return held
+}
+
+func fullName(data *packet.Data) packet.Name {
+	digest := data.Digest()
+	return data.Name + digestStart + packet.Name(digest[:])
+}
+
+func (s *store) insert(p *stored) bool {
 	if !s.admit(p) {
 		return false
 	}
-	p.hash = Hash(name)
-	s.packets[name] = p
-	s.byName.Insert(name)
+	p.hash = Hash(p.data.Name)
+	s.packets[p.key] = p
+	s.fresh.Insert(p.key)
 	s.byHash.Set(hashed{p.hash, p})
 	s.bytes += int64(len(p.data.Wire))
+	if len(p.key) > len(p.data.Name) {
+		s.older++
+	}
 	return true
 }
 
 // admit asks the policy to hold a packet, which it may do already.
 func (s *store) admit(p *stored) bool {
-	held := s.policy.Add(p.data.Name, s.charge(p), &s.evicted)
+	held := s.policy.Add(p.key, s.charge(p), &s.evicted)
 	for _, name := range s.evicted {
 		s.drop(s.packets[name])
 	}
@@ -162,48 +204,19 @@ func (s *store) admit(p *stored) bool {
 
 func (s *store) charge(p *stored) int64 { return max(int64(len(p.data.Wire)), s.leastCharge) }
 
+func (s *store) remove(p *stored) {
+	s.policy.Remove(p.key)
+	s.drop(p)
+}
+
+// drop forgets a packet that the policy has evicted, or whose place there another takes.
 func (s *store) drop(p *stored) {
-	delete(s.packets, p.data.Name)
-	s.byName.Delete(p.data.Name)
+	delete(s.packets, p.key)
+	s.fresh.Delete(p.key)
+	s.stale.Delete(p.key)
+	if len(p.key) > len(p.data.Name) {
+		s.older--
+	}
 	s.byHash.Delete(hashed{p.hash, p})
 	s.bytes -= int64(len(p.data.Wire))
 }
-
-// maxNearestScan bounds the packets that [store.nearest] tries on each side of a hash.
-const maxNearestScan = 16
-
-// nearest returns the acceptable packet whose hash differs least from this one, or nil.
-func (s *store) nearest(hash uint64, acceptable func(*stored) bool) (best *stored) {
-	var left int
-	try := func(h hashed) bool {
-		if best != nil && distance(h.hash, hash) >= distance(best.hash, hash) {
-			return false
-		}
-		if acceptable(h.stored) {
-			best = h.stored
-			return false
-		}
-		left--
-		return left > 0
-	}
-	left = maxNearestScan
-	s.byHash.Ascend(hashed{hash: hash}, try)
-	left = maxNearestScan
-	s.byHash.Descend(hashed{hash: hash}, try)
-	return best
-}
-
-// within returns the places, in the order of hashes, of the packets within radius of a
-// hash: from first up to but not including end.
-func (s *store) within(hash, radius uint64) (first, end int) {
-	low, high := hash-min(hash, radius), hash+min(math.MaxUint64-hash, radius)
-	n := s.byHash.Len()
-	return sort.Search(n, func(i int) bool { return s.at(i).hash >= low }), sort.Search(n, func(i int) bool { return s.at(i).hash > high })
-}
-
-func (s *store) at(place int) *stored {
-	h, _ := s.byHash.GetAt(place)
-	return h.stored
-}
-
-func distance(a, b uint64) uint64 { return max(a, b) - min(a, b) }

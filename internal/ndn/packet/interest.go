@@ -20,9 +20,9 @@ type Interest struct {
 	NoNonce     bool // it arrived without one, so the forwarder must choose it
 	Lifetime    time.Duration
 	HopLimit    int // -1 if absent
+	Hint        Hint
 
 	// What a forwarder passes on unread, as it was on the wire.
-	hint       string
 	unknown    string
 	parameters string // ApplicationParameters and all after it, the signature included
 }
@@ -90,7 +90,7 @@ func (in *Interest) set(e Element) (err error) {
 	case e.Type == typeMustBeFresh && size == 0:
 		in.MustBeFresh = true
 	case e.Type == typeForwardingHint:
-		in.hint = string(e.Wire)
+		in.Hint = Hint(e.Value)
 	case e.Type == typeNonce && size == 4:
 		in.Nonce, in.NoNonce = binary.BigEndian.Uint32(e.Value), false
 	case e.Type == typeLifetime:
@@ -131,7 +131,9 @@ func (in *Interest) appendWire(b []byte) []byte {
 	if in.MustBeFresh {
 		b = appendHeader(b, typeMustBeFresh, 0)
 	}
-	b = append(b, in.hint...)
+	if in.Hint != "" {
+		b = AppendElement(b, typeForwardingHint, in.Hint)
+	}
 	if !in.NoNonce {
 		b = binary.BigEndian.AppendUint32(appendHeader(b, typeNonce, 4), in.Nonce)
 	}

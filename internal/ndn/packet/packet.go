@@ -19,8 +19,7 @@ const (
 // ErrOversized is the error for a packet above [MaxSize] or [MaxFrameSize].
 var ErrOversized = errors.New("the packet is too large")
 
-// NackReason says why an Interest came back. The values are those on the wire, where
-// a greater one is more severe.
+// NackReason says why an Interest came back. The values are those on the wire.
 type NackReason uint8
 
 // The reasons for a Nack. One that is unknown is read as None.
@@ -31,14 +30,28 @@ const (
 	NoRoute    NackReason = 150
 )
 
+// Milder returns the less severe of two reasons. None says nothing, so it is the most severe.
+func Milder(a, b NackReason) NackReason {
+	if a == None || b == None {
+		return max(a, b)
+	}
+	return min(a, b)
+}
+
 // Packet is what a face carries: an Interest, a Nack of one, or Data, with its link fields.
 type Packet struct {
 	Interest *Interest
 	Data     *Data
 	IsNack   bool // Interest is being returned, for the reason in Nack
 	Nack     NackReason
-	PitToken []byte // chosen by an Interest's sender, and echoed with the answer
+	NoCache  bool // the sender of Data asks that it not be stored
 	Ext      Ext
+	PitToken []byte // chosen by an Interest's sender, and echoed with the answer
+	// CongestionMark is above 0 if a queue on the packet's way was long.
+	CongestionMark uint64
+	// IncomingFace and NextHopFace are the local fields: the face that a packet came in by, and
+	// the one that an Interest is to leave by. 0 is no face.
+	IncomingFace, NextHopFace uint64
 }
 
 // TLV-TYPE numbers of NDNLPv2.
@@ -51,7 +64,16 @@ const (
 	typeLpPacket   = 100
 	typeNack       = 800
 	typeNackReason = 801
+
+	typeIncomingFace    = 812
+	typeNextHopFace     = 816
+	typeCachePolicy     = 820
+	typeCachePolicyType = 821
+	typeCongestionMark  = 832
 )
+
+// cachePolicyNoCache is the only CachePolicyType.
+const cachePolicyNoCache = 1
 
 // AppendWire appends the packet's frame, which is bare if it has no link fields.
 func (p Packet) AppendWire(b []byte) []byte {
@@ -87,25 +109,47 @@ func (p Packet) appendFields(b []byte) []byte {
 		}
 		b = enclose(b, start, typeNack, 0)
 	}
+	if p.IncomingFace != 0 {
+		b = AppendNumber(b, typeIncomingFace, p.IncomingFace)
+	}
+	if p.NextHopFace != 0 {
+		b = AppendNumber(b, typeNextHopFace, p.NextHopFace)
+	}
+	if p.NoCache {
+		b = enclose(AppendNumber(b, typeCachePolicyType, cachePolicyNoCache), len(b), typeCachePolicy, 0)
+	}
+	if p.CongestionMark != 0 {
+		b = AppendNumber(b, typeCongestionMark, p.CongestionMark)
+	}
 	return p.Ext.appendFields(b)
 }
 
 // setField reads a header field that describes the packet, not the fragment.
-func (p *Packet) setField(e Element) error {
-	switch {
-	case e.Type == typePitToken:
+func (p *Packet) setField(e Element) (err error) {
+	switch e.Type {
+	case typePitToken:
 		if len(e.Value) == 0 || len(e.Value) > maxPitToken {
 			return fmt.Errorf("a PIT token cannot be %d bytes long", len(e.Value))
 		}
 		p.PitToken = append([]byte(nil), e.Value...) // or a PIT entry would keep the whole frame
-		return nil
-	case e.Type == typeNack:
+	case typeNack:
 		p.IsNack = true
-		return layout{typeNackReason}.each(e.Value, p.setReason)
-	case ignorable(e.Type):
-		return p.Ext.set(e)
+		err = layout{typeNackReason}.each(e.Value, p.setReason)
+	case typeIncomingFace:
+		p.IncomingFace, err = e.Number()
+	case typeNextHopFace:
+		p.NextHopFace, err = e.Number()
+	case typeCachePolicy:
+		err = layout{typeCachePolicyType}.each(e.Value, p.setCachePolicy)
+	case typeCongestionMark:
+		p.CongestionMark, err = e.Number()
+	default:
+		if !ignorable(e.Type) {
+			return fmt.Errorf("link field %d is unknown and may not be ignored", e.Type)
+		}
+		err = p.Ext.set(e)
 	}
-	return fmt.Errorf("link field %d is unknown and may not be ignored", e.Type)
+	return err
 }
 
 // ignorable is NDNLPv2's rule for header fields that a receiver does not know.
@@ -116,6 +160,12 @@ func (p *Packet) setReason(e Element) error {
 	if v == uint64(Congestion) || v == uint64(Duplicate) || v == uint64(NoRoute) {
 		p.Nack = NackReason(v)
 	}
+	return err
+}
+
+func (p *Packet) setCachePolicy(e Element) error {
+	v, err := e.Number()
+	p.NoCache = v == cachePolicyNoCache
 	return err
 }
 

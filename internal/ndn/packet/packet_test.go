@@ -116,7 +116,7 @@ func TestMalformedFramesAreRefused(t *testing.T) {
 
 func TestFields(t *testing.T) {
 	got := *decode(t, unhex(intact["every Interest field"])).Interest
-	want := Interest{Name: "\x08\x01a", CanBePrefix: true, MustBeFresh: true, Nonce: 0x01020304, Lifetime: time.Second, HopLimit: 7, hint: got.hint}
+	want := Interest{Name: "\x08\x01a", CanBePrefix: true, MustBeFresh: true, Nonce: 0x01020304, Lifetime: time.Second, HopLimit: 7, Hint: got.Hint}
 	if got != want {
 		t.Errorf("got %+v, want %+v", got, want)
 	}
