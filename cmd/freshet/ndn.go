@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"math"
 	"os"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -15,6 +16,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/freshet-p2p/freshet/internal/control"
+	"github.com/freshet-p2p/freshet/internal/middleware"
 	"github.com/freshet-p2p/freshet/internal/ndn/daemon"
 	"github.com/freshet-p2p/freshet/internal/ndn/face"
 	"github.com/freshet-p2p/freshet/internal/ndn/forward"
@@ -51,7 +53,8 @@ func (a *app) ndnCommand() *cobra.Command {
 		Long: `Run a Named Data Networking forwarder until interrupted. It binds only what --listen
 names. Applications on a Unix socket or loopback TCP register prefixes as with NFD.
 
-A URI is tcp://HOST:PORT, udp://HOST:PORT or unix:///PATH. Only --content needs a node.`,
+A URI is tcp://HOST:PORT, udp://HOST:PORT, ws://HOST:PORT or unix:///PATH. Only --content
+needs a node.`,
 		Example: `  freshet ndn --listen unix:///tmp/ndn.sock --listen tcp://127.0.0.1:6363
   freshet ndn --listen tcp://127.0.0.1:6364 --route /=tcp://127.0.0.1:6363
   freshet ndn --listen tcp://127.0.0.1:6363 --content /freshet`,
@@ -68,6 +71,7 @@ A URI is tcp://HOST:PORT, udp://HOST:PORT or unix:///PATH. Only --content needs 
 	flags := cmd.Flags()
 	flags.SortFlags = false
 	flags.Var(parsed(&opts.daemon.Listen, appending(&opts.daemon.Listen, parseFaceURI)), "listen", "accept faces at this `URI`; port 0 picks one; repeats")
+	flags.Var(parsed(&opts.daemon.Origins, appending(&opts.daemon.Origins, parseOrigin)), "allow-origin", "let pages from this `ORIGIN`, or * for any, open a WebSocket, as those from loopback may; repeats")
 	flags.Var(parsed(&opts.daemon.Routes, appending(&opts.daemon.Routes, parseRoute)), "route", "keep a static route, as `/PREFIX=URI`; repeats, and the earlier is preferred")
 	flags.Var(parsed(&opts.content, parsePrefix), "content", "serve the running node's files under this `/PREFIX`")
 	flags.StringVar(&core.Scheme, "scheme", core.Scheme, "the caching `SCHEME`: "+strings.Join(forward.Schemes(), ", "))
@@ -83,6 +87,9 @@ A URI is tcp://HOST:PORT, udp://HOST:PORT or unix:///PATH. Only --content needs 
 func (o *ndnOptions) check() error {
 	if len(o.daemon.Listen)+len(o.daemon.Routes) == 0 {
 		return misusef("ndn has nothing to listen on; try `freshet ndn --listen tcp://127.0.0.1:6363`")
+	}
+	if len(o.daemon.Origins) > 0 && !slices.ContainsFunc(o.daemon.Listen, func(u face.URI) bool { return u.Scheme == "ws" }) {
+		return misusef("--allow-origin is about WebSockets; give --listen ws://HOST:PORT too, or leave it out")
 	}
 	if core := o.daemon.Core; core.CollectorID != 0 && !core.Collector {
 		return misusef("--collector-id is about a collector; give --collector too, or leave it out")
@@ -167,6 +174,14 @@ func parseFaceURI(s string) (face.URI, error) {
 		return uri, misuse{err}
 	}
 	return uri, nil
+}
+
+func parseOrigin(s string) (string, error) {
+	origin, err := middleware.ParseOrigin(s)
+	if err != nil {
+		return "", misuse{err}
+	}
+	return origin, nil
 }
 
 func parsePrefix(s string) (*packet.Name, error) {

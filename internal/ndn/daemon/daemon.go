@@ -23,6 +23,8 @@ import (
 type Config struct {
 	Core   forward.Config
 	Listen []face.URI
+	// Origins are those of the web pages that may open a WebSocket: see [face.Listen].
+	Origins []string
 	// Routes are static. Among those for one prefix, the earlier is preferred.
 	Routes []Route
 	Logger *slog.Logger
@@ -43,6 +45,8 @@ type Stats struct {
 	Malformed  uint64 `json:"malformed"`
 	Oversized  uint64 `json:"oversized"`
 	Overflowed uint64 `json:"overflowed"`
+	// Marked packets got a congestion mark here.
+	Marked uint64 `json:"marked"`
 	// Refused peers found their listener full.
 	Refused uint64 `json:"refused"`
 }
@@ -82,7 +86,7 @@ func Start(cfg Config) (*Daemon, error) {
 	}
 	d.ctx, d.stop = context.WithCancel(context.Background())
 	for _, uri := range cfg.Listen {
-		listener, err := face.Listen(uri)
+		listener, err := face.Listen(uri, cfg.Origins...)
 		if err != nil {
 			d.Close()
 			return nil, err
@@ -136,8 +140,12 @@ func (d *Daemon) step(do func(now overlay.Time)) {
 	now := overlay.Time(time.Since(d.started))
 	do(now)
 	for _, send := range d.out.Sends {
-		if to := d.ports[send.Face]; to != nil && !to.queue.push(send.Packet) {
-			d.stats.Overflowed++
+		if to := d.ports[send.Face]; to != nil {
+			if queued, marked := to.queue.push(now, send.Packet); !queued {
+				d.stats.Overflowed++
+			} else if marked {
+				d.stats.Marked++
+			}
 		}
 	}
 	d.out.Reset()

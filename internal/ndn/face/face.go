@@ -1,4 +1,4 @@
-// Package face carries NDN packets over TCP, UDP and Unix sockets.
+// Package face carries NDN packets over TCP, UDP, Unix sockets and WebSockets.
 package face
 
 import (
@@ -68,11 +68,11 @@ type Listener interface {
 
 // URI is the address of a socket.
 type URI struct {
-	Scheme  string // "tcp", "udp" or "unix"
+	Scheme  string // "tcp", "udp", "ws" or "unix"
 	Address string // HOST:PORT, or a path
 }
 
-// ParseURI reads tcp://HOST:PORT, udp://HOST:PORT or unix://PATH.
+// ParseURI reads tcp://HOST:PORT, udp://HOST:PORT, ws://HOST:PORT or unix://PATH.
 func ParseURI(text string) (URI, error) {
 	scheme, address, _ := strings.Cut(text, "://")
 	switch scheme {
@@ -81,19 +81,22 @@ func ParseURI(text string) (URI, error) {
 		if address != "" && address[0] != '@' {
 			return URI{scheme, address}, nil
 		}
-	case "tcp", "udp":
+	case "tcp", "udp", "ws":
 		host, port, _ := net.SplitHostPort(address)
 		if _, err := strconv.ParseUint(port, 10, 16); err == nil && host != "" {
 			return URI{scheme, address}, nil
 		}
 	}
-	return URI{}, errors.New("try tcp://HOST:PORT, udp://HOST:PORT or unix:///PATH")
+	return URI{}, errors.New("try tcp://HOST:PORT, udp://HOST:PORT, ws://HOST:PORT or unix:///PATH")
 }
 
 func (u URI) String() string { return u.Scheme + "://" + u.Address }
 
 // network names the address family too, or Go would take 0.0.0.0 to include IPv6.
 func (u URI) network() string {
+	if u.Scheme == "ws" {
+		u.Scheme = "tcp"
+	}
 	switch address, err := netip.ParseAddrPort(u.Address); {
 	case err != nil || u.Scheme == "unix":
 		return u.Scheme
@@ -118,6 +121,9 @@ func Dial(ctx context.Context, u URI) (Link, error) { return dial(ctx, u, "") }
 func DialNeighbour(ctx context.Context, u URI) (Link, error) { return dial(ctx, u, greeting) }
 
 func dial(ctx context.Context, u URI, first string) (Link, error) {
+	if u.Scheme == "ws" { // never local, so it needs no greeting
+		return dialWebSocket(ctx, u)
+	}
 	conn, err := (&net.Dialer{Timeout: dialTimeout}).DialContext(ctx, u.network(), u.Address)
 	if err != nil {
 		return nil, err
@@ -133,10 +139,12 @@ func dial(ctx context.Context, u URI, first string) (Link, error) {
 }
 
 // Listen binds a socket. It takes the place of a Unix socket that nothing listens on.
-func Listen(u URI) (Listener, error) {
-	listener, err := listen(u)
+// A WebSocket is open to programs, to pages from loopback, and to pages from the origins,
+// which are as a browser sends them, or "*" for all.
+func Listen(u URI, origins ...string) (Listener, error) {
+	listener, err := listen(u, origins)
 	if u.Scheme == "unix" && errno.AddressInUse(err) && abandoned(u.Address) && os.Remove(u.Address) == nil {
-		listener, err = listen(u)
+		listener, err = listen(u, origins)
 	}
 	if err == nil {
 		return listener, nil
@@ -150,9 +158,12 @@ func Listen(u URI) (Listener, error) {
 	return nil, fmt.Errorf("listen on %s: %w; try an address of this machine with a free port, or port 0", u, err)
 }
 
-func listen(u URI) (Listener, error) {
-	if u.Scheme == "udp" {
+func listen(u URI, origins []string) (Listener, error) {
+	switch u.Scheme {
+	case "udp":
 		return listenUDP(u)
+	case "ws":
+		return listenWebSocket(u, origins)
 	}
 	listener, err := net.Listen(u.network(), u.Address)
 	return streamListener{listener}, err

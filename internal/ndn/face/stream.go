@@ -3,6 +3,7 @@ package face
 import (
 	"bufio"
 	"bytes"
+	"errors"
 	"net"
 	"time"
 
@@ -16,21 +17,37 @@ const (
 	stallTimeout = 30 * time.Second
 )
 
+var errNotNDN = errors.New("the stream does not begin with an NDN packet")
+
 // stream is a link over TCP or a Unix socket, where frames follow each other with no gaps.
 type stream struct {
 	conn    net.Conn
 	in      *bufio.Reader
+	begun   bool
 	skip    int // what remains of an oversized frame
 	decoder packet.Decoder
 	out     []byte
 }
 
 func newStream(conn net.Conn) *stream {
+	limitUnsent(conn)
 	return &stream{conn: conn, in: bufio.NewReaderSize(conn, streamBuffer)}
 }
 
 func (s *stream) Read(b *Batch) error {
 	b.Reset()
+	if !s.begun {
+		first, err := s.in.Peek(1)
+		if err != nil {
+			return err
+		}
+		// A web page can have a browser post to loopback. Were the header skipped as bad
+		// frames, the body would be read as the commands of a local application.
+		if s.begun = packet.BeginsFrame(first[0]); !s.begun {
+			b.Malformed++
+			return errNotNDN
+		}
+	}
 	if _, err := s.in.Discard(s.skip); err != nil {
 		return err
 	}

@@ -75,6 +75,19 @@ const (
 // cachePolicyNoCache is the only CachePolicyType.
 const cachePolicyNoCache = 1
 
+// BeginsFrame reports whether a frame can have this first byte.
+func BeginsFrame(b byte) bool { return b == typeInterest || b == typeData || b == typeLpPacket }
+
+// RoughSize is the size of the Interest or Data, to within some tens of bytes. It encodes nothing.
+func (p *Packet) RoughSize() int {
+	if p.Data != nil {
+		return len(p.Data.Wire)
+	}
+	const fixedFields = 16
+	in := p.Interest
+	return fixedFields + len(in.Name) + len(in.Hint) + len(in.unknown) + len(in.parameters)
+}
+
 // AppendWire appends the packet's frame, which is bare if it has no link fields.
 func (p Packet) AppendWire(b []byte) []byte {
 	start := len(b)
