@@ -118,10 +118,18 @@ func TestNDNServesANodesContent(t *testing.T) {
 	}
 	want(newest, "no longer")
 
+	_, record := node.get(first.Name, "?format=ipns-record")
+	if got := discover(ndntest.Name("/cdn/record/" + first.Name)); !got.Name.HasPrefix(ndntest.Name("/cdn/record/"+first.Name+"/v=2")) || string(got.Content) != record {
+		t.Errorf("%s is not the newest record", got.Name)
+	}
+	_, root := node.get(first.Name, "?format=raw&version=1")
+	want(ndntest.Name("/cdn/block/"+first.CID+"/v=1"), root)
+
 	for _, uri := range []string{
 		named + "/new/v=1/seg=0", named + "/empty/v=1/seg=1", named + "/empty/v=1/seg=128", named + "/exact/v=1/seg=128",
 		named + "/empty/v=0/seg=0", named + "/empty", named + "/v=1/seg=0", named + "/a%20dir/v=1/seg=0",
 		named + "/a%20dir/...../empty/v=1/seg=0", fixed + "/empty/v=2/seg=0", "/cdn/ipns/nonsense/v=1/seg=0", "/cdn/metrics/v=1/seg=0",
+		"/cdn/block/" + first.CID + "/empty/v=1/seg=0", "/cdn/block/nonsense/v=1/seg=0", "/cdn/record/" + first.Name + "/v=2/seg=128",
 	} {
 		if answer := app.Ask(ndntest.Interest(ndntest.Name(uri))); answer.Nack != packet.NoRoute {
 			t.Errorf("%s got %+v, want a Nack", uri, answer.Data)

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"net/url"
 	"strconv"
 	"strings"
 
@@ -93,12 +94,12 @@ func (g *gateway) span(ctx context.Context, key spanKey) (span, error) {
 	if s, ok := g.spans.Get(key); ok {
 		return s, nil
 	}
-	s, err, _ := g.flights.Do(fmt.Sprint(key.path, " ", key.version, " ", key.index), func() (any, error) {
+	s, err, _ := g.flights.Do(fmt.Sprint(key.path, " ", key.format, " ", key.version, " ", key.index), func() (any, error) {
 		if s, ok := g.spans.Get(key); ok { // a flight landed just now
 			return s, nil
 		}
 		s, err := g.read(ctx, key)
-		if err == nil {
+		if err == nil && key.format != formatRecord { // which can be renewed within a version
 			g.spans.Add(key, s)
 		}
 		return s, err
@@ -117,6 +118,11 @@ func (g *gateway) read(ctx context.Context, key spanKey) (s span, err error) {
 	}
 	defer resp.Body.Close()
 
+	if key.format == formatRecord && key.index == 0 { // it is small, and comes whole with no length
+		s.bytes, err = io.ReadAll(io.LimitReader(resp.Body, spanSize))
+		s.fileSize = uint64(len(s.bytes))
+		return s, err
+	}
 	size := resp.Header.Get("Content-Length") // an empty file has no range
 	if resp.StatusCode == http.StatusPartialContent {
 		_, size, _ = strings.Cut(resp.Header.Get("Content-Range"), "/")
@@ -137,14 +143,18 @@ func (g *gateway) request(ctx context.Context, method string, key spanKey) (*htt
 	if err != nil {
 		return nil, err
 	}
-	url := base + key.path
-	if key.version > 0 && !key.fixed() {
-		url += fmt.Sprint("?version=", key.version)
-	}
-	req, err := http.NewRequestWithContext(ctx, method, url, nil)
+	req, err := http.NewRequestWithContext(ctx, method, base+key.path, nil)
 	if err != nil {
 		return nil, err
 	}
+	query := url.Values{}
+	if key.version > 0 && !key.fixed() {
+		query.Set("version", strconv.FormatUint(key.version, 10))
+	}
+	if key.format != "" {
+		query.Set("format", key.format)
+	}
+	req.URL.RawQuery = query.Encode()
 	req.Header.Set("Range", fmt.Sprintf("bytes=%d-%d", key.index*spanSize, (key.index+1)*spanSize-1))
 	resp, err := g.client.RoundTrip(req)
 	if err != nil || resp.StatusCode == http.StatusOK || resp.StatusCode == http.StatusPartialContent {

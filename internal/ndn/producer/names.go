@@ -22,9 +22,16 @@ type request struct {
 	metadata bool
 }
 
-// file is a version of a file on the gateway.
+// The gateway's formats for what a consumer can verify.
+const (
+	formatBlock  = "raw"
+	formatRecord = "ipns-record"
+)
+
+// file is a version of a file, a block or a name's record on the gateway.
 type file struct {
 	path    string // escaped
+	format  string // "" for a file
 	version uint64 // 0 for the newest
 }
 
@@ -44,7 +51,12 @@ func parseRequest(prefix packet.Name, in *packet.Interest) (r request, ok bool) 
 		}
 		parts, rest = append(parts, url.PathEscape(c.Value)), after
 	}
-	if len(parts) < 2 || parts[0] != "ipns" && parts[0] != "ipfs" {
+	switch {
+	case len(parts) == 2 && parts[0] == "block":
+		parts[0], r.file.format = "ipfs", formatBlock
+	case len(parts) == 2 && parts[0] == "record":
+		parts[0], r.file.format = "ipns", formatRecord
+	case len(parts) < 2 || parts[0] != "ipns" && parts[0] != "ipfs":
 		return r, false
 	}
 	r.object, r.file.path = name[:len(name)-len(rest)], "/"+strings.Join(parts, "/")

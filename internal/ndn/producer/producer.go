@@ -49,6 +49,10 @@ type Producer struct {
 //	prefix/FILE/v=VERSION         with CanBePrefix, its first segment
 //	prefix/FILE                   with CanBePrefix, the newest version's first segment
 //	prefix/FILE/32=metadata       with CanBePrefix, the newest version's name
+//
+// FILE may also be record/NAME, the name's signed record, or block/CID, one block. From those
+// a consumer can verify a file. They are not under the file's own name, where they would
+// answer an Interest for its newest version.
 func New(prefix packet.Name, locate Locator, log *slog.Logger) *Producer {
 	ctx, stop := context.WithCancel(context.Background())
 	return &Producer{
