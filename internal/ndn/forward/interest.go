@@ -133,7 +133,7 @@ func (f *Forwarder) sendInterest(now overlay.Time, e *entry, d downstream, to Fa
 		suppression = min(2*last.suppression, maxSuppression)
 	}
 	if up.nonce != i.Nonce {
-		f.dead.add(now, i.Name, up.nonce)
+		f.supersede(now, e, up.nonce)
 	}
 	*up = upstream{face: to, nonce: i.Nonce, sent: now, expires: d.expires, suppression: suppression}
 	ext := packet.Ext{Hops: oneMore(d.hops), Claimed: d.claimed || !e.canBePrefix && f.store.claims(e.name)}

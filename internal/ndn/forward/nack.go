@@ -12,9 +12,7 @@ func (f *Forwarder) onNack(now overlay.Time, from Face, p packet.Packet, out *Ou
 		nonce := p.Interest.Nonce
 		if up := e.upstream(from); up != nil && !up.refused && up.nonce == nonce {
 			up.refused, up.reason = true, p.Nack
-			for i := range e.downs {
-				e.downs[i].mark = max(e.downs[i].mark, p.CongestionMark)
-			}
+			e.nackMark = max(e.nackMark, p.CongestionMark)
 			f.carryOn(now, e, out)
 			return
 		}
@@ -45,6 +43,7 @@ func (f *Forwarder) carryOn(now overlay.Time, e *entry, out *Outbox) {
 	reason := e.mildestNack()
 	for _, d := range e.downs {
 		if d.expires > now {
+			d.mark = max(d.mark, e.nackMark)
 			f.nack(d, reason, out)
 		}
 	}
@@ -60,7 +59,7 @@ func (f *Forwarder) retryDuplicate(now overlay.Time, e *entry, out *Outbox) bool
 			return d.interest.Nonce != up.nonce && d.expires > now && f.mayRenew(d, up.face)
 		})
 		if up.refused && up.reason == packet.Duplicate && !e.multicast && looped >= 0 && other >= 0 {
-			f.sendInterest(now, e, e.downs[other].at(now), up.face, out)
+			f.resend(now, e, &e.downs[other], up.face, out)
 			f.turnAway(e, e.downs[looped], packet.Duplicate, out)
 			f.planRenewal(now, e)
 			return true

@@ -247,3 +247,68 @@ func TestLocalFields(t *testing.T) {
 	s.from(app, interest("/c", 1, via(1<<32+3)), "8: no-route")
 	s.from(2, interest("/app", 1), "8: interest /app #1 from=2")
 }
+
+// A nonce that another has replaced is on the dead nonce list above, and cannot be sent again.
+func TestRenewalAfterAShorterRetransmission(t *testing.T) {
+	near, far := newStory(t, LRU), newStory(t, LRU)
+	near.route("/", 1, 0)
+	far.route("/", app, 0)
+	far.from(2, near.from(app, interest("/a", 1), "1: interest /a #1"), "8: interest /a #1")
+	near.from(otherApp, interest("/a", 2, lifetime(time.Second)), "")
+	near.after(time.Second, "")
+	far.after(time.Second, "")
+	far.from(2, near.from(otherApp, interest("/a", 3, lifetime(time.Second)), "1: interest /a #3"), "8: interest /a #3")
+
+	near.now = near.now.Add(750 * ms)
+	near.Tick(near.now, &near.out)
+	nonce := near.out.Sends[0].Packet.Interest.Nonce
+	renewal := near.sent(fmt.Sprint("1: interest /a #", nonce))
+	far.after(750*ms, "")
+	far.from(2, renewal, fmt.Sprint("8: interest /a #", nonce))
+	near.from(2, renewal, "2: duplicate") // its loop is still seen
+	near.after(time.Second, "")
+	if back := near.from(1, nackOf(renewal, packet.NoRoute), "8: no-route"); back.Interest.Nonce != 1 {
+		t.Errorf("the Nack has the nonce %d, which the application did not send", back.Interest.Nonce)
+	}
+}
+
+func TestStoreTakesNoNameThatPassesForAnOlderPacket(t *testing.T) {
+	s := newStory(t, LRU)
+	s.route("/", 1, 0)
+	for i, content := range []string{"old", "new"} {
+		s.from(2, interest("/other", uint32(i), mustBeFresh), fmt.Sprint("1: interest /other #", i))
+		s.from(1, packet.Packet{Data: packet.NewData(name("/other"), []byte(content), 0, packet.Component{})}, "2: data /other")
+	}
+	s.fetch(fullName(data("/a").Data).String() + "/x")
+	s.from(2, interest("/a", 1), "1: interest /a #1")
+}
+
+func TestMarkOfANackStaysOffTheNextTry(t *testing.T) {
+	s := newStory(t, LRU)
+	s.route("/", 1, 0)
+	s.route("/", 2, 1)
+	sent := s.from(app, interest("/a", 1), "1: interest /a #1")
+	s.from(1, marked(nackOf(sent, packet.Congestion)), "2: interest /a #1")
+	s.from(2, nackOf(sent, packet.NoRoute), "8: congestion marked")
+}
+
+func TestAggregatedInterestFollowsItsOwnRoute(t *testing.T) {
+	s := newStory(t, LRU)
+	s.route("/", 1, 0)
+	s.SetLocalFields(app, true)
+	s.from(app, interest("/a", 1, func(p *packet.Packet) { p.NextHopFace = 3 }), "3: interest /a #1")
+	s.from(otherApp, interest("/a", 2, lifetime(time.Minute)), "1: interest /a #2")
+	s.after(3*time.Second, "")
+}
+
+func TestRenewalKeepsToTheFIB(t *testing.T) {
+	s := newStory(t, LRU)
+	s.route("/", 1, 0)
+	s.route("/", 2, 1)
+	s.from(app, interest("/a", 1), "1: interest /a #1")
+	s.after(time.Second, "")
+	s.from(otherApp, interest("/a", 2), "")
+	s.RemoveRoute("", 1, 0)
+	s.after(2*time.Second, "2: interest /a #2")
+	s.after(time.Second, "")
+}

@@ -29,6 +29,8 @@ type entry struct {
 	downs []downstream
 	ups   []upstream
 	probe probe
+	// nackMark is the highest congestion mark of the Nacks that have come.
+	nackMark uint64
 
 	// renewAt is when to ask upstream again, for a downstream that waits for longer than was asked.
 	renewAt overlay.Time
@@ -51,6 +53,8 @@ type downstream struct {
 	hashing bool
 	// claimed is set if a store below is going to keep the Data, so that this one need not.
 	claimed bool
+	// superseded is set if its nonce was sent and then replaced, so that upstream would take it for a loop.
+	superseded bool
 	// nextHop is the face that the application chose, if it is above 0.
 	nextHop uint64
 	mark    uint64

@@ -1,6 +1,7 @@
 package forward
 
 import (
+	"slices"
 	"time"
 
 	"github.com/freshet-p2p/freshet/internal/overlay"
@@ -40,17 +41,49 @@ func (f *Forwarder) outlasting(now overlay.Time, e *entry, up *upstream) (longes
 
 // mayRenew reports whether d's Interest may be sent to a face in place of another's.
 func (f *Forwarder) mayRenew(d downstream, to Face) bool {
-	return !d.hashing && f.mayGo(d, to) && (d.nextHop == 0 || d.nextHop == uint64(to))
+	return !d.hashing && f.mayGo(d, to) && slices.ContainsFunc(f.nextHops(d), func(hop NextHop) bool { return hop.Face == to })
 }
 
 func (f *Forwarder) renew(now overlay.Time, e *entry, out *Outbox) {
 	for i := range e.ups {
 		up := &e.ups[i]
 		if d := f.outlasting(now, e, up); d != nil && up.renewAt() <= now {
-			f.sendInterest(now, e, d.at(now), up.face, out)
+			f.resend(now, e, d, up.face, out)
+		}
+	}
+	for _, d := range e.downs {
+		if f.stranded(now, e, d) {
+			f.tryUnasked(now, e, d.at(now), out)
 		}
 	}
 	f.planRenewal(now, e)
+}
+
+// stranded reports whether d outlasts every upstream, and its routes no longer lead to any.
+func (f *Forwarder) stranded(now overlay.Time, e *entry, d downstream) bool {
+	return !d.hashing && d.expires > now && !slices.ContainsFunc(e.ups, func(up upstream) bool {
+		return !up.refused && (d.expires <= up.expires.Add(minSuppression) || f.mayRenew(d, up.face))
+	})
+}
+
+// resend sends a waiting Interest to a face that has been asked before.
+func (f *Forwarder) resend(now overlay.Time, e *entry, d *downstream, to Face, out *Outbox) {
+	if d.superseded {
+		// The downstream keeps the new nonce, so that its loop is seen.
+		d.interest, d.superseded = new(*d.interest), false
+		d.interest.Nonce = f.rng.Uint32()
+	}
+	f.sendInterest(now, e, d.at(now), to, out)
+}
+
+// supersede retires a nonce that was sent, when another takes its place.
+func (f *Forwarder) supersede(now overlay.Time, e *entry, nonce uint32) {
+	f.dead.add(now, e.name+e.digest, nonce)
+	for i := range e.downs {
+		if d := &e.downs[i]; d.interest.Nonce == nonce {
+			d.superseded = true
+		}
+	}
 }
 
 // at returns d with a copy of its Interest that has only the lifetime left at a later time.

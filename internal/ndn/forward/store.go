@@ -147,8 +147,10 @@ func (s *store) claims(name packet.Name) bool {
 // standing of any with its name, which stays as a newcomer unless it is the same.
 func (s *store) offer(p *stored) bool {
 	p.key = p.data.Name
-	if _, _, ambiguous := p.key.SplitDigest(); ambiguous {
-		return false
+	for c := range p.key.Components() {
+		if c.Type == packet.TypeDigest { // it would pass for an older packet of a shorter name
+			return false
+		}
 	}
 	if s.older > 0 && s.under(math.MinInt64, p.key+digestStart, false) != nil {
 		if same := s.packets[fullName(p.data)]; same != nil {

@@ -151,7 +151,7 @@ func (f *Forwarder) covers(now overlay.Time, e *entry, d downstream, again bool)
 	case again:
 		return now.Sub(up.sent) < up.suppression
 	}
-	return f.mayGo(d, up.face) || d.expires <= up.expires // or it could not be renewed
+	return d.expires <= up.expires || f.mayRenew(d, up.face)
 }
 
 // lastSent returns the pending upstream that was asked last, or nil.

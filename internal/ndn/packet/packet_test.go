@@ -51,6 +51,9 @@ var intact = map[string]string{
 	"Data with a token":        tlv(100, "6202abcd", tlv(80, plainData)),
 	"Nack":                     tlv(100, "6201ab", "fd032005fd03210196", tlv(80, plainInterest)),
 	"Nack with no reason":      tlv(100, "fd032000", tlv(80, plainInterest)),
+	"local fields":             tlv(100, "fd032c020101", "fd03300107", tlv(80, plainInterest)),
+	"NoCache and a mark":       tlv(100, "fd033405fd03350101", "fd03400102", tlv(80, plainData)),
+	"marked Nack":              tlv(100, "fd032005fd03210132", "fd03400101", tlv(80, plainInterest)),
 	"hash phase":               tlv(100, "fd03840104", "fd03880102", tlv(80, plainInterest)),
 }
 
@@ -79,6 +82,9 @@ var malformed = map[string]string{
 	"Nack of Data":             tlv(100, "fd032000", tlv(80, plainData)),
 	"unknown link field":       tlv(100, "fd038500", tlv(80, plainData)),
 	"field after the payload":  tlv(100, tlv(80, plainData), "6201ab"),
+	"three-byte mark":          tlv(100, "fd034003000001", tlv(80, plainData)),
+	"empty next hop":           tlv(100, "fd033000", tlv(80, plainInterest)),
+	"critical in CachePolicy":  tlv(100, "fd0334020900", tlv(80, plainData)),
 	"long token":               tlv(100, tlv(98, strings.Repeat("00", 33)), tlv(80, plainData)),
 	"fragment, no sequence":    tlv(100, "530102", "500100"),
 	"fragment past the count":  tlv(100, "510100", "520102", "530102", "500100"),
@@ -123,12 +129,55 @@ func TestFields(t *testing.T) {
 	if p := decode(t, unhex(intact["Nack"])); !p.IsNack || p.Nack != NoRoute || p.Interest.Lifetime != DefaultLifetime || p.Interest.HopLimit != -1 {
 		t.Errorf("got %+v of %+v", p, p.Interest)
 	}
-	congestionMark := tlv(100, "fd03400101", tlv(80, plainData))
-	if p := decode(t, unhex(congestionMark)); !bytes.Equal(p.Data.Wire, unhex(plainData)) {
-		t.Errorf("got %x", p.Data.Wire)
+	if p := decode(t, unhex(intact["NoCache and a mark"])); !p.NoCache || p.CongestionMark != 2 || !bytes.Equal(p.Data.Wire, unhex(plainData)) {
+		t.Errorf("got %+v of %x", p, p.Data.Wire)
+	}
+	if p := decode(t, unhex(intact["local fields"])); p.IncomingFace != 257 || p.NextHopFace != 7 {
+		t.Errorf("got %+v", p)
+	}
+	if p := decode(t, unhex(tlv(100, "fd033405fd03350102", tlv(80, plainData)))); p.NoCache {
+		t.Error("an unknown cache policy was read as NoCache")
 	}
 	if _, complete, err := new(Decoder).Decode(unhex("6400")); complete || err != nil {
 		t.Errorf("a keep-alive gave %v, %v", complete, err)
+	}
+}
+
+func TestHintNames(t *testing.T) {
+	const a, b Name = "\x08\x01a", "\x08\x01b"
+	for hint, want := range map[string][]Name{
+		hex.EncodeToString([]byte(NewHint(a, b))):                  {a, b},
+		tlv(31, "1e0100", nameA) + tlv(31, "1e0101", "0703080162"): {a, b}, // as until 2021
+		"f00100" + nameA:     {a},
+		nameA + "07ff":       {a},
+		nameA + "0704080162": {a},
+		"1f00":               nil,
+	} {
+		in := decode(t, unhex(tlv(5, nameA, tlv(30, hint), nonce))).Interest
+		if got := slices.Collect(in.Hint.Names()); !slices.Equal(got, want) {
+			t.Errorf("%s has %v, want %v", hint, got, want)
+		}
+	}
+}
+
+// The largest packet with every link field must pass the next hop's bound.
+func TestAllLinkFieldsFitAFrame(t *testing.T) {
+	want := Packet{
+		Data: NewData("", make([]byte, MaxSize-49), 0, Component{}), PitToken: bytes.Repeat([]byte{1}, maxPitToken),
+		NoCache: true, CongestionMark: 1 << 63, IncomingFace: 1 << 63, NextHopFace: 1 << 63, Ext: Ext{Hops: 1, HashTTL: 1, Claimed: true},
+	}
+	if size := want.RoughSize(); size != MaxSize {
+		t.Fatalf("the Data has %d bytes", size)
+	}
+	var d Decoder
+	var got Packet
+	for _, frame := range (&Fragmenter{MTU: 512}).AppendFrames(nil, want) {
+		if got, _, _ = d.Decode(frame); len(frame) > 512 {
+			t.Errorf("a fragment has %d bytes", len(frame))
+		}
+	}
+	if !reflect.DeepEqual(got, want) || !reflect.DeepEqual(decode(t, want.AppendWire(nil)), want) {
+		t.Error("it was changed on its way")
 	}
 }
 
@@ -202,6 +251,11 @@ func FuzzDecode(f *testing.F) {
 			t.Fatalf("%+v became %+v", p, again)
 		}
 		if p.Interest != nil {
+			for name := range p.Interest.Hint.Names() {
+				if !strings.Contains(string(p.Interest.Hint), string(name)) {
+					t.Fatalf("%q is not in the hint %q", name, p.Interest.Hint)
+				}
+			}
 			if name, err := ParseName(p.Interest.Name.String()); name != p.Interest.Name {
 				t.Fatalf("%s was read as %s, error %v", p.Interest.Name, name, err)
 			}
