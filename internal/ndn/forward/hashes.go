@@ -5,6 +5,8 @@ import (
 	"math"
 	"sort"
 
+	"github.com/tidwall/btree"
+
 	"github.com/freshet-p2p/freshet/internal/ndn/packet"
 	"github.com/freshet-p2p/freshet/internal/overlay"
 )
@@ -32,6 +34,18 @@ func (a hashed) less(b hashed) bool {
 	return b.stored != nil && (a.stored == nil || cmp.Less(a.key, b.key))
 }
 
+// hashes returns the packets in the order of their hashes. Keeping that order is a quarter of the
+// work of forwarding, so it begins only when hash routing or a collector first needs it.
+func (s *store) hashes() *btree.BTreeG[hashed] {
+	if s.byHash == nil {
+		s.byHash = btree.NewBTreeGOptions(hashed.less, btree.Options{NoLocks: true})
+		for _, p := range s.packets {
+			s.byHash.Set(hashed{p.hash, p})
+		}
+	}
+	return s.byHash
+}
+
 // maxNearestScan bounds the packets that [store.nearest] tries on each side of a hash.
 const maxNearestScan = 16
 
@@ -50,9 +64,9 @@ func (s *store) nearest(hash uint64, acceptable func(*stored) bool) (best *store
 		return left > 0
 	}
 	left = maxNearestScan
-	s.byHash.Ascend(hashed{hash: hash}, try)
+	s.hashes().Ascend(hashed{hash: hash}, try)
 	left = maxNearestScan
-	s.byHash.Descend(hashed{hash: hash}, try)
+	s.hashes().Descend(hashed{hash: hash}, try)
 	return best
 }
 
@@ -60,12 +74,12 @@ func (s *store) nearest(hash uint64, acceptable func(*stored) bool) (best *store
 // hash: from first up to but not including end.
 func (s *store) within(hash, radius uint64) (first, end int) {
 	low, high := hash-min(hash, radius), hash+min(math.MaxUint64-hash, radius)
-	n := s.byHash.Len()
+	n := s.hashes().Len()
 	return sort.Search(n, func(i int) bool { return s.at(i).hash >= low }), sort.Search(n, func(i int) bool { return s.at(i).hash > high })
 }
 
 func (s *store) at(place int) *stored {
-	h, _ := s.byHash.GetAt(place)
+	h, _ := s.hashes().GetAt(place)
 	return h.stored
 }
 

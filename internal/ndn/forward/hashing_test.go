@@ -175,3 +175,20 @@ func TestFreshetCollectsOnlyWhatItsHitsPayFor(t *testing.T) {
 	s.from(2, nackOf(s.after(time.Second, "2: hash-interest ttl=4"), packet.NoRoute), "")
 	s.after(time.Second, "")
 }
+
+func TestHashIndexIsBuiltWhenFirstNeeded(t *testing.T) {
+	s := newStory(t, Freshet)
+	s.holds("/a", 1)
+	s.holds("/b", 2)
+	if s.store.byHash != nil {
+		t.Error("plain forwarding keeps the index")
+	}
+	for uri, want := range map[string]Face{"/a": 1, "/b": 2} {
+		if got, _ := s.hashRoute(s.now, Hash(name(uri))); got != want {
+			t.Errorf("%s leads to face %d, want %d", uri, got, want)
+		}
+	}
+	if s.Erase(name("/a"), 1); s.store.byHash.Len() != 1 {
+		t.Error("the index is not kept up")
+	}
+}

@@ -79,8 +79,8 @@ func (m *mesh) do(node Face, step func(*Forwarder, *Outbox)) {
 		}
 	}
 	s := f.store
-	if n := len(s.packets); n > 6 || s.bytes > 1500 || n != s.policy.Len() || n != s.fresh.Len()+s.stale.Len() || n != s.byHash.Len() {
-		m.t.Fatalf("a store has %d packets in %d bytes, and its indexes %d, %d and %d", n, s.bytes, s.policy.Len(), s.fresh.Len()+s.stale.Len(), s.byHash.Len())
+	if n := len(s.packets); n > 6 || s.bytes > 1500 || n != s.policy.Len() || n != s.fresh.Len()+s.stale.Len() || n != s.hashes().Len() {
+		m.t.Fatalf("a store has %d packets in %d bytes, and its indexes %d, %d and %d", n, s.bytes, s.policy.Len(), s.fresh.Len()+s.stale.Len(), s.hashes().Len())
 	}
 }
 

@@ -46,16 +46,14 @@ type store struct {
 	// Each key is in one of these, which have those under a prefix side by side. A packet moves when a
 	// look-up finds it stale, so no later one has to pass over it.
 	fresh, stale btree.Set[packet.Name]
-	byHash       *btree.BTreeG[hashed]
-	evicted      []packet.Name
+	// byHash is nil until [store.hashes] is first called.
+	byHash  *btree.BTreeG[hashed]
+	evicted []packet.Name
 }
 
 func newStore(cfg Config) *store {
 	packets := int64(max(cfg.StorePackets, 1))
-	s := &store{
-		packets: map[packet.Name]*stored{}, leastCharge: max(cfg.StoreBytes/packets, 1),
-		byHash: btree.NewBTreeGOptions(hashed.less, btree.Options{NoLocks: true}),
-	}
+	s := &store{packets: map[packet.Name]*stored{}, leastCharge: max(cfg.StoreBytes/packets, 1)}
 	capacity := min(cfg.StoreBytes, s.leastCharge*int64(cfg.StorePackets))
 	s.capacity = capacity
 	switch {
@@ -185,7 +183,9 @@ func (s *store) insert(p *stored) bool {
 	p.hash = Hash(p.data.Name)
 	s.packets[p.key] = p
 	s.fresh.Insert(p.key)
-	s.byHash.Set(hashed{p.hash, p})
+	if s.byHash != nil {
+		s.byHash.Set(hashed{p.hash, p})
+	}
 	s.bytes += int64(len(p.data.Wire))
 	if len(p.key) > len(p.data.Name) {
 		s.older++
@@ -219,6 +219,8 @@ func (s *store) drop(p *stored) {
 	if len(p.key) > len(p.data.Name) {
 		s.older--
 	}
-	s.byHash.Delete(hashed{p.hash, p})
+	if s.byHash != nil {
+		s.byHash.Delete(hashed{p.hash, p})
+	}
 	s.bytes -= int64(len(p.data.Wire))
 }
