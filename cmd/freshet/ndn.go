@@ -64,6 +64,7 @@ needs a node.`,
 				return err
 			}
 			core.StorePackets = int(min(core.StoreBytes/bytesPerStored+1, math.MaxInt32))
+			opts.daemon.Version = "freshet " + thisBuild().Version
 			opts.daemon.Logger = slog.New(slog.NewTextHandler(os.Stderr, nil))
 			return a.ndn(cmd.Context(), opts)
 		},
@@ -73,6 +74,9 @@ needs a node.`,
 	flags.Var(parsed(&opts.daemon.Listen, appending(&opts.daemon.Listen, parseFaceURI)), "listen", "accept faces at this `URI`; port 0 picks one; repeats")
 	flags.Var(parsed(&opts.daemon.Origins, appending(&opts.daemon.Origins, parseOrigin)), "allow-origin", "let pages from this `ORIGIN`, or * for any, open a WebSocket, as those from loopback may; repeats")
 	flags.Var(parsed(&opts.daemon.Routes, appending(&opts.daemon.Routes, parseRoute)), "route", "keep a static route, as `/PREFIX=URI`; repeats, and the earlier is preferred")
+	flags.Var(parsed(&opts.daemon.Strategies, appending(&opts.daemon.Strategies, parseStrategy)), "strategy", "choose multicast or best-route, as `/PREFIX=STRATEGY`; repeats (default /=best-route)")
+	flags.Var(parsed(&core.Regions, appending(&core.Regions, parseRegion)), "region", "take forwarding hints for this `/NAME` to have arrived; repeats")
+	flags.Var(parsed(&opts.daemon.Allowed, appending(&opts.daemon.Allowed, parseAllowance)), "allow-face", "let commands over loopback TCP make faces to this `URI`, or range such as 192.0.2.0/24; repeats")
 	flags.Var(parsed(&opts.content, parsePrefix), "content", "serve the running node's files under this `/PREFIX`")
 	flags.StringVar(&core.Scheme, "scheme", core.Scheme, "the caching `SCHEME`: "+strings.Join(forward.Schemes(), ", "))
 	flags.Var(parsed(&core.StoreBytes, parseSize), "store", "the `SIZE` of the content store, in memory (default "+size(core.StoreBytes)+")")
@@ -208,6 +212,38 @@ func parseRoute(s string) (daemon.Route, error) {
 		err = misusef("try the port that the other forwarder listens on")
 	}
 	return daemon.Route{Prefix: *prefix, To: to}, err
+}
+
+func parseStrategy(s string) (forward.StrategyChoice, error) {
+	split := strings.LastIndex(s, "=")
+	if split < 0 {
+		return forward.StrategyChoice{}, misusef("try /PREFIX=STRATEGY, such as /sync=multicast")
+	}
+	prefix, err := parsePrefix(s[:split])
+	if err != nil {
+		return forward.StrategyChoice{}, err
+	}
+	strategy, err := forward.ParseStrategy(s[split+1:])
+	if err != nil {
+		return forward.StrategyChoice{}, misuse{err}
+	}
+	return forward.StrategyChoice{Prefix: *prefix, Strategy: strategy}, nil
+}
+
+func parseRegion(s string) (packet.Name, error) {
+	name, err := parsePrefix(s)
+	if err != nil {
+		return "", err
+	}
+	return *name, nil
+}
+
+func parseAllowance(s string) (daemon.Allowance, error) {
+	allowance, err := daemon.ParseAllowance(s)
+	if err != nil {
+		return allowance, misuse{err}
+	}
+	return allowance, nil
 }
 
 func parseCollectorID(s string) (uint64, error) {

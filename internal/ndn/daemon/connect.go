@@ -10,6 +10,8 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"github.com/freshet-p2p/freshet/internal/ndn/face"
+	"github.com/freshet-p2p/freshet/internal/ndn/forward"
+	"github.com/freshet-p2p/freshet/internal/ndn/mgmt"
 	"github.com/freshet-p2p/freshet/internal/overlay"
 )
 
@@ -32,12 +34,13 @@ func (d *Daemon) accept(listener face.Listener) {
 			return
 		case err != nil: // out of file descriptors, as a rule
 			d.log.Warn("cannot accept a face", "listen", listener.URI(), "reason", err)
-			d.pause(maxRetry)
+			pause(d.ctx, maxRetry)
 		case !room.TryAcquire(1):
 			link.Close()
 			d.step(func(overlay.Time) { d.stats.Refused++ })
 		default:
-			p := d.open(link, local)
+			p := &port{local: local, trusted: listener.URI().Scheme == "unix", persistency: mgmt.OnDemand}
+			d.step(func(now overlay.Time) { d.add(now, p, link) })
 			d.running.Go(func() {
 				_ = d.serve(p) // peers come and go as they like
 				room.Release(1)
@@ -46,16 +49,22 @@ func (d *Daemon) accept(listener face.Listener) {
 	}
 }
 
-// connectAll keeps one face to each forwarder that the routes name.
+// connectAll keeps one permanent face to each forwarder that the routes name.
 func (d *Daemon) connectAll(routes []Route) {
-	byURI := map[face.URI][]nextHop{}
+	var uris []face.URI
+	byURI := map[face.URI][]forward.Route{}
 	for i, r := range routes {
+		if byURI[r.To] == nil {
+			uris = append(uris, r.To)
+		}
 		// From 1, so that an application which registers at the default cost comes first.
-		byURI[r.To] = append(byURI[r.To], nextHop{r.Prefix, uint64(i) + 1})
+		byURI[r.To] = append(byURI[r.To], staticRoute(r.Prefix, uint64(i)+1))
 	}
 	tried := make(chan struct{}, len(byURI))
-	for uri, hops := range byURI {
-		d.running.Go(func() { d.stayConnected(uri, hops, sync.OnceFunc(func() { tried <- struct{}{} })) })
+	for _, uri := range uris {
+		p := &port{dials: uri, persistency: mgmt.Permanent}
+		d.step(func(now overlay.Time) { d.add(now, p, nil, byURI[uri]...) })
+		d.running.Go(func() { d.stayConnected(p, sync.OnceFunc(func() { tried <- struct{}{} })) })
 	}
 	ctx, cancel := context.WithTimeout(d.ctx, maxRetry)
 	defer cancel()
@@ -67,18 +76,16 @@ func (d *Daemon) connectAll(routes []Route) {
 	}
 }
 
-// stayConnected has routes in the FIB only while their face is up, so that an Interest
-// takes another route, or gets a Nack, instead of waiting.
-func (d *Daemon) stayConnected(uri face.URI, routes []nextHop, tried func()) {
+// stayConnected serves a dialled face until it ends, and dials again whenever it is down.
+func (d *Daemon) stayConnected(p *port, tried func()) {
 	for wait := minRetry; ; wait = min(2*wait, maxRetry) {
-		link, err := face.DialNeighbour(d.ctx, uri)
+		err := d.redial(p)
+		tried()
 		if err == nil {
-			p := d.open(link, false, routes...)
-			tried()
 			wasDown := wait > minRetry
 			steady := time.AfterFunc(steadyAfter, func() {
 				if wasDown {
-					d.log.Info("route is up again", "to", uri)
+					d.log.Info("route is up again", "to", p.dials)
 				}
 			})
 			err = d.serve(p)
@@ -86,22 +93,42 @@ func (d *Daemon) stayConnected(uri face.URI, routes []nextHop, tried func()) {
 				wait = minRetry
 			}
 		}
-		if wait == minRetry && d.ctx.Err() == nil {
-			d.log.Warn("route is down, and will be retried", "to", uri, "reason", err)
+		if wait == minRetry && p.ctx.Err() == nil {
+			d.log.Warn("route is down, and will be retried", "to", p.dials, "reason", err)
 		}
-		tried()
-		if !d.pause(wait) {
+		if !pause(p.ctx, wait) {
 			return
 		}
 	}
 }
 
-// pause reports false if the daemon stopped first.
-func (d *Daemon) pause(wait time.Duration) bool {
+// redial brings a face up, unless it is.
+func (d *Daemon) redial(p *port) error {
+	if p.up() {
+		return nil
+	}
+	link, err := face.DialNeighbour(p.ctx, p.dials)
+	if err != nil {
+		return err
+	}
+	d.step(func(now overlay.Time) {
+		if err = p.ctx.Err(); err == nil {
+			d.bringUp(now, p, link)
+			d.notify(now, mgmt.Up, p)
+		}
+	})
+	if err != nil {
+		link.Close()
+	}
+	return err
+}
+
+// pause reports false if ctx ended first.
+func pause(ctx context.Context, wait time.Duration) bool {
 	select {
 	case <-time.After(wait):
 		return true
-	case <-d.ctx.Done():
+	case <-ctx.Done():
 		return false
 	}
 }

@@ -13,8 +13,11 @@ import (
 	"sync/atomic"
 	"time"
 
+	"golang.org/x/sync/semaphore"
+
 	"github.com/freshet-p2p/freshet/internal/ndn/face"
 	"github.com/freshet-p2p/freshet/internal/ndn/forward"
+	"github.com/freshet-p2p/freshet/internal/ndn/mgmt"
 	"github.com/freshet-p2p/freshet/internal/ndn/packet"
 	"github.com/freshet-p2p/freshet/internal/overlay"
 )
@@ -27,7 +30,12 @@ type Config struct {
 	Origins []string
 	// Routes are static. Among those for one prefix, the earlier is preferred.
 	Routes []Route
-	Logger *slog.Logger
+	// Allowed are the faces, beyond those of Routes, that a command over loopback TCP may make.
+	Allowed    []Allowance
+	Strategies []forward.StrategyChoice
+	// Version is what status/general reports.
+	Version string
+	Logger  *slog.Logger
 }
 
 // Route sends the Interests under a prefix to a forwarder.
@@ -39,6 +47,7 @@ type Route struct {
 // Stats are the core's counts, and those of the faces.
 type Stats struct {
 	forward.Stats
+	// Faces are those that are up.
 	Faces int `json:"faces"`
 	// Malformed and Oversized packets were dropped as they came in, and Overflowed ones
 	// for want of room in a face's queue.
@@ -53,22 +62,28 @@ type Stats struct {
 
 // Daemon is a running forwarder.
 type Daemon struct {
+	cfg       Config
 	log       *slog.Logger
 	started   time.Time
 	listeners []face.Listener
 	ctx       context.Context // ends with Close
 	stop      context.CancelFunc
 	running   sync.WaitGroup
-	backlog   atomic.Int64 // packets that all faces have yet to write
+	backlog   atomic.Int64        // packets that all faces have yet to write
+	made      *semaphore.Weighted // room for the faces of faces/create
 
-	mu       sync.Mutex
-	core     *forward.Forwarder
-	out      forward.Outbox
-	ports    map[forward.Face]*port
-	lastFace forward.Face
-	timer    *time.Timer
-	timerAt  overlay.Time
-	stats    Stats
+	mu        sync.Mutex
+	core      *forward.Forwarder
+	out       forward.Outbox
+	ports     map[forward.Face]*port
+	lastFace  forward.Face
+	timer     *time.Timer
+	timerAt   overlay.Time
+	stats     Stats
+	traffic   mgmt.Traffic
+	snapshots snapshots
+	events    events
+	scratch   []byte
 }
 
 // Start binds the listeners and begins to forward. It returns once each static route is
@@ -78,11 +93,18 @@ func Start(cfg Config) (*Daemon, error) {
 		return nil, err
 	}
 	d := &Daemon{
+		cfg:     cfg,
 		log:     cfg.Logger,
+		made:    semaphore.NewWeighted(maxMade),
 		started: time.Now(),
 		core:    forward.New(cfg.Core, rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64()))),
 		ports:   map[forward.Face]*port{},
 		timer:   time.NewTimer(0),
+	}
+	for _, choice := range cfg.Strategies {
+		if err := d.core.SetStrategy(choice); err != nil {
+			return nil, err
+		}
 	}
 	d.ctx, d.stop = context.WithCancel(context.Background())
 	for _, uri := range cfg.Listen {
@@ -92,6 +114,8 @@ func Start(cfg Config) (*Daemon, error) {
 			return nil, err
 		}
 		d.listeners = append(d.listeners, listener)
+	}
+	for _, listener := range d.listeners { // only now, as a face may ask for the list
 		d.running.Go(func() { d.accept(listener) })
 	}
 	d.running.Go(d.keepTime)
@@ -102,7 +126,8 @@ func Start(cfg Config) (*Daemon, error) {
 // Attach makes a link within this process the application that serves a prefix. The
 // daemon closes it.
 func (d *Daemon) Attach(prefix packet.Name, link face.Link) {
-	p := d.open(link, true, nextHop{prefix: prefix})
+	p := &port{local: true, internal: true, persistency: mgmt.Persistent}
+	d.step(func(now overlay.Time) { d.add(now, p, link, staticRoute(prefix, 0)) })
 	d.running.Go(func() { _ = d.serve(p) }) // it ends only with the daemon
 }
 
@@ -120,7 +145,7 @@ func (d *Daemon) Stats() Stats {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	stats := d.stats
-	stats.Stats, stats.Faces = d.core.Stats(), len(d.ports)
+	stats.Stats = d.core.Stats()
 	return stats
 }
 
@@ -140,13 +165,19 @@ func (d *Daemon) step(do func(now overlay.Time)) {
 	now := overlay.Time(time.Since(d.started))
 	do(now)
 	for _, send := range d.out.Sends {
-		if to := d.ports[send.Face]; to != nil {
-			if queued, marked := to.queue.push(now, send.Packet); !queued {
-				d.stats.Overflowed++
-			} else if marked {
-				d.stats.Marked++
-			}
+		to := d.ports[send.Face]
+		if to == nil || !to.up() {
+			continue
 		}
+		queued, marked := to.queue.push(now, send.Packet)
+		if !queued {
+			d.stats.Overflowed++
+			continue
+		}
+		if marked {
+			d.stats.Marked++
+		}
+		d.count(send.Packet, &to.traffic.Out, &d.traffic.Out)
 	}
 	d.out.Reset()
 	// A tick that comes early is harmless, and cheaper than moving the timer for each batch.

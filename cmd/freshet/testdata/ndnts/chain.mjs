@@ -56,7 +56,8 @@ console.log("registered");
 assert.ok(content.equals(await fetch(name, await newConsumer())));
 console.log("fetched");
 
-const withdrawn = await invoke("rib/unregister", { name }, { cOpts: { fw: producer } });
+const clientOrigin = 65; // what NDNts registers with
+const withdrawn = await invoke("rib/unregister", { name, origin: clientOrigin }, { cOpts: { fw: producer } });
 assert.equal(withdrawn.statusCode, 200);
 assert.equal((await askDirectly(name.append("50=%FF%FF"))).reason, NackReason.NoRoute);
 assert.ok(content.equals(await fetch(name, await newConsumer())));
