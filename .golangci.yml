@@ -50,6 +50,7 @@ linters:
             - "**/internal/ndn/forward/**"
             - "!$test"
           allow:
+            - bytes$
             - cmp$
             - container/heap$
             - crypto/sha256$
@@ -58,6 +59,7 @@ linters:
             - errors$
             - fmt$
             - iter$
+            - maps$
             - math$
             - math/rand/v2$
             - slices$

@@ -108,7 +108,7 @@ func (d *Daemon) updateFace(_ overlay.Time, r request, params mgmt.Parameters) m
 		refused.Flags, refused.Mask = new(*params.Flags&bits), &bits
 	}
 	persistency := valueOr(params.Persistency, p.persistency)
-	if persistency != p.persistency && !(p.dialled() && p.up() && forDialled(persistency)) {
+	if possible := p.dialled() && p.up() && forDialled(persistency); persistency != p.persistency && !possible {
 		refused.Persistency = &persistency
 	}
 	if refused != (mgmt.Parameters{}) {
