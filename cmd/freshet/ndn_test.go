@@ -160,6 +160,31 @@ func ndntsFolder(t *testing.T) string {
 	return folder
 }
 
+// runNDNts runs a script of testdata/ndnts with the packages in a folder, and wants its last line.
+func runNDNts(t *testing.T, folder, script, last string, env ...string) {
+	t.Helper()
+	// Node.js looks for packages beside the scripts.
+	dir := t.TempDir()
+	packages, err := filepath.Abs(filepath.Join(folder, "node_modules"))
+	must(t, err)
+	must(t, os.Symlink(packages, filepath.Join(dir, "node_modules")))
+	scripts, err := filepath.Glob(filepath.Join("testdata", "ndnts", "*.mjs"))
+	must(t, err)
+	for _, path := range scripts {
+		text, err := os.ReadFile(path)
+		must(t, err)
+		site{filepath.Base(path): string(text)}.write(t, dir)
+	}
+
+	ctx, cancel := context.WithTimeout(t.Context(), testTimeout)
+	defer cancel()
+	client := exec.CommandContext(ctx, "node", filepath.Join(dir, script))
+	client.Env = append(os.Environ(), env...)
+	if out, err := client.CombinedOutput(); err != nil || !bytes.HasSuffix(out, []byte(last+"\n")) {
+		t.Fatalf("NDNts: %v\n%s", err, out)
+	}
+}
+
 func TestNDNts(t *testing.T) {
 	folder := ndntsFolder(t)
 	t.Parallel()
@@ -177,18 +202,8 @@ func TestNDNts(t *testing.T) {
 	_, port, err := net.SplitHostPort(near.listen[0].Address)
 	must(t, err)
 
-	// A script on stdin finds its packages in the working folder.
-	script, err := os.ReadFile(filepath.Join("testdata", "ndnts", "chain.mjs"))
-	must(t, err)
-	ctx, cancel := context.WithTimeout(t.Context(), testTimeout)
-	defer cancel()
-	client := exec.CommandContext(ctx, "node", "--input-type=module")
-	client.Dir, client.Stdin = folder, bytes.NewReader(script)
-	client.Env = append(os.Environ(), "PRODUCER_SOCKET="+far.listen[1].Address, "CONSUMER_PORT="+port,
+	runNDNts(t, folder, "chain.mjs", "fetched a node's file", "PRODUCER_SOCKET="+far.listen[1].Address, "CONSUMER_PORT="+port,
 		"CONTENT_NAME=/cdn/ipns/"+published.Name+"/file", "CONTENT_TEXT="+text)
-	if out, err := client.CombinedOutput(); err != nil || !bytes.HasSuffix(out, []byte("fetched a node's file\n")) {
-		t.Fatalf("NDNts: %v\n%s", err, out)
-	}
 
 	const segments = 1250
 	for i, f := range []*forwarder{near, middle, far} {

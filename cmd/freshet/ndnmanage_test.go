@@ -1,12 +1,7 @@
 package main
 
 import (
-	"bytes"
-	"context"
 	"net"
-	"os"
-	"os/exec"
-	"path/filepath"
 	"testing"
 )
 
@@ -21,14 +16,5 @@ func TestNDNtsManagement(t *testing.T) {
 		return port
 	}
 
-	script, err := os.ReadFile(filepath.Join("testdata", "ndnts", "manage.mjs"))
-	must(t, err)
-	ctx, cancel := context.WithTimeout(t.Context(), testTimeout)
-	defer cancel()
-	client := exec.CommandContext(ctx, "node", "--input-type=module")
-	client.Dir, client.Stdin = folder, bytes.NewReader(script)
-	client.Env = append(os.Environ(), "NEAR_PORT="+port(near), "FAR_PORT="+port(far))
-	if out, err := client.CombinedOutput(); err != nil || !bytes.HasSuffix(out, []byte("notified\n")) {
-		t.Fatalf("NDNts: %v\n%s", err, out)
-	}
+	runNDNts(t, folder, "manage.mjs", "notified", "NEAR_PORT="+port(near), "FAR_PORT="+port(far))
 }

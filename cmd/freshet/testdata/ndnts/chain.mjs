@@ -13,12 +13,7 @@ import { Interest, NackReason, Name, digestSigning } from "@ndn/packet";
 import { BufferChunkSource, discoverVersion, fetch, serve } from "@ndn/segmented-object";
 import { Decoder } from "@ndn/tlv";
 
-// NDNts needs this, which Node.js has only from version 22.
-Promise.withResolvers ??= () => {
-  const result = {};
-  result.promise = new Promise((resolve, reject) => Object.assign(result, { resolve, reject }));
-  return result;
-};
+import "./node20.mjs";
 
 const host = "127.0.0.1";
 const port = Number(process.env.CONSUMER_PORT);

@@ -12,12 +12,7 @@ import { Component, Data, FwHint, Interest, Name, digestSigning } from "@ndn/pac
 import { SvSync } from "@ndn/svs";
 import { Decoder, NNI } from "@ndn/tlv";
 
-// NDNts needs this, which Node.js has only from version 22.
-Promise.withResolvers ??= () => {
-  const result = {};
-  result.promise = new Promise((resolve, reject) => Object.assign(result, { resolve, reject }));
-  return result;
-};
+import "./node20.mjs";
 
 const host = "127.0.0.1";
 const { NEAR_PORT, FAR_PORT } = process.env;
