@@ -1,6 +1,7 @@
 package lab
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"math"
@@ -69,6 +70,7 @@ func formatNumber(x float64) string {
 // Param is a tagged field of an experiment's parameters.
 type Param struct {
 	Name, Help string
+	Label      string // in plots, with its unit
 	Arg        string // what stands for the value in the help, if the tags say
 	Kind       Kind
 	Default    Value
@@ -88,6 +90,7 @@ func paramsOf(defaults reflect.Value) []Param {
 			continue
 		}
 		p := Param{Name: name, Help: field.Tag.Get("help"), Arg: field.Tag.Get("arg"), index: field.Index}
+		p.Label = cmp.Or(field.Tag.Get("label"), p.Help, name)
 		limit := math.Inf(1)
 		switch field.Type.Kind() {
 		case reflect.Int:

@@ -43,7 +43,7 @@ func (c barChart) valueWidth() vg.Length {
 func (c barChart) size() (width, height vg.Length) {
 	const barsWidth, axisHeight = 400, 40
 	width = c.widest(bar.fullName) + barsWidth + c.valueWidth() + c.legend().width()
-	return width + 2*margin, barPitch*vg.Length(len(c.bars)) + axisHeight + titleHeight + 2*margin
+	return max(width, lettering(13).Width(c.title)) + 2*margin, barPitch*vg.Length(len(c.bars)) + axisHeight + titleHeight + 2*margin
 }
 
 func (c barChart) draw(canvas draw.Canvas) {

@@ -85,7 +85,7 @@ func (g graphChart) draw(c draw.Canvas) {
 }
 
 func roleMarker(role int) draw.GlyphStyle {
-	marker := style(role).marker()
+	marker := styleAt(role).marker()
 	if marker.Radius = 6.5; marker.Shape == (draw.RingGlyph{}) {
 		marker.Radius = 4
 	}

@@ -13,6 +13,8 @@ const (
 	// A line of more than fewPoints has a marker only every markerGap, so that its dashes show.
 	fewPoints = 16
 	markerGap = 36
+	// axisRoom is about what one axis, with its ticks and label, takes from the other's length.
+	axisRoom = 50
 )
 
 // lineChart is a grid of panels on the same scales.
@@ -78,9 +80,11 @@ func (c lineChart) draw(canvas draw.Canvas) {
 	tiles := c.tiles()
 	for i, panel := range c.panels {
 		p, _ := newPlot()
-		p.Title.Text = panel.title
+		tile := tiles.At(canvas, i%tiles.Cols, i/tiles.Cols)
+		p.Title.Text = wrap(panel.title, tile.Size().X)
 		c.x.fit(&p.X, xs)
 		c.y.fit(&p.Y, ys)
+		p.X.Label.Text, p.Y.Label.Text = wrap(c.x.label, tile.Size().X-axisRoom), wrap(c.y.label, tile.Size().Y-axisRoom)
 		for _, s := range panel.series {
 			if c.scatter {
 				p.Add(dots(s))
@@ -88,7 +92,7 @@ func (c lineChart) draw(canvas draw.Canvas) {
 				p.Add(line(s))
 			}
 		}
-		p.Draw(tiles.At(canvas, i%tiles.Cols, i/tiles.Cols))
+		p.Draw(tile)
 	}
 }
 

@@ -26,6 +26,7 @@ type Format string
 const (
 	SVG Format = "svg"
 	PNG Format = "png"
+	PDF Format = "pdf"
 )
 
 // picture is the content of one file.
@@ -124,9 +125,14 @@ func cut[T any](list *[]T, limit int) int {
 
 func render(p picture, format Format) ([]byte, error) {
 	width, height := p.size()
-	var canvas vg.CanvasWriterTo = vgsvg.New(width, height)
-	if format == PNG {
+	var canvas vg.CanvasWriterTo
+	switch format {
+	case SVG:
+		canvas = vgsvg.New(width, height)
+	case PNG:
 		canvas = vgimg.PngCanvas{Canvas: vgimg.NewWith(vgimg.UseWH(width, height), vgimg.UseDPI(pngDPI))}
+	case PDF:
+		canvas = newPDF(width, height)
 	}
 	c := draw.New(canvas)
 	c.SetColor(color.White) // or else black text would vanish on a dark page
@@ -137,7 +143,7 @@ func render(p picture, format Format) ([]byte, error) {
 	if _, err := canvas.WriteTo(&encoded); err != nil {
 		return nil, err
 	}
-	if format == PNG {
+	if format != SVG {
 		return encoded.Bytes(), nil
 	}
 	// Text is laid out in Liberation Sans, which many viewers lack. These have its widths.

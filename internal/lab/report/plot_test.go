@@ -3,9 +3,11 @@ package report
 import (
 	"bytes"
 	"encoding/xml"
+	"image/color"
 	"image/png"
 	"math"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -73,18 +75,67 @@ func TestPlotWritesMetricsOfTheTable(t *testing.T) {
 }
 
 func TestBars(t *testing.T) {
-	wantWords(t, reportOf(t, fake(), 1, "churn=true,false").pages()[0], "plain, churn true ", "clever, churn false ", "0.62", "paper", "Hops")
+	wantWords(t, reportOf(t, fake(), 1, "churn=true,false").pages()[0], "plain, Peers leave: true ", "clever, Peers leave: false ", "0.62", "paper", "Hops")
 }
 
 func TestSweepBecomesLines(t *testing.T) {
 	p := reportOf(t, fake(), 2, "requests=1000,10,100").pages()[0]
-	wantWords(t, p, "plain", "clever", "paper", "requests", "1,000")
+	wantWords(t, p, "plain", "clever", "paper", "Load (requests)", "1,000")
 	c := p.picture.(lineChart)
 	if got := c.panels[0].series[0].marks; !c.x.log || !slices.Equal(got, []mark{{10, 0.625, 0}, {100, 6.25, 0}, {1000, 62.5, 0}}) {
 		t.Errorf("got %v on %+v, want sorted marks on a logarithmic axis", got, c.x)
 	}
 	if reportOf(t, fake(), 1, "requests=0,10,1000").pages()[0].picture.(lineChart).x.log {
 		t.Error("a sweep from 0 has a logarithmic axis")
+	}
+}
+
+func TestSchemeKeepsItsColour(t *testing.T) {
+	e := withCurve(lab.Figure{}, lab.Point{})
+	want := reportOf(t, e, 1).schemeStyle("clever").color()
+	for _, flags := range [][]string{nil, {"churn=true,false"}, {"requests=1,2,3,4"}} {
+		for _, panel := range reportOf(t, e, 1, flags...).pages()[0].picture.(lineChart).panels {
+			for _, s := range panel.series {
+				if (s.style.color() == want) != (s.scheme == "clever") {
+					t.Errorf("%v: %s has the colour %v, and clever's is %v", flags, s.fullName(), s.style.color(), want)
+				}
+			}
+		}
+	}
+}
+
+func TestSchemesHaveColoursOfTheirOwn(t *testing.T) {
+	var r, other Report
+	for name := range strings.FieldsSeq("a b nocache c d lru e f g h i freshet") {
+		r.Study.Schemes = append(r.Study.Schemes, lab.Scheme{Name: name})
+	}
+	seen := map[color.Color]bool{}
+	for _, name := range r.Study.SchemeNames() {
+		seen[r.schemeStyle(name).color()] = true
+	}
+	other.Study.Schemes = []lab.Scheme{{Name: "freshet"}}
+	if len(seen) != len(r.Study.Schemes) || r.schemeStyle("freshet") != other.schemeStyle("freshet") {
+		t.Errorf("got the colours %v, and %v for freshet elsewhere", seen, other.schemeStyle("freshet"))
+	}
+}
+
+func TestPDF(t *testing.T) {
+	const title = "Hops ÷ log² n (§4)"
+	p := reportOf(t, withCurve(lab.Figure{Title: title, XLabel: "東 🙂"}, lab.Point{}), 1).pages()[0]
+	first, err := render(p.picture, PDF)
+	must(t, err)
+	second, err := render(p.picture, PDF)
+	must(t, err)
+	if !bytes.HasPrefix(first, []byte("%PDF-")) || !bytes.Equal(first, second) {
+		t.Fatal("got no PDF, or two that differ")
+	}
+	reader := exec.CommandContext(t.Context(), "pdftotext", "-", "-")
+	if reader.Err != nil {
+		t.Skip("the text is not read back: ", reader.Err)
+	}
+	reader.Stdin = bytes.NewReader(first)
+	if text, err := reader.Output(); err != nil || !bytes.Contains(text, []byte(title)) {
+		t.Errorf("got %q and %v, want the title", text, err)
 	}
 }
 

@@ -10,8 +10,8 @@ import (
 )
 
 type params struct {
-	Requests int    `flag:"requests"`
-	Churn    bool   `flag:"churn"`
+	Requests int    `flag:"requests" label:"Load (requests)"`
+	Churn    bool   `flag:"churn" label:"Peers leave"`
 	Trace    string `flag:"trace"`
 }
 

@@ -10,7 +10,7 @@ import (
 )
 
 const (
-	// maxLines is how many lines one panel can give a colour each.
+	// maxLines is how many lines of a sweep one panel can tell apart.
 	maxLines = 7
 	// maxPanels and maxBars keep a picture to a size that can be read.
 	maxPanels = 24
@@ -58,7 +58,7 @@ func (r Report) place(row lab.Row, along int) string {
 	var words []string
 	for i, sweep := range r.Sweeps() {
 		if i != along {
-			words = append(words, sweep.Name+" "+row.Swept[i].String())
+			words = append(words, sweep.Label+": "+row.Swept[i].String())
 		}
 	}
 	return strings.Join(words, ", ")
@@ -88,8 +88,8 @@ func (r Report) sweepChart(metric lab.Metric, along int) lineChart {
 	}
 	low, high := slices.Min(values), slices.Max(values)
 	c := lineChart{
-		title: r.title(metric),
-		x:     axis{label: sweep.Name, log: low > 0 && high >= logSpan*low, whole: sweep.Kind == lab.Int},
+		title: r.title(),
+		x:     axis{label: sweep.Label, log: low > 0 && high >= logSpan*low, whole: sweep.Kind == lab.Int},
 		y:     axis{label: metric.Label},
 	}
 	var all []series
@@ -109,7 +109,7 @@ func (r Report) sweepChart(metric lab.Metric, along int) lineChart {
 }
 
 func (r Report) barChart(metric lab.Metric) barChart {
-	c := barChart{title: r.title(metric), label: metric.Label}
+	c := barChart{title: r.title(), label: metric.Label}
 	for _, row := range r.Rows {
 		s := series{scheme: row.Scheme, place: r.place(row, noSweep), style: r.schemeStyle(row.Scheme)}
 		if s.add(row, metric, 0); len(s.marks) > 0 {
@@ -129,17 +129,12 @@ func (s *series) add(row lab.Row, metric lab.Metric, x float64) {
 	}
 }
 
-func (r Report) title(metric lab.Metric) string {
-	title := r.Study.Name + ": " + metric.Name
+func (r Report) title() string {
+	title, _, _ := strings.Cut(r.Study.Summary, " (") // which cites the paper
 	if r.Runs > 1 {
 		title += fmt.Sprintf(" (means of %d runs, with 95%% intervals)", r.Runs)
 	}
 	return title
-}
-
-// schemeStyle is the same in every plot of an experiment.
-func (r Report) schemeStyle(scheme string) style {
-	return style(slices.Index(r.Study.SchemeNames(), scheme))
 }
 
 // arrange drops what the chart's axes cannot show, and deals the rest into panels: one for
@@ -150,7 +145,8 @@ func (r Report) arrange(c *lineChart, all []series) {
 		all[i].marks, all[i].paper = slices.DeleteFunc(s.marks, hidden), slices.DeleteFunc(s.paper, hidden)
 	}
 	all = slices.DeleteFunc(all, func(s series) bool { return len(s.marks) == 0 })
-	for i, s := range all {
+	var places []string
+	for _, s := range all {
 		var title string
 		s.name, s.style = s.scheme, r.schemeStyle(s.scheme)
 		switch {
@@ -159,7 +155,11 @@ func (r Report) arrange(c *lineChart, all []series) {
 		case len(all) > maxLines:
 			title = s.place
 		case s.place != "":
-			s.name, s.style = s.fullName(), style(i)
+			// The colour stays the scheme's, and dashes and markers tell the places apart.
+			if !slices.Contains(places, s.place) {
+				places = append(places, s.place)
+			}
+			s.name, s.style.pattern = s.fullName(), slices.Index(places, s.place)
 		}
 		at := slices.IndexFunc(c.panels, func(p panel) bool { return p.title == title })
 		if at < 0 {

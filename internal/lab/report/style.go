@@ -2,6 +2,7 @@ package report
 
 import (
 	"image/color"
+	"strings"
 
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/font"
@@ -21,29 +22,28 @@ const (
 
 // style tells a series apart by colour, dashes and marker at once, so that any one of
 // them can be lost, in print or to the eye.
-type style int
+type style struct {
+	hue     int // of the colours
+	pattern int // of the dashes and the shapes
+}
+
+func styleAt(i int) style { return style{i, i} }
 
 var (
-	// colors are Okabe and Ito's for colour-blind readers, less the yellow that white hides,
-	// and with grey for the black that would hide an error bar.
-	colors = []color.RGBA{
-		{0x00, 0x72, 0xb2, 0xff}, {0xd5, 0x5e, 0x00, 0xff}, {0x00, 0x9e, 0x73, 0xff}, {0xcc, 0x79, 0xa7, 0xff},
-		{0xe6, 0x9f, 0x00, 0xff}, {0x77, 0x77, 0x77, 0xff}, {0x56, 0xb4, 0xe9, 0xff},
-	}
 	dashes = [][]vg.Length{nil, {7, 3}, {2, 2}, {7, 2, 2, 2}, {12, 3}, {4, 4}}
 	shapes = []draw.GlyphDrawer{draw.CircleGlyph{}, draw.BoxGlyph{}, draw.PyramidGlyph{}, draw.RingGlyph{}, draw.SquareGlyph{}}
 
 	faint = color.Gray{Y: 0xe4}
 )
 
-func (s style) color() color.Color { return colors[int(s)%len(colors)] }
+func (s style) color() color.Color { return colors[s.hue%len(colors)] }
 
 func (s style) line() draw.LineStyle {
-	return draw.LineStyle{Color: s.color(), Width: 1.5, Dashes: dashes[int(s)%len(dashes)]}
+	return draw.LineStyle{Color: s.color(), Width: 1.5, Dashes: dashes[s.pattern%len(dashes)]}
 }
 
 func (s style) marker() draw.GlyphStyle {
-	return draw.GlyphStyle{Color: s.color(), Radius: 3, Shape: shapes[int(s)%len(shapes)]}
+	return draw.GlyphStyle{Color: s.color(), Radius: 3, Shape: shapes[s.pattern%len(shapes)]}
 }
 
 // drawDiamond marks the paper's value. It is hollow, and larger than ours, which it may ring.
@@ -78,6 +78,19 @@ func lettering(size vg.Length) text.Style {
 		Color: color.Black, YAlign: text.YCenter, Handler: plot.DefaultTextHandler,
 		Font: font.Font{Typeface: "Liberation", Variant: "Sans", Size: size},
 	}
+}
+
+// wrap breaks an axis's label into lines that fit along it.
+func wrap(label string, room vg.Length) string {
+	var lines []string
+	for word := range strings.FieldsSeq(label) {
+		if last := len(lines) - 1; last >= 0 && lettering(11).Width(lines[last]+" "+word) <= room {
+			lines[last] += " " + word
+		} else {
+			lines = append(lines, word)
+		}
+	}
+	return strings.Join(lines, "\n")
 }
 
 // drawTitle returns the canvas below the title.
