@@ -15,6 +15,7 @@ import (
 	"github.com/freshet-p2p/freshet/internal/lab/fleet"
 	"github.com/freshet-p2p/freshet/internal/lab/freshness"
 	"github.com/freshet-p2p/freshet/internal/lab/kleinberg"
+	"github.com/freshet-p2p/freshet/internal/lab/memory"
 	"github.com/freshet-p2p/freshet/internal/lab/ndn"
 	"github.com/freshet-p2p/freshet/internal/lab/report"
 	"github.com/freshet-p2p/freshet/internal/lab/routers"
@@ -134,12 +135,23 @@ func (a *app) simulate(ctx context.Context, study lab.Study, opts simOptions) er
 	if err != nil {
 		return misuse{err}
 	}
+	limit := memory.Available()
+	if opts.memory > 0 {
+		limit = memory.Limit{Bytes: opts.memory, Source: "--memory"}
+	}
+	fit, err := plan.Fit(opts.jobs, limit)
+	if err != nil {
+		return misuse{err}
+	}
 	if opts.plotDir != "" {
 		if err := report.PrepareDir(opts.plotDir); err != nil {
 			return misuse{err}
 		}
 	}
-	results, err := runWithBar(ctx, plan, opts.jobs)
+	printNotes(fit.Notes)
+	guarded, stop := limit.Guard(ctx, fit.Bytes)
+	results, err := runWithBar(guarded, plan, fit.Jobs)
+	stop()
 	if err != nil {
 		return err
 	}

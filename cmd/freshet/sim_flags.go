@@ -29,6 +29,7 @@ const (
 type simOptions struct {
 	request lab.Request
 	jobs    int
+	memory  int64 // 0 for what is available
 	metrics []string
 	csv     bool
 
@@ -88,10 +89,11 @@ func (o *simOptions) sharedFlags(study lab.Study) *pflag.FlagSet {
 	flags.Var(parsed(&o.request.Seed, parseSeed), "seed", "the seed `N` of all randomness (default 1)")
 	flags.Var(parsed(&o.request.Runs, upTo(maxRuns)), "runs", "run `N` times, for means with 95% intervals (default 1)")
 	flags.Var(parsed(&o.jobs, upTo(maxJobs)), "jobs", "run `N` trials at once (default: the cores)")
+	flags.Var(parsed(&o.memory, parseSize), "memory", "the `SIZE` of memory that the run may take (default: what is available)")
 	flags.Var(parsed(&o.metrics, someOf(study.MetricNames())), "metrics", "the metrics to show, as a `LIST`, or all")
 	flags.BoolVar(&o.csv, "csv", false, "print the result as CSV")
 	flags.StringVar(&o.plotDir, "plot", "", "also draw plots, in `DIR`")
-	flags.Var(parsed(&o.plotFormat, parsePlotFormat), "plot-format", "the plots' format, by `WORD`: svg or png (default svg)")
+	flags.Var(parsed(&o.plotFormat, parsePlotFormat), "plot-format", "the plots' format, by `WORD`: svg, png or pdf (default svg)")
 	return flags
 }
 
@@ -128,8 +130,8 @@ func parseSeed(s string) (uint64, error) {
 
 func parsePlotFormat(s string) (report.Format, error) {
 	format := report.Format(strings.ToLower(s))
-	if format != report.SVG && format != report.PNG {
-		return "", misusef("try svg or png")
+	if format != report.SVG && format != report.PNG && format != report.PDF {
+		return "", misusef("try svg, png or pdf")
 	}
 	return format, nil
 }

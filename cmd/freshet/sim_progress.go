@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/freshet-p2p/freshet/internal/lab"
+	"github.com/freshet-p2p/freshet/internal/lab/memory"
 	"github.com/freshet-p2p/freshet/internal/term"
 )
 
@@ -17,6 +18,14 @@ const (
 )
 
 var errSimInterrupted = errors.New("interrupted, so there are no results")
+
+// stopped says why a run's context has ended.
+func stopped(ctx context.Context) error {
+	if cause := context.Cause(ctx); errors.Is(cause, memory.ErrOutgrown) {
+		return cause
+	}
+	return errSimInterrupted
+}
 
 // runWithBar runs a plan, with a progress bar if stderr is a terminal. Once ctx ends, it
 // does not wait for the trials: one may be building its network, or waiting on a pipe.
@@ -34,10 +43,10 @@ func runWithBar(ctx context.Context, plan *lab.Plan, jobs int) (lab.Results, err
 	for ticks := time.Tick(simBarTick); ; {
 		select {
 		case <-ctx.Done():
-			return lab.Results{}, errSimInterrupted
+			return lab.Results{}, stopped(ctx)
 		case err := <-finished:
 			if ctx.Err() != nil {
-				return lab.Results{}, errSimInterrupted
+				return lab.Results{}, stopped(ctx)
 			}
 			return results, err
 		case <-ticks:

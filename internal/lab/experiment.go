@@ -12,7 +12,8 @@ import "context"
 //
 // A field is an int, a float64, a bool or a string, and a string may have
 // `choices:"a,b"`. Numbers, bools and choices can be swept. With `arg:"FILE"`, the
-// help shows that word for the value.
+// help shows that word for the value. `label:"Delay (ms)"` is its name in plots, with
+// its unit.
 type Experiment[P any] struct {
 	Name, Summary string
 	// Defaults are the paper's set-up.
@@ -23,6 +24,8 @@ type Experiment[P any] struct {
 
 	// Check, if set, refuses parameters that do not go together.
 	Check func(P) error
+	// Heap, if set, estimates the most bytes that a trial has in use at once.
+	Heap func(params P, scheme string) float64
 	// Run carries out one trial. Many run at once.
 	Run func(Trial[P]) (Outcome, error)
 	// Paper, if set, returns the figures that the paper gives for a scheme under
@@ -36,7 +39,7 @@ type Scheme struct{ Name, Summary string }
 // Metric is one of the figures that a trial measures.
 type Metric struct {
 	Name  string // in JSON and CSV, such as "round_trips"
-	Label string // on a plot's axis
+	Label string // on a plot's axis, with its unit
 	// Decimals is how many the table shows.
 	Decimals int
 	// Extra metrics are left out of the table unless they are asked for.

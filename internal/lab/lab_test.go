@@ -12,6 +12,7 @@ import (
 	"testing"
 
 	"github.com/freshet-p2p/freshet/internal/lab"
+	"github.com/freshet-p2p/freshet/internal/lab/memory"
 )
 
 type demand struct {
@@ -184,6 +185,34 @@ func TestPlanRefuses(t *testing.T) {
 	} {
 		if _, err := fake().Study().Plan(r); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %s", err, want)
+		}
+	}
+}
+
+func TestFit(t *testing.T) {
+	const gib = 1 << 30
+	e := fake()
+	e.Heap = func(p params, scheme string) float64 {
+		return map[string]float64{"a": 0.25, "b": 1}[scheme] * float64(p.Nodes) * gib / memory.Headroom
+	}
+	for _, c := range []struct {
+		nodes       string
+		runs, jobs  int
+		want, notes string
+	}{
+		{"8", 1, 9, "2", ""},
+		{"8", 3, 2, "2", ""},
+		{"8", 3, 9, "2", "trials run 2 at a time, as one needs up to 8.0 GiB of memory, and the test leaves 20 GiB"},
+		{"1,16", 1, 9, "1", "trials run 1 at a time"},
+		{"1,100", 1, 9, "a trial of b needs about 100 GiB of memory, and the test leaves 20 GiB; try --nodes 12, or more memory", ""},
+	} {
+		fit, err := plan(t, e, request(t, c.runs, "nodes="+c.nodes)).Fit(c.jobs, memory.Limit{Bytes: 20 * gib, Source: "the test"})
+		got, notes := strconv.Itoa(fit.Jobs), strings.Join(fit.Notes, "")
+		if err != nil {
+			got = err.Error()
+		}
+		if got != c.want || !strings.HasPrefix(notes, c.notes) || (notes == "") != (c.notes == "") {
+			t.Errorf("%+v: got %s, and notes %q", c, got, notes)
 		}
 	}
 }

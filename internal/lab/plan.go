@@ -54,7 +54,9 @@ type Plan struct {
 type cell struct {
 	setup
 	scheme string
-	swept  []Value
+	// values has one for each parameter, and swept for each that takes several.
+	values, swept []Value
+	need          float64 // bytes of memory, for one trial
 }
 
 // Plan checks a request at every point of its grid. Any error is the requester's.
@@ -86,7 +88,7 @@ func (s Study) Plan(request Request) (*Plan, error) {
 			if err := s.checkScheme(scheme); err != nil {
 				return nil, err
 			}
-			p.cells = append(p.cells, cell{setup, scheme, swept})
+			p.cells = append(p.cells, cell{setup, scheme, all, swept, s.need(all, scheme)})
 		}
 	}
 	return p, nil
@@ -107,7 +109,6 @@ func (p *Plan) valuesAt(point int) (all, swept []Value) {
 
 // Run carries out the trials, jobs at a time. The first that fails stops the others.
 func (p *Plan) Run(ctx context.Context, jobs int) (Results, error) {
-	preferHugePages()
 	runs := p.request.Runs
 	outcomes := make([]Outcome, len(p.cells)*runs)
 	group, trialCtx := errgroup.WithContext(ctx)

@@ -18,6 +18,8 @@ type Study struct {
 
 	// bind takes a value for each of Params, and checks that they go together.
 	bind func(values []Value) (setup, error)
+	// heap takes the same, and estimates a trial's.
+	heap func(values []Value, scheme string) float64
 }
 
 // setup is an experiment with its parameters fixed.
@@ -29,15 +31,22 @@ type setup struct {
 // Study reads the tags of P. It panics if one is wrong.
 func (e Experiment[P]) Study() Study {
 	params := paramsOf(reflect.ValueOf(e.Defaults))
+	with := func(values []Value) P {
+		p := e.Defaults
+		for i, param := range params {
+			param.set(reflect.ValueOf(&p).Elem(), values[i])
+		}
+		return p
+	}
 	return Study{
 		Name: e.Name, Summary: e.Summary,
 		Params: params, Schemes: e.Schemes, Metrics: e.Metrics, Figures: e.Figures,
-		bind: func(values []Value) (setup, error) {
-			p := e.Defaults
-			for i, param := range params {
-				param.set(reflect.ValueOf(&p).Elem(), values[i])
+		bind: func(values []Value) (setup, error) { return e.bind(with(values)) },
+		heap: func(values []Value, scheme string) float64 {
+			if e.Heap == nil {
+				return 0
 			}
-			return e.bind(p)
+			return e.Heap(with(values), scheme)
 		},
 	}
 }

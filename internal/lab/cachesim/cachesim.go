@@ -8,20 +8,18 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/freshet-p2p/freshet/internal/cache"
 	"github.com/freshet-p2p/freshet/internal/lab"
 	"github.com/freshet-p2p/freshet/internal/lab/workload"
-	"github.com/freshet-p2p/freshet/internal/overlay"
 )
 
 // Params are the experiment's flags.
 type Params struct {
-	Size     int `flag:"size" min:"1" max:"10000000" help:"items that the cache holds"`
-	Bytes    int `flag:"bytes" min:"0" max:"1000000000000000" help:"bytes that the cache holds, for a trace with sizes (0 means count --size items)"`
-	Keys     int `flag:"keys" min:"1" max:"50000000" help:"keys of a Zipf or uniform workload"`
-	Requests int `flag:"requests" min:"0" max:"2000000000" help:"requests measured (0 means 1000000, or all of a trace)"`
-	Warmup   int `flag:"warmup" min:"-1" max:"2000000000" help:"requests before those (-1 means 1000 for each item and at least 100000, or none of a trace)"`
-	Sample   int `flag:"sample" min:"0" max:"500000000" help:"requests that TinyLFU remembers (0 means 200 for each item and at least 20000)"`
+	Size     int `flag:"size" min:"1" max:"10000000" label:"Cache size (items)" help:"items that the cache holds"`
+	Bytes    int `flag:"bytes" min:"0" max:"1000000000000000" label:"Cache size (bytes)" help:"bytes that the cache holds, for a trace with sizes (0 means count --size items)"`
+	Keys     int `flag:"keys" min:"1" max:"50000000" label:"Distinct keys" help:"keys of a Zipf or uniform workload"`
+	Requests int `flag:"requests" min:"0" max:"2000000000" label:"Measured requests" help:"requests measured (0 means 1000000, or all of a trace)"`
+	Warmup   int `flag:"warmup" min:"-1" max:"2000000000" label:"Warm-up (requests)" help:"requests before those (-1 means 1000 for each item and at least 100000, or none of a trace)"`
+	Sample   int `flag:"sample" min:"0" max:"500000000" label:"TinyLFU sample (requests)" help:"requests that TinyLFU remembers (0 means 200 for each item and at least 20000)"`
 	workload.Params
 }
 
@@ -44,24 +42,15 @@ var Experiment = lab.Experiment[Params]{
 	Name:     "cache",
 	Summary:  "Compare the hit ratios of cache policies",
 	Defaults: Params{Size: paperSize, Keys: paperKeys, Warmup: -1, Params: workload.Params{Zipf: 0.7}},
-	Schemes: []lab.Scheme{
-		{Name: "lru", Summary: "evicts the least recently requested key"},
-		{Name: "fifo", Summary: "evicts the key that came in first"},
-		{Name: "lfu", Summary: "holds the most frequent keys, by exact counts of all"},
-		{Name: "tinylfu", Summary: "admits by a sketch of recent frequency, and evicts by LazyEvict"},
-		{Name: "s3fifo", Summary: "tries new keys in a small queue, and reinserts requested keys in the main one"},
-		{Name: "sieve", Summary: "evicts the first key that a moving hand finds not requested"},
-		{Name: "wtinylfu", Summary: "has an LRU window, and admits from it to a segmented LRU by TinyLFU"},
-		{Name: "belady", Summary: "knows the future, and evicts the key that is next requested last"},
-		{Name: "freshet", Summary: "the policy of live nodes, which weighs recency, frequency and size"},
-	},
+	Schemes:  listSchemes(),
 	Metrics: []lab.Metric{
 		{Name: "requests", Label: "Requests"},
 		{Name: "hits", Label: "Hits"},
-		{Name: "hit_ratio", Label: "Hit ratio", Decimals: 4},
-		{Name: "byte_hit_ratio", Label: "Byte hit ratio", Decimals: 4, Extra: true},
+		{Name: "hit_ratio", Label: "Hit ratio (share of requests)", Decimals: 4},
+		{Name: "byte_hit_ratio", Label: "Byte hit ratio (share of bytes)", Decimals: 4, Extra: true},
 	},
 	Check: Params.Check,
+	Heap:  heap,
 	Run:   run,
 	Paper: paper,
 }
@@ -83,32 +72,6 @@ func (p Params) resolved() Params {
 		p.Requests = defaultRequests
 	}
 	return p
-}
-
-func (p Params) policy(scheme string, s survey) cache.Policy[uint32] {
-	size := int64(cmp.Or(p.Bytes, p.Size))
-	hash := func(key uint32) uint64 { return overlay.Mix(uint64(key)) }
-	switch scheme {
-	case "lru":
-		return cache.NewLRU[uint32](size)
-	case "fifo":
-		return cache.NewFIFO[uint32](size)
-	case "lfu":
-		return cache.NewLFU[uint32](size)
-	case "tinylfu":
-		return cache.NewTinyLFU(size, p.Sample, hash)
-	case "s3fifo":
-		return cache.NewS3FIFO[uint32](size)
-	case "sieve":
-		return cache.NewSieve[uint32](size)
-	case "wtinylfu":
-		return cache.NewWTinyLFU(size, p.Sample, hash)
-	case "belady":
-		return newBelady(size, s.next, s.sizeOf)
-	case "freshet":
-		return cache.NewAdaptive[uint32](size)
-	}
-	panic("cachesim: unknown scheme " + scheme)
 }
 
 // replay calls each for every request, the warm-up's too, and returns the workload's notes.
@@ -146,7 +109,7 @@ func run(trial lab.Trial[Params]) (lab.Outcome, error) {
 		return lab.Outcome{}, err
 	}
 
-	policy, warmup := p.policy(trial.Scheme, ahead), int64(p.Warmup)
+	policy, warmup := newPolicy(trial.Scheme, setup{int64(cmp.Or(p.Bytes, p.Size)), p.Sample, ahead}), int64(p.Warmup)
 	var seen int64
 	var hits, bytes, hitBytes float64
 	var evicted []uint32

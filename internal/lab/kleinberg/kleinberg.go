@@ -14,10 +14,10 @@ import (
 
 // Params is the set-up of a trial.
 type Params struct {
-	Nodes    int     `flag:"nodes" min:"2" max:"10000000" help:"nodes on the ring"`
-	Requests int     `flag:"requests" min:"1" max:"10000000" help:"searches, each between two random nodes"`
-	K        int     `flag:"k" min:"1" max:"1000000" help:"in misleading-fixed, a datastore holds 2K+1 files"`
-	KFactor  float64 `flag:"k-factor" min:"0.01" max:"10000" help:"in misleading, K is this many times log² n"`
+	Nodes    int     `flag:"nodes" min:"2" max:"10000000" label:"Nodes" help:"nodes on the ring"`
+	Requests int     `flag:"requests" min:"1" max:"10000000" label:"Searches" help:"searches, each between two random nodes"`
+	K        int     `flag:"k" min:"1" max:"1000000" label:"K (files)" help:"in misleading-fixed, a datastore holds 2K+1 files"`
+	KFactor  float64 `flag:"k-factor" min:"0.01" max:"10000" label:"K ÷ log² n" help:"in misleading, K is this many times log² n"`
 }
 
 // Experiment is `freshet sim kleinberg`.
@@ -38,8 +38,12 @@ var Experiment = lab.Experiment[Params]{
 	Figures: []lab.Figure{
 		{Curve: "growth", Title: "Hops as the ring doubles", XLabel: "log² n, to base 2", YLabel: "Hops for each search"},
 	},
-	Run: run,
+	Heap: func(p Params, _ string) float64 { return nodeBytes * float64(p.Nodes) },
+	Run:  run,
 }
+
+// nodeBytes is a node's shortcut, and its weight while the ring is built.
+const nodeBytes = 16
 
 // smallestDrawn is the least ring of the figure.
 const smallestDrawn = 64

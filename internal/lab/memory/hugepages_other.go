@@ -1,6 +1,6 @@
 //go:build !linux
 
-package lab
+package memory
 
 // preferHugePages does nothing on this system.
-func preferHugePages() {}
+func preferHugePages(int64) {}
