@@ -109,6 +109,7 @@ var Experiment = lab.Experiment[Params]{
 		{Curve: "total_hops", Title: "Hops to complete a query (Figure 4.12)", XLabel: "Hops there and back", YLabel: "Share of answers", LogY: true, Scatter: true},
 	},
 	Check: check,
+	Heap:  heap,
 	Run:   run,
 	Paper: paper,
 }

@@ -69,6 +69,7 @@ var Experiment = lab.Experiment[Params]{
 		{Name: "answered", Label: "Requests that got their Data", Decimals: 4, Extra: true},
 	},
 	Check: check,
+	Heap:  heap,
 	Run:   run,
 	Paper: paper,
 }

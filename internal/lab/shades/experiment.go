@@ -87,6 +87,7 @@ var Experiment = lab.Experiment[Params]{
 		{Curve: "load", Title: "Load on the busiest fifth of the peers (Figure 8)", XLabel: "Peers, busiest first", YLabel: "Messages received"},
 	},
 	Check: check,
+	Heap:  heap,
 	Run:   run,
 	Paper: paper,
 }

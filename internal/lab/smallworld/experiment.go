@@ -79,6 +79,7 @@ var Experiment = lab.Experiment[Params]{
 		{Curve: "routes", Title: "A typical peer's routing table (Figures 12 and 13)", XLabel: fromSeed, YLabel: "Entry, in the order of keys", Scatter: true},
 	},
 	Check: check,
+	Heap:  heap,
 	Run:   run,
 }
 
