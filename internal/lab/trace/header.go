@@ -40,6 +40,11 @@ var (
 // normalise makes "Object ID", "object_id" and "# object-id" one name.
 func normalise(name string) string { return namePunctuation.Replace(strings.ToLower(name)) }
 
+// isFieldsSign reports whether cell announces a header, as in Zeek's logs and the W3C's.
+func isFieldsSign(cell []byte) bool {
+	return bytes.EqualFold(bytes.TrimSuffix(cell, []byte(":")), []byte("#fields"))
+}
+
 // outline is how a table starts.
 type outline struct {
 	rows    []row
@@ -112,6 +117,9 @@ func (o outline) isData(r row) bool {
 // outweighs the rest, and one that recurs in its column is a value.
 func (o outline) headerScore(i int, asked []string) (score int) {
 	r := o.rows[i]
+	if isFieldsSign(r.cell(0)) {
+		score = o.width
+	}
 	for column, cell := range r {
 		name := normalise(string(cell))
 		wanted := !numeric.Match(cell) && slices.ContainsFunc(asked, func(a string) bool { return normalise(a) == name })

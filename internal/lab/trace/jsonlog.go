@@ -6,55 +6,100 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"regexp"
+	"slices"
 	"strings"
-	"time"
 )
 
-// The members that servers' JSON logs have, normalised, the most telling first: freshet's,
-// Caddy's, nginx's variables, Traefik's, Envoy's, Cloudflare's and Google Cloud's.
-var (
-	jsonURL    = []string{"requesturi", "uri", "url", "requesturl", "clientrequesturi", "requestpath", "path"}
-	jsonQuery  = []string{"args", "querystring", "query"}
-	jsonHost   = []string{"httphost", "host", "vhost", "requesthost", "clientrequesthost", "authority"}
-	jsonMethod = []string{"method", "requestmethod", "clientrequestmethod"}
-	jsonSize   = []string{"bodybytessent", "size", "bytessent", "bytes", "responsesize", "downstreamcontentsize", "edgeresponsebytes"}
-	jsonTime   = []string{"ts", "msec", "timeiso8601", "timelocal", "startutc", "starttime", "edgestarttimestamp", "timestamp", "@timestamp", "time"}
-	// jsonNested are objects whose members count as the line's own.
-	jsonNested = []string{"request", "httprequest", "req", "response"}
-)
+// jsonNested are objects whose members count as the line's own.
+var jsonNested = []string{"request", "httprequest", "req", "response"}
+
+// caddyOther matches Caddy's loggers that mention a request without being its access log.
+var caddyOther = regexp.MustCompile(`^(http\.log\.error|http\.handlers\.|admin\.api|tls\.)`)
 
 var (
-	errNotJSON = errors.New("it is not a whole JSON object")
-	errNoURL   = errors.New(`it has no member such as "uri", "request_uri", "url" or "request"`)
+	errNotJSON   = errors.New("it is not one whole JSON object")
+	errNotAccess = errors.New("it is not an entry of the access log")
 )
 
-// maxSeconds is a Unix time in the year 5138. A larger one is in a smaller unit.
-const maxSeconds = 1e11
+// jsonParser parses a JSON object on each line.
+type jsonParser struct {
+	choice choice
+	paths  bool // inner members are wanted too, as in "object.id"
+}
 
-// members are a line's texts and numbers, by their normalised names.
-type members map[string]string
+// newJSONParser settles on one kind of key, so that a server's other messages are not
+// taken for requests because they have an "id".
+func newJSONParser(head []line, options Options, report *report) (*jsonParser, error) {
+	p := &jsonParser{paths: true}
+	seen, urls := members{}, false
+	for _, l := range head {
+		m, _ := p.members(l.text) // a bad line is told of when it is read
+		_, url := m.methodAndURL()
+		urls = urls || url != ""
+		maps.Copy(seen, m)
+	}
+	var names row
+	for _, name := range slices.Sorted(maps.Keys(seen)) {
+		names = append(names, []byte(name))
+	}
+	var err error
+	p.choice, err = choose(options, func(r role, asked string) (string, error) {
+		if _, found := seen[normalise(asked)]; !found {
+			return "", r.choose(fmt.Sprintf("its first lines have no member %q", asked), names, false)
+		}
+		return normalise(asked), nil
+	})
+	p.paths = strings.Contains(strings.Join(options.columns(), ""), ".")
+	if err != nil || p.choice.key != "" || len(seen) == 0 {
+		return p, err
+	}
+	if urls {
+		if seen["key"] != "" {
+			report.assume(`the key is the URL; %s key chooses the member "key"`, keyRole.flag)
+		}
+		return p, nil
+	}
+	for _, group := range keyRole.names {
+		found := slices.DeleteFunc(slices.Clone(group), func(name string) bool { return seen[name] == "" })
+		if len(found) > 1 {
+			break
+		}
+		if len(found) == 1 {
+			p.choice.key = found[0]
+			report.assume("the key is taken from the member %q; %s chooses another", found[0], keyRole.flag)
+			return p, nil
+		}
+	}
+	if seen["msg"] != "" || seen["message"] != "" {
+		return p, nil // a server's log, whose requests may come later
+	}
+	return p, keyRole.choose("it is not clear which member holds the key", names, false)
+}
 
-// parseJSON parses a line of a JSON log. The key is the URL, after its host if that is given.
-func parseJSON(text []byte) (logEntry, error) {
+func (p *jsonParser) parse(text []byte) (logEntry, error) {
+	m, err := p.members(text)
+	if err != nil {
+		return logEntry{}, err
+	}
+	return m.entry(p.choice)
+}
+
+func (p *jsonParser) members(text []byte) (members, error) {
 	var object map[string]any
 	decoder := json.NewDecoder(bytes.NewReader(text))
 	decoder.UseNumber()
-	if decoder.Decode(&object) != nil {
-		return logEntry{}, errNotJSON
+	if decoder.Decode(&object) != nil || bytes.Contains(text[decoder.InputOffset():], []byte("{")) {
+		return nil, errNotJSON
 	}
 	m := members{}
-	m.add(object)
-
-	method, url := m.methodAndURL()
-	if url == "" {
-		return logEntry{}, errNoURL
+	if p.paths {
+		m.addPaths("", object)
 	}
-	if strings.HasPrefix(url, "/") {
-		url = strings.ToLower(m.first(jsonHost)) + url
+	if m.add(object); caddyOther.MatchString(m["logger"]) {
+		return nil, errNotAccess
 	}
-	size, _ := parseNumber([]byte(m.first(jsonSize)), false)
-	seconds, err := parseLogTime(m.first(jsonTime))
-	return logEntry{url: []byte(url), op: []byte(method), size: int64(min(size, 1<<62)), time: seconds}, err
+	return m, nil
 }
 
 func (m members) add(object map[string]any) {
@@ -78,56 +123,22 @@ func (m members) add(object map[string]any) {
 	}
 }
 
-// set keeps the greater of two values that share a name, so that a map's order decides nothing.
-func (m members) set(name, value string) {
-	if value != "-" {
-		m[name] = max(m[name], value)
-	}
-}
+// maxPath is the longest path of an inner member, in bytes.
+const maxPath = 256
 
-func (m members) first(names []string) string {
-	for _, name := range names {
-		if m[name] != "" {
-			return m[name]
+func (m members) addPaths(prefix string, object map[string]any) {
+	for name, value := range object {
+		path := prefix + normalise(name)
+		if len(path) > maxPath {
+			continue
+		}
+		switch value := value.(type) {
+		case string, json.Number:
+			m.set(path, fmt.Sprint(value))
+		case map[string]any:
+			m.addPaths(path+".", value)
 		}
 	}
-	return ""
-}
-
-// methodAndURL prefers the request line, since nginx's $uri is rewritten and lacks the query.
-func (m members) methodAndURL() (method, url string) {
-	if line := strings.Fields(m["request"]); len(line) > 1 {
-		return line[0], line[1]
-	}
-	if method, url = m.first(jsonMethod), m.first(jsonURL); method == "" {
-		method = "GET"
-	}
-	if url == "" {
-		url = m["request"]
-	}
-	if query := m.first(jsonQuery); url != "" && query != "" && !strings.Contains(url, "?") {
-		url += "?" + strings.TrimPrefix(query, "?")
-	}
-	return method, url
-}
-
-func parseLogTime(text string) (float64, error) {
-	if text == "" {
-		return 0, nil
-	}
-	for _, layout := range []string{time.RFC3339, clfTime, "2006-01-02T15:04:05Z0700"} {
-		if t, err := time.Parse(layout, text); err == nil {
-			return unixSeconds(t), nil
-		}
-	}
-	seconds, err := parseTime([]byte(text), false)
-	if err != nil {
-		return 0, fmt.Errorf("the time %s %w", quote([]byte(text)), errNotTime)
-	}
-	for seconds > maxSeconds {
-		seconds /= 1000
-	}
-	return seconds, nil
 }
 
 // isJSON reports whether a line looks like an object, whether or not it is of a request.

@@ -13,6 +13,8 @@ const (
 	maxLine = 256 << 10
 	// headLines is how many lines are examined to tell the format and the header.
 	headLines = 100
+	// A text may have maxBinaryLines lines of binary data, as a crash leaves, and one in 1,000 more.
+	maxBinaryLines = 8
 )
 
 var byteOrderMark = []byte("\ufeff")
@@ -29,6 +31,8 @@ type lines struct {
 	number   int64
 	overlong bool   // the start of the line being scanned has been dropped
 	ahead    []line // peeked at, and not yet taken
+	binary   int64  // lines
+	failure  error
 }
 
 func newLines(text io.Reader, report *report) *lines {
@@ -56,11 +60,17 @@ func (l *lines) split(data []byte, atEOF bool) (int, []byte, error) {
 }
 
 func (l *lines) scan() (line, bool) {
-	for l.scanner.Scan() {
+	for l.failure == nil && l.scanner.Scan() {
 		l.number++
-		// Files that were joined have a mark at the start of each.
-		text := bytes.TrimPrefix(l.scanner.Bytes(), byteOrderMark)
+		// Files that were joined have a mark at the start of each. A crash leaves zeros.
+		text := bytes.TrimPrefix(bytes.Trim(l.scanner.Bytes(), "\x00"), byteOrderMark)
 		switch {
+		case bytes.IndexByte(text, 0) >= 0:
+			l.overlong = false
+			l.report.count(skipped, l.number, "it is not text")
+			if l.binary++; l.binary > maxBinaryLines+l.number/1000 {
+				l.failure = fmt.Errorf("line %d: it is binary data, as are %d lines before it; check that the file is a trace, in one encoding", l.number, l.binary-1)
+			}
 		case l.overlong || len(text) > maxLine:
 			l.overlong = false
 			l.report.count(skipped, l.number, fmt.Sprintf("it is longer than %d bytes", maxLine))
@@ -103,4 +113,4 @@ func (l *lines) head() []line { return l.peek(headLines) }
 // drop takes n lines that were peeked at.
 func (l *lines) drop(n int) { l.ahead = l.ahead[n:] }
 
-func (l *lines) err() error { return l.scanner.Err() }
+func (l *lines) err() error { return cmp.Or(l.failure, l.scanner.Err()) }

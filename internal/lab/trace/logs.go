@@ -10,14 +10,22 @@ import (
 
 // logEntry is what a line of a server's log says.
 type logEntry struct {
-	url, op []byte
+	key, op []byte
 	size    int64
 	time    float64
+	doubt   string // why the key may be wrong, if it may
 }
 
+// A logParser's error skips the line, and is told as the cause.
 type logParser func(text []byte) (logEntry, error)
 
-// logDecoder reads a log with a request on each line, keyed by its URL.
+// errDirective is for a line that belongs to the format but is no request.
+var errDirective = errors.New("directive")
+
+// fatalError is for a line after which the log cannot be read.
+type fatalError struct{ error }
+
+// logDecoder reads a log with a request on each line.
 type logDecoder struct {
 	lines *lines
 	parse logParser
@@ -36,11 +44,19 @@ func (d *logDecoder) decode() (Request, error) {
 			return Request{}, err
 		}
 		entry, err := d.parse(l.text)
-		if err != nil {
+		if _, fatal := errors.AsType[fatalError](err); fatal {
+			return Request{}, fmt.Errorf("line %d: %w", l.number, err)
+		}
+		switch {
+		case errors.Is(err, errDirective):
+			continue
+		case err != nil:
 			d.lines.report.count(skipped, l.number, err.Error())
 			continue
+		case entry.doubt != "":
+			d.lines.report.count(keptAnyway, l.number, entry.doubt)
 		}
-		key, err := d.keys.number(entry.url)
+		key, err := d.keys.number(entry.key)
 		return Request{Key: key, Size: entry.size, Time: entry.time, Write: d.ops.isWrite(entry.op, l.number)}, err
 	}
 }
@@ -84,7 +100,7 @@ func (p *clfParser) parse(text []byte) (logEntry, error) {
 	_, rest, _ = bytes.Cut(rest, space)
 	sent, _, _ := bytes.Cut(rest, space)
 	size, _ := strconv.ParseUint(string(sent), 10, 63) // "-" if nothing was sent
-	return logEntry{url: url, op: method, size: int64(size), time: p.seconds}, nil
+	return logEntry{key: url, op: method, size: int64(size), time: p.seconds}, nil
 }
 
 // cutQuoted cuts at the quote that closes a request: the one before its status.
@@ -109,5 +125,5 @@ func parseWikibench(text []byte) (logEntry, error) {
 	if !ok || string(flag) != "-" && !bytes.EqualFold(flag, []byte("save")) {
 		return logEntry{}, errNotWikibench
 	}
-	return logEntry{url: fields[2], op: flag, time: seconds}, nil
+	return logEntry{key: fields[2], op: flag, time: seconds}, nil
 }

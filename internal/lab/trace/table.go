@@ -23,7 +23,8 @@ type table struct {
 	lines     *lines
 	report    *report
 	separator separator
-	header    row // nil if there is none
+	header    row  // nil if there is none
+	remarks   bool // the header was a remark, so other rows that start with # are too
 	outline   outline
 	sample    row // the first row of data
 
@@ -50,6 +51,9 @@ func newTable(lines *lines, format string, options Options) *table {
 	for i, r := range t.outline.rows[:data] {
 		if i == header {
 			t.header = r
+			if t.remarks = t.isRemarkSign(r); t.remarks {
+				t.header = r[1:]
+			}
 		} else if len(r) > 0 {
 			t.report.count(skipped, head[i].number, "it stands above the data")
 		}
@@ -59,6 +63,13 @@ func newTable(lines *lines, format string, options Options) *table {
 	}
 	lines.drop(data)
 	return t
+}
+
+// isRemarkSign reports whether a header's first cell only marks it as a remark, as in
+// "# time key", and has no column below it. Between commas, # heads the rows' numbers.
+func (t *table) isRemarkSign(header row) bool {
+	return len(header) > 1 && (isFieldsSign(header[0]) ||
+		t.separator == ' ' && len(header) > t.outline.width && len(bytes.Trim(header[0], "#%/;")) == 0)
 }
 
 // next takes the next row of data.
@@ -75,7 +86,8 @@ func (t *table) next() error {
 		}
 		switch {
 		case len(t.row) == 0:
-		case bytes.HasPrefix(t.row[0], []byte("# ")):
+		case bytes.HasPrefix(t.row[0], []byte("# ")), t.separator == ' ' && string(t.row[0]) == "#",
+			t.remarks && bytes.HasPrefix(t.row[0], []byte("#")) && !isDamaged(t.row[0]):
 			t.skip("it is a comment")
 		case slices.EqualFunc(t.row, t.header, bytes.Equal):
 			t.skip("it repeats the header")
@@ -189,9 +201,17 @@ func (t *table) choose(r role, problem string) error {
 	if shown == nil {
 		shown = t.sample
 	}
+	return r.choose(problem, shown, true)
+}
+
+func (r role) choose(problem string, shown row, numbered bool) error {
 	var list []string
 	for column, cell := range shown[:min(len(shown), maxListedColumns)] {
-		list = append(list, fmt.Sprintf("%d %s", column+1, quote(cell)))
+		if numbered {
+			list = append(list, fmt.Sprintf("%d %s", column+1, quote(cell)))
+		} else {
+			list = append(list, quote(cell))
+		}
 	}
 	if len(shown) > maxListedColumns {
 		list = append(list, fmt.Sprintf("up to %d", len(shown)))

@@ -1,6 +1,7 @@
 // Package trace reads recorded requests and popularity weights. It tells a file's
-// compression, encoding and format from its content, and streams it: only the table
-// of keys grows. What it had to leave out or assume, it says in notes.
+// compression, encoding and format from its content (bare binary keys from its name),
+// and streams it: only the table of keys grows. What it had to leave out or assume, it
+// says in notes.
 package trace
 
 import (
@@ -24,10 +25,32 @@ const (
 	formatCLF       = "clf"
 	formatJSON      = "json"
 	formatWikibench = "wikibench"
+	formatW3C       = "w3c"
+	formatSquid     = "squid"
+	formatTwitter   = "twitter"
+	formatOracle    = "oracleGeneral"
 	formatI32BE     = "i32be"
+	formatI32LE     = "i32le"
+	formatI64BE     = "i64be"
+	formatI64LE     = "i64le"
 )
 
-var formats = []string{formatKeys, formatCSV, formatTSV, formatCLF, formatJSON, formatWikibench, formatI32BE}
+var formats = []string{
+	formatKeys, formatCSV, formatTSV, formatCLF, formatJSON, formatW3C, formatSquid, formatTwitter, formatWikibench,
+	formatOracle, formatI32BE, formatI32LE, formatI64BE, formatI64LE,
+}
+
+// knownFormat is the format of that name, in any letter case, or else empty.
+func knownFormat(name string) string {
+	for _, format := range formats {
+		if strings.EqualFold(name, format) {
+			return format
+		}
+	}
+	return ""
+}
+
+func isRecords(format string) bool { return layouts[format].size > 0 }
 
 func isTable(format string) bool {
 	return format == formatKeys || format == formatCSV || format == formatTSV
@@ -44,7 +67,7 @@ type Options struct {
 
 // Check refuses an unknown format.
 func (o Options) Check() error {
-	if o.Format != "" && !slices.Contains(formats, strings.ToLower(o.Format)) {
+	if o.Format != "" && knownFormat(o.Format) == "" {
 		return fmt.Errorf("--format %q is unknown; try one of %s", o.Format, strings.Join(formats, ", "))
 	}
 	return nil
@@ -99,17 +122,25 @@ func newDecoder(in *input, options Options, report *report) (decoder, error) {
 	if err != nil {
 		return nil, err
 	}
-	if !isTable(format) && len(options.columns()) > 0 {
+	if !isTable(format) && format != formatJSON && format != formatW3C && len(options.columns()) > 0 {
 		return nil, fmt.Errorf("its format, %s, has no columns to choose; leave out the column flags, or try --format csv", format)
+	}
+	if isRecords(format) {
+		return newBinaryDecoder(in, format), nil
 	}
 	ops := newOperations(options.WriteOps, report)
 	switch format {
-	case formatI32BE:
-		return newBinaryDecoder(in), nil
 	case formatCLF:
 		return newLogDecoder(lines, new(clfParser).parse, ops), nil
 	case formatJSON:
-		return newLogDecoder(lines, parseJSON, ops), nil
+		parser, err := newJSONParser(lines.head(), options, report)
+		return newLogDecoder(lines, parser.parse, ops), err
+	case formatW3C:
+		return newLogDecoder(lines, (&w3cParser{options: options}).parse, ops), nil
+	case formatSquid:
+		return newLogDecoder(lines, parseSquid, ops), nil
+	case formatTwitter:
+		return newLogDecoder(lines, parseTwitter, ops), nil
 	case formatWikibench:
 		return newLogDecoder(lines, parseWikibench, ops), nil
 	default:

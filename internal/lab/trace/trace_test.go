@@ -15,12 +15,16 @@ import (
 	"golang.org/x/text/encoding/unicode"
 )
 
-func memory(content string) (*input, error) {
-	return newInput("t", io.NewSectionReader(strings.NewReader(content), 0, int64(len(content))))
+func memory(name, content string) (*input, error) {
+	return newInput(name, io.NewSectionReader(strings.NewReader(content), 0, int64(len(content))))
 }
 
 func readAll(content string, options Options) (requests []Request, notes string, err error) {
-	in, err := memory(content)
+	return readNamed("t", content, options)
+}
+
+func readNamed(name, content string, options Options) (requests []Request, notes string, err error) {
+	in, err := memory(name, content)
 	if err != nil {
 		return nil, "", err
 	}
@@ -80,38 +84,51 @@ var forms = map[string]struct {
 	options Options
 	note    string
 }{
-	"keys":              {content: plainKeys},
-	"keys, CR":          {content: "a\rb \r\r a\rc"},
-	"keys, header":      {content: "URL\n" + plainKeys, note: `"URL" is taken for a header`},
-	"keys, title":       {content: "Monday\n\nkey\n" + plainKeys, note: "line 1: it stands above"},
-	"keys, a word":      {content: "a\npage\na\nc\n"},
-	"keys, one comma":   {content: "a\nb,d\na\nc\n"},
-	"keys, all commas":  {content: "x,a\nx,b\nx,a\nx,c\n", options: Options{Format: "Keys"}},
-	"keys, long line":   {content: "a\nb\n" + strings.Repeat("x", 3*maxLine) + "\na\nc", note: "line 3: it is longer"},
-	"keys, comment":     {content: "a\n# so far\nb\na\nc\n", note: "line 2: it is a comment"},
-	"table":             {content: plainTable, note: `column 2, "key"`},
-	"mark and CRLF":     {content: "\ufeff" + strings.ReplaceAll(plainTable, "\n", "\r\n")},
-	"UTF-16LE":          {content: utf16(unicode.LittleEndian, unicode.UseBOM, plainTable)},
-	"UTF-16BE":          {content: utf16(unicode.BigEndian, unicode.UseBOM, plainTable)},
-	"UTF-16, unmarked":  {content: utf16(unicode.LittleEndian, unicode.IgnoreBOM, plainTable)},
-	"semicolons":        {content: "sep=;\nTime;KEY;\n1,5;a;\n2,5;b;\n;;\n3,5;a;\n4,5;c;\n"},
-	"tabs":              {content: strings.ReplaceAll(plainTable, ",", "\t")},
-	"spaces":            {content: "1 a  9\n2 b 9\n 3 a 9\n4 c 9\n", options: Options{KeyColumn: "2"}, note: "no header"},
-	"title":             {content: "Requests\nExported,2024-01-31\n\n" + plainTable, note: "skipped 2 lines (the first is line 1"},
-	"units":             {content: "time,key\ns,name\n1,a\n2,b\n3,a\n4,c\n", note: "line 2"},
-	"name, other case":  {content: "n,Thing\n1,a\n2,b\n3,a\n4,c\n", options: Options{KeyColumn: "THING"}},
-	"unknown header":    {content: "n,thing\n1,a\n2,b\n3,a\n4,c\n", options: Options{KeyColumn: "2"}},
-	"url outranks id":   {content: "id,url\n1,a\n2,b\n3,a\n4,c\n"},
-	"quotes":            {content: "key,n\n\"a,\"\"\",1\n\"b\nb\",2\n \"a,\"\"\" ,3\nc,4\n"},
-	"open quote":        {content: "key,n\na,1\n\"b,2\na,3\nc,4\n", note: "line 3: a quote"},
-	"joined files":      {content: "time,key\n1,a\n2,b\n\ufefftime,key\n3,a\n4,c\n", note: "line 4: it repeats the header"},
-	"short and damaged": {content: plainTable + "5\r\n6,#NAME?\n", note: "skipped 2 lines (the first is line 6: it has no key in column 2)"},
-	"binary":            {content: binaryKeys, note: "32-bit"},
-	"gzip":              {content: compressed("gzip", "a\nb\n") + compressed("gzip", "a\nc\n")},
-	"zstd":              {content: compressed("zstd", plainTable)},
-	"xz":                {content: compressed("xz", binaryKeys)},
-	"log":               {content: commonLog + "junk\x1b\n", note: "line 5: it is not of the form"},
-	"wikibench":         {content: wikibench},
+	"keys":               {content: plainKeys},
+	"keys, CR":           {content: "a\rb \r\r a\rc"},
+	"keys, header":       {content: "URL\n" + plainKeys, note: `"URL" is taken for a header`},
+	"keys, title":        {content: "Monday\n\nkey\n" + plainKeys, note: "line 1: it stands above"},
+	"keys, a word":       {content: "a\npage\na\nc\n"},
+	"keys, one comma":    {content: "a\nb,d\na\nc\n"},
+	"keys, all commas":   {content: "x,a\nx,b\nx,a\nx,c\n", options: Options{Format: "Keys"}},
+	"keys, long line":    {content: "a\nb\n" + strings.Repeat("x", 3*maxLine) + "\na\nc", note: "line 3: it is longer"},
+	"keys, comment":      {content: "a\n# so far\nb\na\nc\n", note: "line 2: it is a comment"},
+	"table":              {content: plainTable, note: `column 2, "key"`},
+	"mark and CRLF":      {content: "\ufeff" + strings.ReplaceAll(plainTable, "\n", "\r\n")},
+	"UTF-16LE":           {content: utf16(unicode.LittleEndian, unicode.UseBOM, plainTable)},
+	"UTF-16BE":           {content: utf16(unicode.BigEndian, unicode.UseBOM, plainTable)},
+	"UTF-16, unmarked":   {content: utf16(unicode.LittleEndian, unicode.IgnoreBOM, plainTable)},
+	"semicolons":         {content: "sep=;\nTime;KEY;\n1,5;a;\n2,5;b;\n;;\n3,5;a;\n4,5;c;\n"},
+	"tabs":               {content: strings.ReplaceAll(plainTable, ",", "\t")},
+	"spaces":             {content: "1 a  9\n2 b 9\n 3 a 9\n4 c 9\n", options: Options{KeyColumn: "2"}, note: "no header"},
+	"title":              {content: "Requests\nExported,2024-01-31\n\n" + plainTable, note: "skipped 2 lines (the first is line 1"},
+	"units":              {content: "time,key\ns,name\n1,a\n2,b\n3,a\n4,c\n", note: "line 2"},
+	"name, other case":   {content: "n,Thing\n1,a\n2,b\n3,a\n4,c\n", options: Options{KeyColumn: "THING"}},
+	"unknown header":     {content: "n,thing\n1,a\n2,b\n3,a\n4,c\n", options: Options{KeyColumn: "2"}},
+	"url outranks id":    {content: "id,url\n1,a\n2,b\n3,a\n4,c\n"},
+	"quotes":             {content: "key,n\n\"a,\"\"\",1\n\"b\nb\",2\n \"a,\"\"\" ,3\nc,4\n"},
+	"open quote":         {content: "key,n\na,1\n\"b,2\na,3\nc,4\n", note: "line 3: a quote"},
+	"joined files":       {content: "time,key\n1,a\n2,b\n\ufefftime,key\n3,a\n4,c\n", note: "line 4: it repeats the header"},
+	"short and damaged":  {content: plainTable + "5\r\n6,#NAME?\n", note: "skipped 2 lines (the first is line 6: it has no key in column 2)"},
+	"binary":             {content: binaryKeys, options: Options{Format: "i32be"}},
+	"gzip":               {content: compressed("gzip", "a\nb\n") + compressed("gzip", "a\nc\n")},
+	"zstd":               {content: compressed("zstd", plainTable)},
+	"xz":                 {content: compressed("xz", binaryKeys), options: Options{Format: "I32BE"}},
+	"log":                {content: commonLog + "junk\x1b\n", note: "line 5: it is not of the form"},
+	"wikibench":          {content: wikibench},
+	"header as a remark": {content: "# time key size\n1 a 5\n2 b 6\n# so far\n3 a 7\n4 c 8\n", note: "line 4: it is a comment"},
+	"Zeek":               {content: "#fields\tts\turi\tn\n#types\ttime\tstring\tcount\n1\ta\t5\n2\tb\t6\n3\ta\t7\n4\tc\t8\n#close\t9\n"},
+	"numbered rows":      {content: "#,key,remark\n1,a,\n2,b,\n3,a,\n4,c,\n"},
+	"zeros of a crash":   {content: plainKeys + strings.Repeat("\n", sniffSize) + "\x00\x00\nd\x00e\n", note: "it is not text"},
+	"keys like a bitmap": {content: "BM\nMZ\nBM\nc\n"},
+	"Windows-1252":       {content: "caf\xe9\nb\ncaf\xe9\nc\n", note: "not UTF-8"},
+	"W3C":                {content: iisLog},
+	"W3C as a table":     {content: "#Fields: time url n\n1 a 5\n2 b 6\n3 a 7\n4 c 8\n", options: Options{Format: "csv"}},
+	"Squid":              {content: squidLog, note: "line 2: it is a tunnel"},
+	"Squid as a table":   {content: strings.Replace(squidLog, squidTunnel, "", 1), options: Options{KeyColumn: "7"}},
+	"Twitter":            {content: twitterTrace},
+	"JSON":               {content: jsonKeys, note: `member "key"`},
+	"oracleGeneral":      {content: oracle(1, 7, 1<<40, 7, 9)},
 }
 
 func TestEveryFormGivesTheSameKeys(t *testing.T) {
@@ -184,7 +201,7 @@ func TestErrorsNameTheCause(t *testing.T) {
 		{plainTable, Options{Format: "xml"}, "try one of keys, csv"},
 		{"key,size\na,\"1,024\"\n", Options{SizeColumn: "size"}, `line 2: the size "1,024" may have its digits in groups`},
 		{commonLog, Options{KeyColumn: "7"}, "has no columns"},
-		{binaryKeys + "\x00", Options{}, "middle of a 32-bit key"},
+		{binaryKeys + "\x00", Options{Format: "i32be"}, "middle of a 32-bit key"},
 		{binaryKeys, Options{Format: "csv"}, "not text"},
 		{"PK\x03\x04\x00\x00\x00\x00", Options{}, "save the sheet as CSV"},
 	} {
@@ -219,7 +236,7 @@ func TestOnlyRegularFilesAreRead(t *testing.T) {
 }
 
 func weigh(content string, options Options) ([]float64, error) {
-	in, err := memory(content)
+	in, err := memory("t", content)
 	if err != nil {
 		return nil, err
 	}

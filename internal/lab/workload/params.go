@@ -22,7 +22,7 @@ type Params struct {
 	Weights string `flag:"weights" arg:"FILE" help:"draw keys by the popularity weights in this file"`
 	Trace   string `flag:"trace" arg:"FILE" help:"replay the requests in this file"`
 
-	Format       string `flag:"format" help:"the file's format: keys, csv, tsv, clf, json, wikibench or i32be (default: detected)"`
+	Format       string `flag:"format" help:"the file's format: keys, csv, tsv, clf, json, w3c, squid, twitter, wikibench, oracleGeneral, i32be, i32le, i64be or i64le (default: detected)"`
 	KeyColumn    string `flag:"key-column" help:"a table's column of keys: its name, or its number from 1"`
 	WeightColumn string `flag:"weight-column" help:"a table's column of weights"`
 	SizeColumn   string `flag:"size-column" help:"a table's column of sizes in bytes"`
