@@ -49,7 +49,7 @@ func (s Study) need(values []Value, scheme string) float64 {
 }
 
 // smaller words the mend for a trial that does not fit: the flag that has to be halved the
-// fewest times. Flags that the user raised come first.
+// fewest times for every scheme to fit. Flags that the user raised come first.
 func (p *Plan) smaller(c cell, room float64) string {
 	const maxHalvings = 40
 	mend, best := "a smaller network or workload, or more memory", math.MaxInt
@@ -63,7 +63,7 @@ func (p *Plan) smaller(c cell, room float64) string {
 			if values[i].number < max(param.min, 1) { // 0 may stand for a default
 				break
 			}
-			if p.study.need(values, c.scheme) <= room {
+			if !slices.ContainsFunc(p.request.Schemes, func(scheme string) bool { return p.study.need(values, scheme) > room }) {
 				mend, best = fmt.Sprintf("--%s %s, or more memory", param.Name, values[i]), cost+halvings
 			}
 		}
