@@ -99,6 +99,20 @@ func TestScanResistance(t *testing.T) {
 	}
 }
 
+func TestTinyLFUShrinksFromTheLeastFrequent(t *testing.T) {
+	c := NewTinyLFU(3, 10_000, mix)
+	var evicted []uint64
+	for key := range uint64(3) {
+		c.Add(key, 1, &evicted)
+	}
+	for _, key := range []uint64{0, 1, 1, 1, 2} {
+		c.Request(key)
+	}
+	if c.Resize(1, &evicted); len(evicted) != 2 || !c.Has(1) || c.Used() != 1 {
+		t.Errorf("evicted %v, and holds %d", evicted, c.Used())
+	}
+}
+
 func TestTinyLFUSurvivesAScan(t *testing.T) {
 	c := NewTinyLFU(3, 10_000, mix)
 	read(c, 1, 2, 3, 1, 2, 3)

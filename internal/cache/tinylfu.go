@@ -123,6 +123,18 @@ func (c *TinyLFU[K]) makeRoom(size int64, frequency uint32) (staying int, ok boo
 	return staying, true
 }
 
+// Resize changes the capacity, and appends to evicted the keys that no longer fit.
+func (c *TinyLFU[K]) Resize(capacity int64, evicted *[]K) {
+	for c.capacity = capacity; c.used > capacity; {
+		key := c.slots[c.victim].key
+		*evicted = append(*evicted, key)
+		c.Remove(key)
+		for range furtherVictimSearch {
+			c.advance(len(c.slots))
+		}
+	}
+}
+
 // Remove implements [Policy].
 func (c *TinyLFU[K]) Remove(key K) {
 	i, held := c.find(key)

@@ -37,6 +37,7 @@ type Params struct {
 	Policy    string  `flag:"policy" choices:"1,2" help:"return it (1) unless next to the collector or (2) with the chance hops/TTL"`
 	Interval  float64 `flag:"collect-every" min:"0.01" max:"1000000" help:"rounds between a collector's hash-interests"`
 	Allowance float64 `flag:"allowance" min:"0" max:"100" help:"hops that freshet may spend on a collector for each cache hit"`
+	Without   string  `flag:"without" choices:"nothing,claims,adaptation" help:"a part of freshet to turn off: claims between stores, or adapting the share kept by frequency"`
 }
 
 var live = forward.Defaults()
@@ -44,6 +45,7 @@ var live = forward.Defaults()
 var defaults = Params{
 	Config: "B", Demand: "zipf", Names: 1000, Params: workload.Params{Zipf: 0.8}, Requests: 3000, Warmup: 0.2,
 	Cache: 100, TTL: int(live.TTL), Threshold: 67, Selection: "b", Policy: "2", Interval: 1, Allowance: live.Allowance,
+	Without: "nothing",
 }
 
 // Experiment is `freshet sim ndn`.
@@ -55,7 +57,7 @@ var Experiment = lab.Experiment[Params]{
 		{Name: forward.NoCache, Summary: "every Interest goes to the producer"},
 		{Name: forward.LRU, Summary: "standard NDN: each node on the way back caches the Data"},
 		{Name: forward.HashCollect, Summary: "the paper: a hash phase before normal routing, and collectors"},
-		{Name: forward.Freshet, Summary: "what live forwarders run: admission by frequency, and one copy on a path"},
+		{Name: forward.Freshet, Summary: "what live forwarders run: admission by frequency as far as it beats LRU, with claims between stores"},
 	},
 	Metrics: []lab.Metric{
 		{Name: "data_hops", Label: "Hops of Data, for each request", Decimals: 3},
@@ -96,6 +98,9 @@ func (p Params) config(scheme string, collector bool) forward.Config {
 	cfg := live
 	cfg.Scheme, cfg.StorePackets, cfg.StoreBytes = scheme, p.Cache, int64(p.Cache)*packet.MaxSize
 	cfg.TTL, cfg.Threshold, cfg.Allowance = uint8(p.TTL), float64(p.Threshold)/100, p.Allowance
+	if p.Without != defaults.Without {
+		cfg.Without = forward.Ablation(p.Without)
+	}
 	cfg.Selection, cfg.Policy = forward.SelectRandom, forward.ReturnByDistance
 	if p.Selection == "a" {
 		cfg.Selection = forward.SelectNearest

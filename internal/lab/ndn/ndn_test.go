@@ -1,7 +1,9 @@
 package ndn
 
 import (
+	"fmt"
 	"maps"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"strings"
@@ -72,6 +74,46 @@ func TestFreshetBeatsLRU(t *testing.T) {
 				t.Errorf("%s demand for %d names: %v of LRU's hops", demand, names, got)
 			}
 		}
+	}
+}
+
+// recencyTrace has names that are asked for a few times within a window of requests, and never again.
+func recencyTrace(t *testing.T, requests, window int) string {
+	rng, keys := rand.New(rand.NewPCG(1, 2)), make([]string, requests)
+	for i := range keys {
+		if keys[i] = fmt.Sprint("/", i); i >= window && rng.IntN(3) > 0 {
+			keys[i] = keys[i-1-rng.IntN(window)]
+		}
+	}
+	file := filepath.Join(t.TempDir(), "keys.txt")
+	if err := os.WriteFile(file, []byte(strings.Join(keys, "\n")), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	return file
+}
+
+func TestFreshetKeepsUpWithLRUWhereOnlyRecencyCounts(t *testing.T) {
+	p := defaults
+	p.Trace, p.Cache, p.Collectors = recencyTrace(t, p.Requests, 60), 30, "none"
+	for _, config := range []string{"B", "C"} {
+		p.Config, p.Shared = config, true
+		if got := measure(t, p, forward.Freshet)["of_lru"]; got > 1.01 { // trying frequency again costs a little
+			t.Errorf("%s: %v of LRU's hops", config, got)
+		}
+	}
+	p.Without = "adaptation"
+	if got := measure(t, p, forward.Freshet)["of_lru"]; got < 1.1 {
+		t.Errorf("with a fixed share, %v of LRU's hops; the trace is too easy", got)
+	}
+}
+
+func TestClaimsSaveTraffic(t *testing.T) {
+	p := defaults
+	p.Collectors = "none"
+	with := measure(t, p, forward.Freshet)["of_lru"]
+	p.Without = "claims"
+	if without := measure(t, p, forward.Freshet)["of_lru"]; with >= without {
+		t.Errorf("%v of LRU's hops with claims, and %v without", with, without)
 	}
 }
 

@@ -89,7 +89,7 @@ func (f *Forwarder) keepCollected(hashData *packet.Data, from Face, hops uint8) 
 	}
 	if held := f.store.packets[inner.Data.Name]; held != nil {
 		if f.cfg.Scheme == HashCollect {
-			f.store.request(held) // to cache a packet again renews it, under LRU
+			f.store.request(held, false) // to cache a packet again renews it, under LRU
 		}
 		return
 	}

@@ -16,9 +16,19 @@ const (
 	LRU = "lru"
 	// HashCollect is Fukuda and Nakazato's Hash-Collecting System.
 	HashCollect = "hash-collect"
-	// Freshet admits by frequency, and keeps each packet once on a path. It has no hash
-	// phase, and runs a collector only as far as it pays.
+	// Freshet admits by frequency as far as that beats LRU, and a packet is popular in one
+	// store of a path. It has no hash phase, and runs a collector only as far as it pays.
 	Freshet = "freshet"
+)
+
+// Ablation is a part of [Freshet] that the lab turns off, to show what it earns.
+type Ablation string
+
+const (
+	// WithoutClaims leaves each store to itself: none tells those above what it will keep.
+	WithoutClaims Ablation = "claims"
+	// WithoutAdaptation fixes the popular packets' share of the store.
+	WithoutAdaptation Ablation = "adaptation"
 )
 
 // Selection is how Collection-Judgement picks one of the packets that are near a
@@ -45,7 +55,8 @@ const (
 
 // Config sets a forwarder up. Start from [Defaults].
 type Config struct {
-	Scheme string
+	Scheme  string
+	Without Ablation
 
 	// The store holds at most StorePackets packets, and StoreBytes of their bytes.
 	StorePackets int

@@ -24,14 +24,13 @@ func (f *Forwarder) onData(now overlay.Time, from Face, p packet.Packet, out *Ou
 	if !local {
 		reply.Ext.Hops = max(p.Ext.Hops, 1)
 	}
-	// A packet of this name that is here has failed to answer, so the new one is kept in any case.
-	wanted := f.store.packets[data.Name] != nil
+	claimed := true
 	for _, e := range entries {
 		if e.name != data.Name {
 			f.store.miss(data.Name) // only now is it known what was asked for
 		}
 		for _, d := range e.downs {
-			wanted = wanted || !d.claimed
+			claimed = claimed && d.claimed
 			if d.expires > now && d.face != from {
 				f.reply(d, reply, out)
 			}
@@ -49,8 +48,8 @@ func (f *Forwarder) onData(now overlay.Time, from Face, p packet.Packet, out *Ou
 	case IsCollection(e.name) && (e.probe.begun || f.cfg.Scheme == HashCollect):
 		// Nobody named what is inside, so Freshet takes it only for its own collector.
 		f.keepCollected(data, from, reply.Ext.Hops)
-	case wanted && !p.NoCache && !scoped(data.Name):
-		f.store.offer(&stored{data: data, face: from, staleAt: staleAt(now, data)})
+	case !p.NoCache && !scoped(data.Name):
+		f.store.offer(&stored{data: data, face: from, staleAt: staleAt(now, data), claimed: claimed})
 	}
 }
 

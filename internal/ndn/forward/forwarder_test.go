@@ -195,12 +195,59 @@ func TestFreshetKeepsThePopularAndANewObject(t *testing.T) {
 	}
 }
 
-func TestClaimedDataIsKeptOnce(t *testing.T) {
-	s := newStory(t, Freshet)
-	s.route("/", 1, 0)
-	s.from(2, interest("/a", 1, ext(packet.Ext{Hops: 1, Claimed: true})), "1: interest /a #1 claimed")
-	s.from(1, data("/a"), "2: data /a")
-	s.from(3, interest("/a", 2), "1: interest /a #2")
+func TestClaimedDataIsKeptByRecencyAlone(t *testing.T) {
+	for _, claimed := range []bool{false, true} {
+		s := newStory(t, Freshet, func(c *Config) { c.StorePackets, c.StoreBytes = 100, 100*packet.MaxSize })
+		s.route("/", 1, 0)
+		for nonce := range uint32(5) {
+			s.Receive(0, 2, interest("/a", nonce, ext(packet.Ext{Hops: 1, Claimed: claimed})), &s.out)
+			s.Receive(0, 1, data("/a"), &s.out)
+		}
+		if got := s.Stats().Hits; got != 4 {
+			t.Errorf("claimed=%v: %d of 4 repeats were hits", claimed, got)
+		}
+		s.out.Reset()
+		for i := range 100 {
+			s.fetch(fmt.Sprint("/scan/", i))
+		}
+		if kept := s.fetch("/a"); kept == claimed {
+			t.Errorf("claimed=%v: after a scan, kept=%v", claimed, kept)
+		}
+	}
+}
+
+// The larger store's shadow follows a sample of the names.
+func TestTheStoreFollowsDemandToRecencyAndBack(t *testing.T) {
+	for _, packets := range []int{200, maxShadow + 1} {
+		a := newAdmission(int64(packets), packets, func(packet.Name) int64 { return 1 })
+		var evicted []packet.Name
+		hits := func(first, names, passes int) (inLastPass int) {
+			for range passes {
+				inLastPass = 0
+				for i := range names {
+					n := packet.Name("").Append(packet.Numbered(packet.TypeGeneric, uint64(first+i)))
+					if a.Request(n) {
+						inLastPass++
+					}
+					a.adapt(n, Hash(n), 1, &evicted)
+					a.Add(n, 1, &evicted)
+					if evicted = evicted[:0]; a.Used() > a.capacity {
+						t.Fatalf("a store of %d holds %d", packets, a.Used())
+					}
+				}
+			}
+			return inLastPass
+		}
+		object := packets * 3 / 4
+		hits(0, packets, 3)
+		hits(packets, object, 2)
+		if got := hits(2*packets, object, 2); got != object {
+			t.Errorf("a store of %d kept %d of a new object's %d segments", packets, got, object)
+		}
+		if got := hits(3*packets, packets*3/2, 12); got < packets/2 {
+			t.Errorf("a store of %d had %d hits in a loop that LRU misses whole", packets, got)
+		}
+	}
 }
 
 func BenchmarkInterestAndData(b *testing.B) {

@@ -94,9 +94,7 @@ func (f *Forwarder) hit(d downstream, s *stored, out *Outbox) {
 	}
 	f.budget.earn(f.cfg.Allowance)
 	f.budget.earn(float64(s.takeRefund()))
-	if !d.claimed {
-		f.store.request(s)
-	}
+	f.store.request(s, d.claimed)
 	f.reply(d, packet.Packet{Data: s.data, IncomingFace: uint64(StoreFace)}, out)
 }
 

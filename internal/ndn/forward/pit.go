@@ -51,7 +51,7 @@ type downstream struct {
 	hops   uint8
 	// hashing is set if it is in the hash phase, and wants a Nack rather than a route.
 	hashing bool
-	// claimed is set if a store below is going to keep the Data, so that this one need not.
+	// claimed is set if a store below is going to keep the Data, so that it is not popular in this one too.
 	claimed bool
 	// superseded is set if its nonce was sent and then replaced, so that upstream would take it for a loop.
 	superseded bool

@@ -22,6 +22,8 @@ type stored struct {
 	face    Face
 	staleAt overlay.Time
 
+	// claimed is set if the last request for it came from a store that is going to keep it.
+	claimed   bool
 	collected bool
 	// refund is the hops that a collected packet cost, until a hit wins them back.
 	refund int
@@ -35,6 +37,9 @@ func (s *stored) takeRefund() (hops int) {
 // store is the content store.
 type store struct {
 	policy cache.Policy[packet.Name]
+	// admission is the policy too, if the scheme is Freshet.
+	admission *admission
+	without   Ablation
 	// leastCharge is what a small packet counts as, so that the policy's one capacity
 	// bounds both bytes and packets.
 	leastCharge     int64
@@ -55,12 +60,13 @@ func newStore(cfg Config) *store {
 	packets := int64(max(cfg.StorePackets, 1))
 	s := &store{packets: map[packet.Name]*stored{}, leastCharge: max(cfg.StoreBytes/packets, 1)}
 	capacity := min(cfg.StoreBytes, s.leastCharge*int64(cfg.StorePackets))
-	s.capacity = capacity
+	s.capacity, s.without = capacity, cfg.Without
 	switch {
 	case cfg.Scheme == NoCache || capacity == 0:
 		s.policy = cache.NewLRU[packet.Name](0)
 	case cfg.Scheme == Freshet:
-		s.policy = newAdmission(capacity, cfg.StorePackets, func(name packet.Name) int64 { return s.charge(s.packets[name]) })
+		s.admission = newAdmission(capacity, cfg.StorePackets, func(name packet.Name) int64 { return s.charge(s.packets[name]) })
+		s.policy = s.admission
 	default:
 		s.policy = cache.NewLRU[packet.Name](capacity)
 	}
@@ -126,9 +132,11 @@ func (f *Forwarder) Erase(prefix packet.Name, limit int) (erased int, more bool)
 	}
 }
 
-// request counts a hit.
-func (s *store) request(p *stored) {
-	s.policy.Request(p.key)
+// request counts a hit. One that is claimed adds nothing to the packet's popularity.
+func (s *store) request(p *stored, claimed bool) {
+	if p.claimed = claimed; !claimed {
+		s.policy.Request(p.key)
+	}
 	s.admit(p)
 }
 
@@ -137,8 +145,8 @@ func (s *store) miss(name packet.Name) { s.policy.Request(name) }
 
 // claims reports whether the store would keep a packet for its popularity, if it came now.
 func (s *store) claims(name packet.Name) bool {
-	a, ok := s.policy.(*admission)
-	return ok && a.repeated(name) && a.popular.Wants(name)
+	a := s.admission
+	return a != nil && s.without != WithoutClaims && a.repeated(name) && a.popular.Wants(name)
 }
 
 // offer stores a packet if the policy takes it, and reports whether it did. It takes over the
@@ -177,10 +185,9 @@ func fullName(data *packet.Data) packet.Name {
 }
 
 func (s *store) insert(p *stored) bool {
-	if !s.admit(p) {
+	if p.hash = Hash(p.data.Name); !s.admit(p) {
 		return false
 	}
-	p.hash = Hash(p.data.Name)
 	s.packets[p.key] = p
 	s.fresh.Insert(p.key)
 	if s.byHash != nil {
@@ -194,8 +201,17 @@ func (s *store) insert(p *stored) bool {
 }
 
 // admit asks the policy to hold a packet, which it may do already.
-func (s *store) admit(p *stored) bool {
-	held := s.policy.Add(p.key, s.charge(p), &s.evicted)
+func (s *store) admit(p *stored) (held bool) {
+	a, size := s.admission, s.charge(p)
+	// An older packet has the hash of the newer, and would pass for a request of that.
+	if a != nil && s.without != WithoutAdaptation && len(p.key) == len(p.data.Name) {
+		a.adapt(p.key, p.hash, size, &s.evicted)
+	}
+	if a != nil && p.claimed {
+		held = a.addClaimed(p.key, size, &s.evicted)
+	} else {
+		held = s.policy.Add(p.key, size, &s.evicted)
+	}
 	for _, name := range s.evicted {
 		s.drop(s.packets[name])
 	}
