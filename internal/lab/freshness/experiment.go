@@ -43,6 +43,8 @@ type Params struct {
 	CheckEvery   int            `flag:"check-every" min:"1" max:"4000" help:"hops after which a walk checks back, in the thesis's schemes"`
 	MaxHops      int            `flag:"max-hops" min:"1" max:"4000" help:"hops after which a walk ends, in the thesis's schemes"`
 
+	Without string `flag:"without" choices:"nothing,slow-start,wary,far-hints,trail,replicas,heartbeats,tree" help:"the part that the scheme freshet runs without"`
+
 	Churn     float64 `flag:"churn" min:"0" max:"10" help:"the share of all peers that leave, and are replaced, in 100 cycles (0.07 in the thesis); masters stay"`
 	Crashes   float64 `flag:"crashes" min:"0" max:"1" help:"the share of exits that are crashes"`
 	LifeShape float64 `flag:"life-shape" min:"0.2" max:"10" help:"the shape k of the Weibull distribution of lives"`
@@ -57,7 +59,7 @@ var defaults = func() Params {
 		CrowdGap: 2, Comments: 50, StoryLife: 200,
 		DataCache: layer.DataCache, PathCache: layer.PathCache, DataEviction: layer.DataEviction, PathEviction: layer.PathEviction,
 		Degree: router.Degree, Walks: router.Walks, CheckEvery: router.CheckEvery, MaxHops: router.MaxHops,
-		LifeShape: 0.4, MinLife: 150,
+		Without: "nothing", LifeShape: 0.4, MinLife: 150,
 	}
 }()
 

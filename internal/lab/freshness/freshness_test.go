@@ -84,6 +84,19 @@ func TestSchemesComeInTheThesissOrder(t *testing.T) {
 	wantWithin(t, got["thesis"], "replica_slope", 0.35, 0.65)
 }
 
+func TestEachAblationChangesTheRunAndStillAnswers(t *testing.T) {
+	p := tiny()
+	p.Nodes, p.Warmup = 100, 300 // more peers than neighbours, and time for a heartbeat
+	p.Rate, p.Queries = 1, 300
+	whole := measure(t, p, "freshet").Metrics
+	field, _ := reflect.TypeFor[Params]().FieldByName("Without")
+	for _, p.Without = range strings.Split(field.Tag.Get("choices"), ",")[1:] {
+		if m := measure(t, p, "freshet").Metrics; m["found"] != 1 || m["bytes_per_query"] == whole["bytes_per_query"] {
+			t.Errorf("without %s: %v, and with it %v", p.Without, m, whole)
+		}
+	}
+}
+
 func TestPreviousVersionsAreFoundUnderChurn(t *testing.T) {
 	skipIfShort(t)
 	p := small()

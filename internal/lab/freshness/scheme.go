@@ -24,9 +24,7 @@ type scheme struct {
 func (p Params) scheme(name string) scheme {
 	switch name {
 	case "freshet":
-		router := walk.Defaults(0)
-		router.SearchTimeout = searchTimeout
-		return scheme{layer: p.liveLayer("walk"), walk: &router}
+		return p.freshet()
 	case "freshet-kad":
 		router := kad.Defaults(0)
 		return scheme{layer: p.liveLayer("kad"), kad: &router}
@@ -52,6 +50,31 @@ func (p Params) scheme(name string) scheme {
 		s.need = overlay.Guarantee{Latest: true}
 	}
 	return s
+}
+
+// freshet is what a live node runs with the walk router, less the part that --without names.
+func (p Params) freshet() scheme {
+	layer, router := p.liveLayer("walk"), walk.Defaults(0)
+	router.SearchTimeout = searchTimeout
+	switch p.Without {
+	case "slow-start":
+		router.FirstWalks = router.Walks
+	case "wary":
+		router.Wary = false
+	case "far-hints":
+		router.FarHints = false
+	case "trail":
+		router.Trail = 0
+	case "replicas":
+		router.Replicas = 0
+	case "heartbeats":
+		layer.Heartbeat = 0
+	case "tree":
+		// Replicas go too, since they join the tree by a repair that the thesis does not have.
+		layer, router.Replicas = fresh.Thesis(), 0
+		layer.DataCache, layer.PathCache = p.DataCache, p.PathCache
+	}
+	return scheme{layer: layer, walk: &router}
 }
 
 func (p Params) liveLayer(router string) fresh.Config {

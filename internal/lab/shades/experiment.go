@@ -33,6 +33,8 @@ type Params struct {
 	CellBits   int `flag:"cell-bits" min:"0" max:"14" help:"freshet's grid has 2 to this power cells; 0 for no grid"`
 	WideBudget int `flag:"wide-contacts" min:"1" max:"10000" help:"the contacts that kademlia-wide's buckets are sized for"`
 
+	Without string `flag:"without" choices:"nothing,cache,side-steps,grid,frugal,stand-ins,specialize,policy" help:"the part that freshet runs without"`
+
 	Delay      float64 `flag:"delay" min:"1" max:"10000" help:"mean one-way delay, in ms; a request times out after 100 times that"`
 	Jitter     float64 `flag:"jitter" min:"0" max:"1" help:"the share by which a delay varies either way"`
 	Loss       float64 `flag:"loss" min:"0" max:"0.9" help:"the share of messages that are lost"`
@@ -48,7 +50,8 @@ var defaults = Params{
 	Nodes: 5000, Keys: 100_000, Params: workload.Params{Zipf: 0.7}, Warmup: 500, Requests: 500,
 	Cache: 100, Sample: 20_000, Colors: live.Colors, KColors: 17, SideSteps: live.SideSteps,
 	K: live.K, Bucket: live.Bucket, Alpha: live.Alpha, CellBits: int(math.Log2(float64(live.Cells))), WideBudget: 700,
-	Delay: 10, Jitter: 0.5, Inbox: 16, Congestion: true,
+	Without: "nothing",
+	Delay:   10, Jitter: 0.5, Inbox: 16, Congestion: true,
 }
 
 // Experiment is `freshet sim shades`.
@@ -62,7 +65,7 @@ var Experiment = lab.Experiment[Params]{
 		{Name: "kadcache", Summary: "a result goes to the last peer that was asked in vain"},
 		{Name: "kaleidoscope", Summary: "a lookup is relayed to a peer of the key's colour"},
 		{Name: "shades", Summary: "side steps to caches of the key's colour"},
-		{Name: "kademlia-wide", Summary: "the control: no cache, and at least as many contacts as freshet"},
+		{Name: "kademlia-wide", Summary: "no cache, and at least as many contacts as freshet; its control, with --alpha 1"},
 		{Name: "freshet", Summary: "what live nodes run: Shades, with a grid of contacts and frugal lookups"},
 	},
 	Metrics: []lab.Metric{
@@ -117,7 +120,7 @@ func (p Params) config(scheme string) kad.Config {
 		cfg.Upkeep = 0 // no contact can fail, and the paper counts lookups only
 	}
 	if scheme == "freshet" {
-		return cfg
+		return without(p.Without, cfg)
 	}
 	cfg.StandIns, cfg.Cells, cfg.Frugal, cfg.Specialize, cfg.Adaptive = false, 0, false, false, false
 	switch scheme {
@@ -131,6 +134,27 @@ func (p Params) config(scheme string) kad.Config {
 		cfg.Caching = kad.KadCache
 	case "kaleidoscope":
 		cfg.Caching, cfg.Colors = kad.Kaleidoscope, p.KColors
+	}
+	return cfg
+}
+
+// without takes one part out of freshet, to show what that part gains.
+func without(part string, cfg kad.Config) kad.Config {
+	switch part {
+	case "cache":
+		cfg.Caching, cfg.CacheCapacity = kad.Local, 0
+	case "side-steps":
+		cfg.SideSteps = 0
+	case "grid":
+		cfg.Cells = 0
+	case "frugal":
+		cfg.Frugal = false
+	case "stand-ins":
+		cfg.StandIns = false
+	case "specialize":
+		cfg.Specialize = false
+	case "policy":
+		cfg.Adaptive = false
 	}
 	return cfg
 }

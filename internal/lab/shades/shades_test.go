@@ -3,6 +3,8 @@ package shades
 import (
 	"fmt"
 	"maps"
+	"reflect"
+	"strings"
 	"testing"
 )
 
@@ -61,6 +63,30 @@ func TestSchemesComeInThePapersOrder(t *testing.T) {
 	}
 	if m := got["shades"]; m["hit_side1"] <= m["bound_local"] || m["hit_side2"] <= m["hit_side1"] {
 		t.Errorf("side steps gain nothing over one cache: %v", m)
+	}
+}
+
+func TestFreshetWithoutACacheFindsEveryKeyInOneRequest(t *testing.T) {
+	p := small()
+	p.Nodes, p.Warmup, p.Requests = 100, 30, 20
+	whole := measure(t, p, "freshet")
+	p.Without = "cache"
+	bare := measure(t, p, "freshet")
+	if bare["found"] != 1 || bare["hit_side2"] != 0 || bare["round_trips"] > 1.1 || bare["round_trips"] <= whole["round_trips"] {
+		t.Errorf("got %v, and with the cache %v", bare, whole)
+	}
+}
+
+func TestEachAblationChangesFreshetAndNoOtherScheme(t *testing.T) {
+	field, _ := reflect.TypeFor[Params]().FieldByName("Without")
+	for part := range strings.SplitSeq(field.Tag.Get("choices"), ",") {
+		p := defaults
+		p.Without = part
+		for _, s := range Experiment.Schemes {
+			if changed := p.config(s.Name) != defaults.config(s.Name); changed != (s.Name == "freshet" && part != "nothing") {
+				t.Errorf("%s without %s: changed is %v", s.Name, part, changed)
+			}
+		}
 	}
 }
 

@@ -65,6 +65,15 @@ func TestSchemesKeepTheirOrderInASmallerNetwork(t *testing.T) {
 	}
 }
 
+func TestOnlyFreshetFindsFilesWithNoDatastore(t *testing.T) {
+	p := tiny()
+	p.Store, p.HTL = 0, 8
+	ring, paper := measure(t, p, "freshet")["hit_ratio"], measure(t, p, "shortcuts")["hit_ratio"]
+	if ring < 0.95 || paper > 0.5 {
+		t.Errorf("freshet hits %.3f, and shortcuts %.3f", ring, paper)
+	}
+}
+
 func TestOneSeedGivesOneResult(t *testing.T) {
 	for _, s := range Experiment.Schemes {
 		a, err := Experiment.RunOne(t.Context(), tiny(), s.Name, 7)
