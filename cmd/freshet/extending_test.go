@@ -23,16 +23,10 @@ func TestExtendingPage(t *testing.T) {
 	if testing.Short() {
 		t.Skip("it builds the program")
 	}
-	must := func(err error) {
-		t.Helper()
-		if err != nil {
-			t.Fatal(err)
-		}
-	}
 	root, err := filepath.Abs("../..")
-	must(err)
+	must(t, err)
 	page, err := os.ReadFile(filepath.Join(root, "docs/extending.md"))
-	must(err)
+	must(t, err)
 	text := strings.ReplaceAll(string(page), "\r", "")
 	blocks, runs := exampleCode.FindAllStringSubmatch(text, -1), exampleRun.FindAllStringSubmatch(text, -1)
 	if len(runs) == 0 || 2*(len(blocks)+len(runs)) != strings.Count(text, "```") {
@@ -44,7 +38,7 @@ func TestExtendingPage(t *testing.T) {
 		file, list, code := filepath.Join(root, block[1]), block[2], []byte(block[3])
 		if list != "" {
 			source, err := os.ReadFile(file)
-			must(err)
+			must(t, err)
 			at := regexp.MustCompile(`(?ms)^var ` + list + ` = .*?^}`).FindIndex(source)
 			if at == nil {
 				t.Fatalf("%s has no list %s", block[1], list)
@@ -52,12 +46,12 @@ func TestExtendingPage(t *testing.T) {
 			code = slices.Insert(source, at[1]-1, code...)
 		}
 		replaced[file] = filepath.Join(dir, strings.ReplaceAll(block[1], "/", "_"))
-		must(os.WriteFile(replaced[file], code, 0o600))
+		must(t, os.WriteFile(replaced[file], code, 0o600))
 	}
 	overlay, err := json.Marshal(struct{ Replace map[string]string }{replaced})
-	must(err)
+	must(t, err)
 	overlayFile, program := filepath.Join(dir, "overlay.json"), filepath.Join(dir, "freshet.exe")
-	must(os.WriteFile(overlayFile, overlay, 0o600))
+	must(t, os.WriteFile(overlayFile, overlay, 0o600))
 	build := exec.CommandContext(t.Context(), "go", "build", "-buildvcs=false", "-ldflags=-s", "-overlay", overlayFile, "-o", program, ".")
 	if out, err := build.CombinedOutput(); err != nil {
 		t.Fatalf("%v\n%s", err, out)

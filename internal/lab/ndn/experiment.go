@@ -18,26 +18,26 @@ import (
 type Params struct {
 	Topology   string `flag:"topology" arg:"FILE" help:"a GraphML, GML or ndnSIM file (default: a generated backbone of 37 nodes)"`
 	Only       string `flag:"only" arg:"PATTERN" help:"keep only the nodes whose names match, such as 'Node*'"`
-	Config     string `flag:"config" choices:"A,B,C,D" help:"the paper's placement of consumers and producers"`
+	Config     string `flag:"config" choices:"A,B,C,D" label:"Placement" help:"the paper's placement of consumers and producers"`
 	Consumers  string `flag:"consumers" arg:"PAIRS" help:"in place of --config: measured consumers, as CONSUMER=PRODUCER,... by node name"`
 	Noise      string `flag:"noise" arg:"PAIRS" help:"more consumers, which are not measured"`
 	Collectors string `flag:"collectors" arg:"NODES" help:"where collectors run, or none (default: wherever there is no consumer or producer)"`
 
-	Demand string `flag:"demand" choices:"zipf,uniform,cyclic" help:"how a consumer picks names; cyclic goes through them in order, again and again"`
-	Names  int    `flag:"names" min:"1" max:"10000000" help:"names that each consumer picks from"`
-	Shared bool   `flag:"shared" help:"the consumers of one producer want the same names"`
+	Demand string `flag:"demand" choices:"zipf,uniform,cyclic" label:"Demand" help:"how a consumer picks names; cyclic goes through them in order, again and again"`
+	Names  int    `flag:"names" min:"1" max:"10000000" label:"Names per consumer" help:"names that each consumer picks from"`
+	Shared bool   `flag:"shared" label:"Shared names" help:"the consumers of one producer want the same names"`
 	workload.Params
-	Requests int     `flag:"requests" min:"1" max:"10000000" help:"requests of each consumer, one a round"`
-	Warmup   float64 `flag:"warmup" min:"0" max:"0.99" help:"the share of them that come before measuring"`
+	Requests int     `flag:"requests" min:"1" max:"10000000" label:"Requests per consumer" help:"requests of each consumer, one a round"`
+	Warmup   float64 `flag:"warmup" min:"0" max:"0.99" label:"Warm-up (share of requests)" help:"the share of them that come before measuring"`
 
-	Cache     int     `flag:"cache" min:"0" max:"100000" help:"packets in each node's store"`
-	TTL       int     `flag:"ttl" min:"1" max:"64" help:"hops of the hash phase and of a hash-interest"`
-	Threshold int     `flag:"threshold" min:"0" max:"100" help:"the width of what is near a collector's ID, in percent of all hashes"`
-	Selection string  `flag:"selection" choices:"a,b" help:"among near packets, pick (a) the nearest or (b) any"`
-	Policy    string  `flag:"policy" choices:"1,2" help:"return it (1) unless next to the collector or (2) with the chance hops/TTL"`
-	Interval  float64 `flag:"collect-every" min:"0.01" max:"1000000" help:"rounds between a collector's hash-interests"`
-	Allowance float64 `flag:"allowance" min:"0" max:"100" help:"hops that freshet may spend on a collector for each cache hit"`
-	Without   string  `flag:"without" choices:"nothing,claims,adaptation" help:"a part of freshet to turn off: claims between stores, or adapting the share kept by frequency"`
+	Cache     int     `flag:"cache" min:"0" max:"100000" label:"Store size (packets)" help:"packets in each node's store"`
+	TTL       int     `flag:"ttl" min:"1" max:"64" label:"Hash phase (hops)" help:"hops of the hash phase and of a hash-interest"`
+	Threshold int     `flag:"threshold" min:"0" max:"100" label:"Threshold (% of hashes)" help:"the width of what is near a collector's ID, in percent of all hashes"`
+	Selection string  `flag:"selection" choices:"a,b" label:"Selection" help:"among near packets, pick (a) the nearest or (b) any"`
+	Policy    string  `flag:"policy" choices:"1,2" label:"Return policy" help:"return it (1) unless next to the collector or (2) with the chance hops/TTL"`
+	Interval  float64 `flag:"collect-every" min:"0.01" max:"1000000" label:"Collection interval (rounds)" help:"rounds between a collector's hash-interests"`
+	Allowance float64 `flag:"allowance" min:"0" max:"100" label:"Allowance (hops per hit)" help:"hops that freshet may spend on a collector for each cache hit"`
+	Without   string  `flag:"without" choices:"nothing,claims,adaptation" label:"Without" help:"a part of freshet to turn off: claims between stores, or adapting the share kept by frequency"`
 }
 
 var live = forward.Defaults()
@@ -65,10 +65,10 @@ var Experiment = lab.Experiment[Params]{
 		{Name: "collector_hops", Label: "Hops of collectors' packets, for each request", Decimals: 2},
 		{Name: "of_nocache", Label: "Total and collector hops, as a share of those with no cache", Decimals: 3},
 		{Name: "of_lru", Label: "Total and collector hops, as a share of LRU's", Decimals: 3},
-		{Name: "off_path", Label: "Requests answered off the shortest path", Decimals: 3},
-		{Name: "hits", Label: "Requests that did not reach the producer", Decimals: 3, Extra: true},
-		{Name: "hash_phases", Label: "Requests that began with a hash phase", Decimals: 3, Extra: true},
-		{Name: "answered", Label: "Requests that got their Data", Decimals: 4, Extra: true},
+		{Name: "off_path", Label: "Requests answered off the shortest path (share)", Decimals: 3},
+		{Name: "hits", Label: "Requests that did not reach the producer (share)", Decimals: 3, Extra: true},
+		{Name: "hash_phases", Label: "Requests that began with a hash phase (share)", Decimals: 3, Extra: true},
+		{Name: "answered", Label: "Requests that got their Data (share)", Decimals: 4, Extra: true},
 	},
 	Check: check,
 	Heap:  heap,

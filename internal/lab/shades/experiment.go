@@ -16,32 +16,32 @@ import (
 
 // Params is the set-up of a trial.
 type Params struct {
-	Nodes int `flag:"nodes" min:"2" max:"200000" help:"peers in the network"`
-	Keys  int `flag:"keys" min:"1" max:"10000000" help:"keys of a synthetic workload"`
+	Nodes int `flag:"nodes" min:"2" max:"200000" label:"Peers" help:"peers in the network"`
+	Keys  int `flag:"keys" min:"1" max:"10000000" label:"Distinct keys" help:"keys of a synthetic workload"`
 	workload.Params
-	Warmup   int `flag:"warmup" min:"0" max:"1000000" help:"requests for each peer before measuring; a trace that is too short is divided in proportion"`
-	Requests int `flag:"requests" min:"1" max:"1000000" help:"measured requests for each peer, one a second"`
+	Warmup   int `flag:"warmup" min:"0" max:"1000000" label:"Warm-up (requests per peer)" help:"requests for each peer before measuring; a trace that is too short is divided in proportion"`
+	Requests int `flag:"requests" min:"1" max:"1000000" label:"Measured requests per peer" help:"measured requests for each peer, one a second"`
 
-	Cache      int `flag:"cache" min:"0" max:"1000000" help:"items in each cache; 0 is unbounded"`
-	Sample     int `flag:"sample" min:"2" max:"1000000" help:"requests that TinyLFU remembers"`
-	Colors     int `flag:"colors" min:"1" max:"4096" help:"colours, in shades and freshet"`
-	KColors    int `flag:"kaleidoscope-colors" min:"1" max:"4096" help:"colours, in kaleidoscope"`
-	SideSteps  int `flag:"side-steps" min:"0" max:"16" help:"the most side steps of a lookup"`
-	K          int `flag:"k" min:"1" max:"32" help:"peers that store each key"`
-	Bucket     int `flag:"bucket" min:"1" max:"10000" help:"contacts in each bucket"`
-	Alpha      int `flag:"alpha" min:"1" max:"32" help:"requests that a lookup has out at once"`
-	CellBits   int `flag:"cell-bits" min:"0" max:"14" help:"freshet's grid has 2 to this power cells; 0 for no grid"`
-	WideBudget int `flag:"wide-contacts" min:"1" max:"10000" help:"the contacts that kademlia-wide's buckets are sized for"`
+	Cache      int `flag:"cache" min:"0" max:"1000000" label:"Cache size (items)" help:"items in each cache; 0 is unbounded"`
+	Sample     int `flag:"sample" min:"2" max:"1000000" label:"TinyLFU sample (requests)" help:"requests that TinyLFU remembers"`
+	Colors     int `flag:"colors" min:"1" max:"4096" label:"Colours" help:"colours, in shades and freshet"`
+	KColors    int `flag:"kaleidoscope-colors" min:"1" max:"4096" label:"Kaleidoscope's colours" help:"colours, in kaleidoscope"`
+	SideSteps  int `flag:"side-steps" min:"0" max:"16" label:"Side steps" help:"the most side steps of a lookup"`
+	K          int `flag:"k" min:"1" max:"32" label:"Replicas per key" help:"peers that store each key"`
+	Bucket     int `flag:"bucket" min:"1" max:"10000" label:"Bucket size (contacts)" help:"contacts in each bucket"`
+	Alpha      int `flag:"alpha" min:"1" max:"32" label:"Parallel requests" help:"requests that a lookup has out at once"`
+	CellBits   int `flag:"cell-bits" min:"0" max:"14" label:"Grid size (log2 of cells)" help:"freshet's grid has 2 to this power cells; 0 for no grid"`
+	WideBudget int `flag:"wide-contacts" min:"1" max:"10000" label:"Contacts of the control" help:"the contacts that kademlia-wide's buckets are sized for"`
 
-	Without string `flag:"without" choices:"nothing,cache,side-steps,grid,frugal,stand-ins,specialize,policy" help:"the part that freshet runs without"`
+	Without string `flag:"without" choices:"nothing,cache,side-steps,grid,frugal,stand-ins,specialize,policy" label:"Without" help:"the part that freshet runs without"`
 
-	Delay      float64 `flag:"delay" min:"1" max:"10000" help:"mean one-way delay, in ms; a request times out after 100 times that"`
-	Jitter     float64 `flag:"jitter" min:"0" max:"1" help:"the share by which a delay varies either way"`
-	Loss       float64 `flag:"loss" min:"0" max:"0.9" help:"the share of messages that are lost"`
-	Service    float64 `flag:"service" min:"0" max:"10000" help:"ms that a peer takes over a message; 0 means no queues"`
-	Inbox      int     `flag:"inbox" min:"1" max:"1000000" help:"messages that can wait at a peer, with --service"`
-	Congestion bool    `flag:"congestion" help:"heed congestion notification"`
-	Churn      float64 `flag:"churn" min:"0" max:"10" help:"the share of peers that crash, and are replaced, each minute"`
+	Delay      float64 `flag:"delay" min:"1" max:"10000" label:"One-way delay (ms)" help:"mean one-way delay, in ms; a request times out after 100 times that"`
+	Jitter     float64 `flag:"jitter" min:"0" max:"1" label:"Jitter (share of the delay)" help:"the share by which a delay varies either way"`
+	Loss       float64 `flag:"loss" min:"0" max:"0.9" label:"Loss (share of messages)" help:"the share of messages that are lost"`
+	Service    float64 `flag:"service" min:"0" max:"10000" label:"Service time (ms)" help:"ms that a peer takes over a message; 0 means no queues"`
+	Inbox      int     `flag:"inbox" min:"1" max:"1000000" label:"Inbox size (messages)" help:"messages that can wait at a peer, with --service"`
+	Congestion bool    `flag:"congestion" label:"Congestion notification" help:"heed congestion notification"`
+	Churn      float64 `flag:"churn" min:"0" max:"10" label:"Churn (share of peers per minute)" help:"the share of peers that crash, and are replaced, each minute"`
 }
 
 var live = kad.Defaults(0)
@@ -75,13 +75,13 @@ var Experiment = lab.Experiment[Params]{
 		{Name: "messages", Label: "Messages received by a peer"},
 		{Name: "bytes", Label: "Bytes received by a peer"},
 		{Name: "busiest", Label: "Messages received by the busiest 1%"},
-		{Name: "hit_self", Label: "Hits in the own cache", Decimals: 3},
-		{Name: "hit_side1", Label: "Hits by the first side step", Decimals: 3},
-		{Name: "hit_side2", Label: "Hits by the second side step", Decimals: 3},
+		{Name: "hit_self", Label: "Hits in the own cache (share)", Decimals: 3},
+		{Name: "hit_side1", Label: "Hits by the first side step (share)", Decimals: 3},
+		{Name: "hit_side2", Label: "Hits by the second side step (share)", Decimals: 3},
 		{Name: "contacts", Label: "Contacts of a peer"},
-		{Name: "found", Label: "Lookups that found their key", Decimals: 4, Extra: true},
+		{Name: "found", Label: "Lookups that found their key (share)", Decimals: 4, Extra: true},
 		{Name: "latency_ms", Label: "Time of a lookup, mean (ms)", Decimals: 1, Extra: true},
-		{Name: "dropped", Label: "Messages that found an inbox full", Decimals: 4, Extra: true},
+		{Name: "dropped", Label: "Messages that found an inbox full (share)", Decimals: 4, Extra: true},
 		{Name: "bound_local", Label: "Best hit ratio of one cache", Decimals: 3, Extra: true},
 		{Name: "bound_colors", Label: "Best hit ratio of a cache for each colour", Decimals: 3, Extra: true},
 	},

@@ -13,11 +13,11 @@ import (
 // Params is embedded in an experiment's parameters. Its zero value is a uniform
 // workload.
 type Params struct {
-	Zipf float64 `flag:"zipf" min:"0" max:"100" help:"exponent of the keys' popularity (0 is uniform)"`
+	Zipf float64 `flag:"zipf" min:"0" max:"100" label:"Zipf exponent" help:"exponent of the keys' popularity (0 is uniform)"`
 
-	Flash     float64 `flag:"flash" min:"0" max:"1" help:"share of requests that a flash crowd makes for one key, at its peak"`
-	FlashAt   float64 `flag:"flash-at" min:"0" max:"1" help:"share of all requests, warm-up too, before the crowd comes (0 means 0.6)"`
-	FlashFade float64 `flag:"flash-fade" min:"0" max:"100" help:"share of all requests in which the crowd falls to half (0 means 0.1)"`
+	Flash     float64 `flag:"flash" min:"0" max:"1" label:"Flash crowd (share of requests)" help:"share of requests that a flash crowd makes for one key, at its peak"`
+	FlashAt   float64 `flag:"flash-at" min:"0" max:"1" label:"Start of the crowd (share of the run)" help:"share of all requests, warm-up too, before the crowd comes (0 means 0.6)"`
+	FlashFade float64 `flag:"flash-fade" min:"0" max:"100" label:"Half-life of the crowd (share of the run)" help:"share of all requests in which the crowd falls to half (0 means 0.1)"`
 
 	Weights string `flag:"weights" arg:"FILE" help:"draw keys by the popularity weights in this file"`
 	Trace   string `flag:"trace" arg:"FILE" help:"replay the requests in this file"`
