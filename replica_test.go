@@ -47,7 +47,7 @@ func (l *stuckLeader) Receive(_ overlay.Peer, msg overlay.Message) {
 	}
 }
 
-func (l *stuckLeader) ServeBlock(ctx context.Context, _ overlay.Peer, _ overlay.Key, _ bool) mesh.BlockReply {
+func (l *stuckLeader) ServeBlock(ctx context.Context, _ overlay.Peer, _ overlay.Key, _ overlay.Asking) mesh.BlockReply {
 	select {
 	case l.asked <- struct{}{}:
 	default:

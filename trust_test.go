@@ -61,7 +61,7 @@ func (m *mock) Receive(from overlay.Peer, msg overlay.Message) {
 	}
 }
 
-func (m *mock) ServeBlock(context.Context, overlay.Peer, overlay.Key, bool) mesh.BlockReply {
+func (m *mock) ServeBlock(context.Context, overlay.Peer, overlay.Key, overlay.Asking) mesh.BlockReply {
 	m.lies.Add(1)
 	return mesh.BlockReply{Found: true, Data: []byte("rubbish")}
 }
@@ -95,7 +95,7 @@ func TestStrangerCanReadAndStoreNothing(t *testing.T) {
 	}
 	stranger.Send(stranger.target, &kad.Store{Records: []*overlay.Record{sign(t, newKey(t), 1, root)}})
 	key, _ := content.KeyOf(cid.MustParse(root))
-	if reply, err := stranger.Fetch(t.Context(), stranger.target, key, true); err == nil {
+	if reply, err := stranger.Fetch(t.Context(), stranger.target, key, overlay.Asking{NoRedirect: true}); err == nil {
 		t.Errorf("it fetched %+v", reply)
 	}
 	if s := n.status(); s.Peers != 0 || s.MessagesReceived != 0 || s.BlocksSent != 0 || len(s.Names) != 1 {

@@ -19,6 +19,7 @@ type Adaptive[K comparable] struct {
 	// evicted is the total size that has left each list. An entry in history has, in place
 	// of its size, the total of the list that it left, as it was then.
 	evicted [maxLists]int64
+	spares  tally[K]
 }
 
 const (

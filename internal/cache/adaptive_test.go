@@ -112,3 +112,21 @@ func TestRestoreGivesTheSameCache(t *testing.T) {
 		}
 	})
 }
+
+func TestSpareTakesFreeRoomUntilItIsInSteadyDemand(t *testing.T) {
+	c, evicted := NewAdaptive[int](10), []int(nil)
+	if !c.AddSpare(100, 1, &evicted) {
+		t.Fatal("a spare was refused free room")
+	}
+	for key := range 10 {
+		c.Add(key, 1, &evicted)
+	}
+	if len(evicted) != 1 || evicted[0] != 100 {
+		t.Fatalf("evicted %v, want the spare", evicted)
+	}
+	for request := range spareCost + 1 {
+		if held := c.AddSpare(101, 1, &evicted); held != (request == spareCost) {
+			t.Errorf("after %d repeats, held is %v", request, held)
+		}
+	}
+}

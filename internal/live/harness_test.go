@@ -144,7 +144,10 @@ func (*mock) Up(overlay.Peer)                       {}
 func (*mock) Down(overlay.Peer)                     {}
 func (*mock) Receive(overlay.Peer, overlay.Message) {}
 
-func (m *mock) ServeBlock(ctx context.Context, _ overlay.Peer, _ overlay.Key, noRedirect bool) mesh.BlockReply {
+func (m *mock) ServeBlock(ctx context.Context, _ overlay.Peer, _ overlay.Key, how overlay.Asking) mesh.BlockReply {
+	if how.Hops > 0 { // whose home it is depends on chance
+		return mesh.BlockReply{}
+	}
 	m.asked.Add(1)
-	return m.serve(ctx, noRedirect)
+	return m.serve(ctx, how.NoRedirect)
 }

@@ -81,7 +81,7 @@ func (r *Reader) Get(ctx context.Context, key overlay.Key) ([]byte, error) {
 		return nil, err
 	}
 	if d.reads.count(originOf(got.Source), got.data); got.Source != overlay.SourceSelf && !r.keeping {
-		d.offer(ctx, overlay.Arrival{Key: key, Needy: got.Needy}, got.data)
+		d.offer(ctx, overlay.Arrival{Key: key, Needy: got.Needy, Role: got.Role}, got.data)
 	}
 	return got.data, nil
 }
@@ -137,7 +137,7 @@ func (d *Driver) pull() {
 			data, ok = got.data, err == nil
 		}
 		if ok {
-			d.offer(d.ctx, overlay.Arrival{Key: p.Key, Pulled: true}, data)
+			d.offer(d.ctx, overlay.Arrival{Key: p.Key, Pulled: true, Role: p.Role}, data)
 		}
 	}
 }

@@ -58,7 +58,7 @@ func TestAPeerThatIsFetchingSaysSo(t *testing.T) {
 	r := s.streamFrom(staller.peer)
 	reading.Go(func() { _, _ = r.Get(t.Context(), keyOf(9)) })
 	eventually(t, "the read to begin", func() bool { return staller.asked.Load() > 0 })
-	if reply := must(s.holder.Mesh.Fetch(t.Context(), s.reader.self, keyOf(9), true)); !reply.Soon {
+	if reply := must(s.holder.Mesh.Fetch(t.Context(), s.reader.self, keyOf(9), overlay.Asking{NoRedirect: true})); !reply.Soon {
 		t.Errorf("got %+v", reply)
 	}
 	if quiet := time.Since(r.Progress()); quiet > time.Hour {
@@ -102,7 +102,7 @@ func (s scene) flood() {
 		for i := range byte(8) {
 			floods.Go(func() {
 				for ctx.Err() == nil {
-					_, _ = m.Fetch(ctx, d.self, keyOf(i), true)
+					_, _ = m.Fetch(ctx, d.self, keyOf(i), overlay.Asking{NoRedirect: true})
 				}
 			})
 		}

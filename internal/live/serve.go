@@ -11,12 +11,12 @@ import (
 )
 
 // ServeBlock implements [mesh.Handler].
-func (h handler) ServeBlock(ctx context.Context, from overlay.Peer, key overlay.Key, noRedirect bool) mesh.BlockReply {
+func (h handler) ServeBlock(ctx context.Context, from overlay.Peer, key overlay.Key, how overlay.Asking) mesh.BlockReply {
 	answer := make(chan overlay.BlockReply, 1)
 	h.postFor(from, func(now overlay.Time, out *overlay.Outbox) {
 		h.loop.requests++
 		h.loop.asked[h.loop.requests] = answer
-		h.loop.layer.Fetch.Serve(now, h.loop.requests, fetch.Ask{From: from, Key: key, NoRedirect: noRedirect}, out)
+		h.loop.layer.Fetch.Serve(now, h.loop.requests, fetch.Ask{From: from, Key: key, Asking: how}, out)
 	})
 	// Not ctx: a request counts against its member's share for as long as the loop holds it.
 	reply, _ := receive(h.ctx, h.Driver, answer)
@@ -29,8 +29,8 @@ func (h handler) ServeBlock(ctx context.Context, from overlay.Peer, key overlay.
 			}}
 		}
 	}
-	if reply.Try == overlay.Nobody && !reply.Soon && !reply.Busy && ctx.Err() == nil && !h.cache.behind() {
+	if (reply.Found || reply == overlay.BlockReply{} && how.Hops == 0) && ctx.Err() == nil && !h.cache.behind() {
 		h.postFor(from, h.forgetting(key))
 	}
-	return mesh.BlockReply{Try: reply.Try, Soon: reply.Soon, Busy: reply.Busy}
+	return mesh.BlockReply{Try: reply.Try, Soon: reply.Soon, Busy: reply.Busy, Wanted: reply.Wanted}
 }

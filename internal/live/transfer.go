@@ -38,8 +38,8 @@ func (d *Driver) transfer(ctx context.Context, r overlay.BlockRequest) {
 	if data, o.Found = hint.Guess(r.Key); o.Found {
 		o.Saved = int64(len(data))
 	} else if r.To != d.self {
-		reply, err := d.Mesh.Fetch(delta.WithHint(ctx, func() delta.Hint { return hint }), r.To, r.Key, r.NoRedirect)
-		o.BlockReply = overlay.BlockReply{Found: reply.Found, Try: reply.Try, Soon: reply.Soon, Busy: reply.Busy}
+		reply, err := d.Mesh.Fetch(delta.WithHint(ctx, func() delta.Hint { return hint }), r.To, r.Key, r.Asking)
+		o.BlockReply = overlay.BlockReply{Found: reply.Found, Try: reply.Try, Soon: reply.Soon, Busy: reply.Busy, Wanted: reply.Wanted}
 		o.Saved, o.Err, data = int64(reply.Saved), err, reply.Data
 	} else if data, o.Found = d.local(r.Key); !o.Found {
 		d.forget(r.Key)

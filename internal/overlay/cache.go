@@ -23,4 +23,17 @@ type Arrival struct {
 	// Pulled is set unless the block came for a local read that is yet to be counted.
 	Pulled bool
 	Needy  Peer
+	Role   Role
 }
+
+// Role is what a copy of a block is to the network's caches.
+type Role uint8
+
+const (
+	// OwnCopy is for this peer's readers, and no other cache is known to keep one.
+	OwnCopy Role = iota
+	// HomeCopy is the one that requests from all over the network lead to.
+	HomeCopy
+	// SpareCopy saves a round trip, and the block's home is spared a request.
+	SpareCopy
+)

@@ -39,6 +39,7 @@ type Wake struct {
 type Pull struct {
 	Key  Key
 	From Peer
+	Role Role // for the block's [Arrival]
 }
 
 // Change says which record of a name this peer may now serve without asking.

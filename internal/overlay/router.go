@@ -82,8 +82,9 @@ type Result struct {
 	Providers []Peer // peers that keep the block for good
 	Copy      Copy   // the answer for a name
 	// Needy is a peer whose cache wants the block, whether or not it was found.
-	// The driver hands it back in the block's [Arrival].
+	// The driver hands it back in the block's [Arrival], with Role.
 	Needy Peer
+	Role  Role
 	// Unsure says that a placing passed over a peer that was silent, and may only be slow.
 	Unsure bool
 	// Spread ends [Structured.Closest]: in how many low bits a point may differ from the one
@@ -132,6 +133,28 @@ type Structured interface {
 	// Consult has searches answered from summaries, as well as from provider records.
 	Consult(summaries Summaries)
 }
+
+// Homing is a router that gives each block a home: one peer, whose cache keeps it for all.
+type Homing interface {
+	Router
+
+	// HasHomes reports whether the router is set up so.
+	HasHomes() bool
+	// Toward returns the next peer on the way to a block's home, or Nobody if that is this one.
+	Toward(now Time, key Key, reach func(Peer) Reach, out *Outbox) Peer
+	// Doubt has the router check on a peer that has left a request unanswered.
+	Doubt(now Time, peer Peer, out *Outbox)
+}
+
+// Reach is whether a request can be sent to a peer.
+type Reach uint8
+
+// A peer is passed over, would have to be dialled, or can be asked at once.
+const (
+	Avoided Reach = iota
+	Unconnected
+	Connected
+)
 
 // Merger is a router that can become part of a network that formed apart from its own.
 type Merger interface {

@@ -9,9 +9,20 @@ type BlockRequest struct {
 	ID  TransferID
 	To  Peer
 	Key Key
+	Asking
+}
+
+// Asking is how a block is asked for.
+type Asking struct {
 	// NoRedirect asks for the block from this peer, and not for a referral.
 	NoRedirect bool
+	// Hops is above 0 in a request on its way to the block's home, and is how many peers it
+	// may yet visit, up to [MaxHops]. With NoRedirect, its sender is passing it on for another.
+	Hops uint8
 }
+
+// MaxHops is the most peers that a request visits on its way to a block's home.
+const MaxHops = 7
 
 // BlockReply is what a peer says to a request for a block. The driver moves the bytes.
 type BlockReply struct {
@@ -22,6 +33,8 @@ type BlockReply struct {
 	Soon bool
 	// Busy says that the peer has the block, and will offer it through the tree's swarm.
 	Busy bool
+	// Wanted says that the block's home lacks it too. That is Try, or with no Try the peer itself.
+	Wanted bool
 }
 
 // Answer is this peer's reply to another's request for a block.

@@ -41,6 +41,9 @@ func (n *Network) Connected(from, to *Node) bool {
 	return !to.refusing && (!n.Connections || ok && ready <= n.now)
 }
 
+// Connections counts the peers that the node has ever connected with.
+func (node *Node) Connections() int { return len(node.connections) }
+
 // Latency is a time on the way from one peer to another, apart from any bytes.
 func (n *Network) Latency(from, to *Node) time.Duration {
 	delay := n.Delay

@@ -1,5 +1,5 @@
-// Package routers compares the routers that a network can choose, each under the
-// freshness layer and just as live nodes run it, on one workload.
+// Package routers compares the routers that a network can choose, each just as live nodes run
+// it, with simpler ways to use the same caches, on one workload.
 package routers
 
 import (
@@ -7,34 +7,40 @@ import (
 	"fmt"
 
 	"github.com/freshet-p2p/freshet/internal/lab"
+	"github.com/freshet-p2p/freshet/internal/lab/workload"
 )
 
 // Params is the set-up of a trial.
 type Params struct {
-	Nodes      int `flag:"nodes" min:"2" max:"100000" help:"peers in the network"`
-	Publishers int `flag:"publishers" min:"1" max:"100000" help:"peers that share the names and blocks between them, and never leave; at most half of --nodes"`
-	Names      int `flag:"names" min:"1" max:"100000" help:"names that are published"`
-	Blocks     int `flag:"blocks" min:"1" max:"10000000" help:"blocks that the publishers keep"`
-	Cache      int `flag:"cache" min:"0" max:"1000000" help:"blocks in each cache"`
+	Nodes      int       `flag:"nodes" min:"2" max:"100000" help:"peers in the network"`
+	Publishers int       `flag:"publishers" min:"1" max:"100000" help:"peers that share the names and blocks between them, and never leave; at most half of --nodes"`
+	Names      int       `flag:"names" min:"1" max:"100000" help:"names that are published"`
+	Blocks     int       `flag:"blocks" min:"1" max:"10000000" help:"objects that the publishers keep; one of over 1MiB has several blocks"`
+	Cache      int       `flag:"cache" min:"0" max:"1000000" help:"the size of each cache, in objects of --size"`
+	Size       lab.Bytes `flag:"size" min:"1" max:"1e9" help:"the mean size of an object, unless a trace gives sizes"`
+	Spread     float64   `flag:"spread" min:"0" max:"3" help:"the deviation of the logarithm of the sizes; 0 makes them equal"`
 
-	Zipf     float64 `flag:"zipf" min:"0" max:"100" help:"exponent of the popularity of names, and of blocks (0 is uniform)"`
+	workload.Params
 	Rate     float64 `flag:"rate" min:"0.001" max:"100" help:"requests that a peer makes in a second, on average"`
-	Resolves float64 `flag:"resolves" min:"0" max:"1" help:"the share of requests that resolve a name; the rest read a block"`
+	Resolves float64 `flag:"resolves" min:"0" max:"1" help:"the share of requests that resolve a name; the rest read an object"`
 	ByName   bool    `flag:"by-name" help:"a reader knows its block's publisher, as it does under a name, and so only tries caches first; if false it must search"`
-	Updates  float64 `flag:"updates" min:"0" max:"10000" help:"new versions in a second, each of any name with the same chance"`
+	Updates  float64 `flag:"updates" min:"0" max:"10000" help:"new versions in a second, each of any name, and each with a new body for the object that was read last"`
 	Churn    float64 `flag:"churn" min:"0" max:"10" help:"the share of peers that crash, and are replaced, each minute under load"`
 
 	Warmup  int `flag:"warmup" min:"0" max:"36000" help:"seconds of load before measuring"`
 	Seconds int `flag:"seconds" min:"1" max:"36000" help:"seconds of measured load"`
 
-	Delay  float64 `flag:"delay" min:"0.01" max:"1000" help:"mean one-way delay, in ms"`
-	Jitter float64 `flag:"jitter" min:"0" max:"1" help:"the share by which a delay varies either way"`
-	Loss   float64 `flag:"loss" min:"0" max:"0.9" help:"the share of messages that are lost"`
+	Delay      float64   `flag:"delay" min:"0.01" max:"1000" help:"mean one-way delay, in ms"`
+	Jitter     float64   `flag:"jitter" min:"0" max:"1" help:"the share by which a delay varies either way"`
+	Uplink     lab.Bytes `flag:"uplink" min:"1000" max:"1e11" help:"bytes a second that a peer can send, and receive"`
+	Handshakes bool      `flag:"handshakes" help:"two peers take four round trips to connect, and then stay so; if false all are connected, and messages take no bandwidth"`
+	Loss       float64   `flag:"loss" min:"0" max:"0.9" help:"the share of messages that are lost"`
 }
 
 var defaults = Params{
-	Nodes: 300, Publishers: 10, Names: 100, Blocks: 10_000, Cache: 50,
-	Zipf: 0.9, Rate: 1, Resolves: 0.2, ByName: true, Updates: 1, Warmup: 120, Seconds: 60, Delay: 10, Jitter: 0.5,
+	Nodes: 300, Publishers: 10, Names: 100, Blocks: 10_000, Cache: 50, Size: 32 << 10, Spread: 1.2,
+	Params: workload.Params{Zipf: 0.9}, Rate: 1, Resolves: 0.2, ByName: true, Updates: 1, Warmup: 120, Seconds: 60, Delay: 10, Jitter: 0.5,
+	Uplink: 12_500_000, Handshakes: true,
 }
 
 // Experiment is `freshet sim routers`.
@@ -43,27 +49,45 @@ var Experiment = lab.Experiment[Params]{
 	Summary:  "The routers of live nodes, on one workload of names and blocks",
 	Defaults: defaults,
 	Schemes: []lab.Scheme{
-		{Name: "kad", Summary: "Kademlia with Shades' caches"},
+		{Name: "kad", Summary: "Kademlia, with a home for each block"},
 		{Name: "smallworld", Summary: "requests relayed over a ring, with small-world caches"},
 		{Name: "walk", Summary: "random walks on a random graph"},
+		{Name: sideSteps, Summary: "kad without homes: a reader tries Shades' side steps"},
+		{Name: lone, Summary: "each cache serves only its own reader"},
+		{Name: hashing, Summary: "consistent hashing as in groupcache: all know all, and a block's owner fetches it"},
+		{Name: ideal, Summary: "one cache of the total size, with no network"},
 	},
 	Metrics: []lab.Metric{
 		{Name: "found", Label: "Requests that were answered", Decimals: 4},
-		{Name: "latency_ms", Label: "Time to read a block, mean (ms)", Decimals: 1},
-		{Name: "latency_p99_ms", Label: "Time to read a block, 99th percentile (ms)"},
+		{Name: "origin_bytes", Label: "Bytes that publishers send, as a share of those read", Decimals: 3},
+		{Name: "of_ideal", Label: "Bytes that publishers send, as a multiple of the ideal's", Decimals: 2},
+		{Name: "first_byte_ms", Label: "Time to the first byte, median (ms)", Decimals: 1},
+		{Name: "latency_ms", Label: "Time to the first byte, mean (ms)", Decimals: 1},
+		{Name: "latency_p99_ms", Label: "Time to the first byte, 99th percentile (ms)"},
+		{Name: "hottest", Label: "Most copies of one block that one peer sends in a second"},
+		{Name: "traffic", Label: "Bytes that all peers send, as a share of those read", Decimals: 2},
 		{Name: "messages", Label: "Messages for each request", Decimals: 1},
 		{Name: "bytes", Label: "Bytes of messages for each request"},
 		{Name: "idle", Label: "Messages for each idle peer and second", Decimals: 2},
 		{Name: "busiest", Label: "Messages a second to the busiest 1%", Decimals: 1},
 		{Name: "fresh", Label: "Resolves that gave the newest version", Decimals: 4},
-		{Name: "origin", Label: "Blocks that were read from their publisher", Decimals: 3},
+		{Name: "origin", Label: "Blocks that publishers send, for each that is read", Decimals: 3},
 		{Name: "pulls", Label: "Blocks copied to others' caches, for each read", Decimals: 3},
 		{Name: "resolve_ms", Label: "Time to resolve a name, mean (ms)", Decimals: 1, Extra: true},
+		{Name: "connections", Label: "Connections of a peer, at the end", Extra: true},
 		{Name: "contacts", Label: "Contacts of a peer", Extra: true},
 	},
 	Check: check,
 	Run:   run,
 }
+
+// The schemes that are no live router.
+const (
+	sideSteps = "side-steps"
+	lone      = "lone"
+	hashing   = "hashing"
+	ideal     = "ideal"
+)
 
 // These bound a trial's memory.
 const (
@@ -80,7 +104,9 @@ func check(p Params) error {
 	case p.Rate*float64(p.Nodes)*float64(p.Seconds) < 1:
 		return errors.New("no request would be measured; raise --rate or --seconds")
 	}
-	return nil
+	return p.Check()
 }
 
 func (p Params) publishers() int { return min(p.Publishers, p.Nodes/2) }
+
+func (p Params) cacheBytes() int64 { return int64(p.Cache) * int64(p.Size) }

@@ -9,57 +9,108 @@ import (
 	"github.com/freshet-p2p/freshet/internal/sim"
 )
 
-// tally is the measured requests, but for those whose peer crashed first.
+// tally is the requests that began in one span of time.
 type tally struct {
-	ended int64
-	// The rest are of those that were answered.
-	reads, fromOrigin, resolves, fresh int64
-	readTime, resolveTime              time.Duration
-	readMillis                         lab.Histogram
+	blocks, bytes int64 // that were asked for
+	ended         int64 // which leaves out those whose peer crashed first
+	// These are of the requests that were answered.
+	reads, resolves, fresh int64
+	readTime, resolveTime  time.Duration
+	readMillis             lab.Histogram
 
+	// These are of the span itself.
+	sent         sending
 	pulls        int64
+	linkBytes    int64
 	loaded, idle traffic
 }
 
-func (t *tally) count(r request, result overlay.Result, took time.Duration) {
-	t.ended++
-	switch {
-	case result.Err != nil:
-	case r.provider == nil:
-		t.resolves++
-		t.resolveTime += took
-		if result.Copy.Record.Version >= r.newest {
-			t.fresh++
-		}
-	default:
+func (t *tally) read(ok bool, took time.Duration) {
+	if t.ended++; ok {
 		t.reads++
 		t.readTime += took
-		t.readMillis.Add(int(took.Milliseconds()))
-		if result.Source != overlay.SourceSelf && result.From == r.provider.Peer {
-			t.fromOrigin++
-		}
+		t.readMillis.Add(int((took + time.Millisecond - 1).Milliseconds()))
 	}
 }
 
-// traffic is the messages of a span of time.
+func (t *tally) resolved(ok, fresh bool, took time.Duration) {
+	if t.ended++; ok {
+		t.resolves++
+		t.resolveTime += took
+	}
+	if fresh {
+		t.fresh++
+	}
+}
+
+// sending is the blocks that peers began to send. One that was cancelled midway counts whole.
+type sending struct {
+	keptBlocks, keptBytes int64 // by their publishers
+	hottest               int64
+	second                int64
+	copies                map[copyOf]int64 // in that second
+}
+
+type copyOf struct {
+	from  *sim.Node
+	point uint64
+}
+
+func (s *sending) count(now overlay.Time, from *sim.Node, key overlay.Key, kept bool) {
+	if kept {
+		s.keptBlocks, s.keptBytes = s.keptBlocks+1, s.keptBytes+sizeOf(key)
+	}
+	if second := int64(now) / int64(time.Second); second != s.second || s.copies == nil {
+		s.second, s.copies = second, map[copyOf]int64{}
+	}
+	s.copies[copyOf{from, key.Point()}]++
+	s.hottest = max(s.hottest, s.copies[copyOf{from, key.Point()}])
+}
+
+// traffic is the messages of a span of time. Requests for blocks and their replies are not among them.
 type traffic struct {
 	messages, bytes int64
 	bySeat          []int64 // those to the seat's present peer
 }
 
+// measure tallies the load that span plays, and then what the network does at rest.
+func (t *trial) measure(span func()) {
+	c := new(tally)
+	t.tally, t.sent, t.ideal.missed = c, sending{}, [2]int64{}
+	c.linkBytes, c.pulls = -t.linkBytes(), -t.pulls()
+	c.loaded = t.watch(span)
+	c.sent, c.linkBytes, c.pulls = t.sent, c.linkBytes+t.linkBytes(), c.pulls+t.pulls()
+	t.wait(rest)
+	c.idle = t.watch(func() { t.wait(rest) })
+}
+
+func (t *trial) linkBytes() (sum int64) {
+	for _, node := range t.all {
+		sum += node.Uplink.Bytes
+	}
+	return sum
+}
+
+func (t *trial) pulls() int64 {
+	if t.peers == nil {
+		return 0
+	}
+	return t.peers.Pulls
+}
+
 // watch counts the messages that are sent during span.
-func (n *network) watch(span func()) traffic {
-	seen := traffic{bySeat: make([]int64, len(n.seats))}
-	n.Send = func(_, to *sim.Node, msg overlay.Message) bool {
+func (t *trial) watch(span func()) traffic {
+	seen := traffic{bySeat: make([]int64, len(t.nodes))}
+	t.Send = func(_, to *sim.Node, msg overlay.Message) bool {
 		seen.messages++
 		seen.bytes += int64(msg.Weight())
 		if to.Up() {
-			seen.bySeat[n.seatOf[to.Index()]]++
+			seen.bySeat[t.seatOf[to.Index()]]++
 		}
 		return true
 	}
 	span()
-	n.Send = nil
+	t.Send = nil
 	return seen
 }
 
@@ -73,29 +124,46 @@ func (t traffic) busiest() float64 {
 }
 
 func (t *trial) metrics() map[string]float64 {
-	c, nodes := &t.tally, int64(t.params.Nodes)
-	m := map[string]float64{
-		"busiest": c.loaded.busiest() / float64(t.params.Seconds),
-		"idle":    float64(c.idle.messages) / float64(nodes) / rest.Seconds(),
-	}
+	c, nodes, m := t.tally, int64(t.params.Nodes), map[string]float64{}
 	ratio := func(metric string, sum, count int64) {
 		if count > 0 {
 			m[metric] = float64(sum) / float64(count)
 		}
 	}
+	if t.design == nil {
+		c.sent.keptBytes = t.ideal.missedBytes()
+	}
+	ratio("origin_bytes", c.sent.keptBytes, c.bytes)
+	ratio("of_ideal", c.sent.keptBytes, t.ideal.missedBytes())
+	if t.design == nil {
+		return m
+	}
 	ratio("found", c.reads+c.resolves, c.ended)
+	ratio("origin", c.sent.keptBlocks, c.blocks)
+	ratio("traffic", c.linkBytes, c.bytes)
+	ratio("latency_ms", c.readTime.Milliseconds(), c.reads)
+	if curve := c.readMillis.Cumulative(0.99); len(curve) > 0 {
+		m["first_byte_ms"], m["latency_p99_ms"] = c.readMillis.SmoothMedian(), curve[len(curve)-1].X
+	}
+	m["hottest"] = float64(c.sent.hottest)
+	var connections, contacts int64
+	for _, node := range t.nodes {
+		connections += int64(node.Connections())
+	}
+	if t.params.Handshakes {
+		ratio("connections", connections, nodes)
+	}
+	if t.peers == nil {
+		return m
+	}
+	m["busiest"] = c.loaded.busiest() / float64(t.params.Seconds)
+	m["idle"] = float64(c.idle.messages) / float64(nodes) / rest.Seconds()
 	ratio("messages", c.loaded.messages, c.ended)
 	ratio("bytes", c.loaded.bytes, c.ended)
 	ratio("fresh", c.fresh, c.resolves)
 	ratio("resolve_ms", c.resolveTime.Milliseconds(), c.resolves)
-	ratio("latency_ms", c.readTime.Milliseconds(), c.reads)
-	ratio("origin", c.fromOrigin, c.reads)
 	ratio("pulls", c.pulls, c.reads)
-	if curve := c.readMillis.Cumulative(0.99); len(curve) > 0 {
-		m["latency_p99_ms"] = curve[len(curve)-1].X
-	}
-	var contacts int64
-	for _, p := range t.seats {
+	for _, p := range t.peers.seats {
 		contacts += int64(p.Stack.Router().Stats().Contacts)
 	}
 	ratio("contacts", contacts, nodes)

@@ -25,12 +25,12 @@ var errStalled = fetch.ErrStalled
 // Fetch asks a peer for a block, dialling it if need be, and verifies the bytes,
 // which are the caller's to keep. A peer that lacks the block is not an error.
 // Call it many times at once to fill a link. A [delta.Hint] in ctx may spare most of the bytes.
-func (m *Mesh) Fetch(ctx context.Context, from overlay.Peer, key overlay.Key, noRedirect bool) (BlockReply, error) {
+func (m *Mesh) Fetch(ctx context.Context, from overlay.Peer, key overlay.Key, how overlay.Asking) (BlockReply, error) {
 	for attempt := 1; ; attempt++ {
 		var reply BlockReply
 		l, err := m.reach(ctx, from)
 		if err == nil {
-			if reply, err = m.fetchEncoded(ctx, l, newRequest(key, noRedirect), delta.HintOf(ctx)); err == nil {
+			if reply, err = m.fetchEncoded(ctx, l, newRequest(key, how), delta.HintOf(ctx)); err == nil {
 				return reply, nil
 			}
 		}
@@ -137,5 +137,5 @@ func (m *Mesh) readReferral(l *link, in io.Reader) (BlockReply, error) {
 	if refer.PeerRecord != nil && names.PeerOf(refer.PeerRecord.ID) == refer.Try {
 		m.hear(l, *refer.PeerRecord)
 	}
-	return BlockReply{Try: refer.Try, Soon: refer.Soon, Busy: refer.Busy}, nil
+	return BlockReply{Try: refer.Try, Soon: refer.Soon, Busy: refer.Busy, Wanted: refer.Wanted}, nil
 }

@@ -28,7 +28,7 @@ func TestFetchManyAtOnceOnFewStreams(t *testing.T) {
 		var wg sync.WaitGroup
 		for _, data := range blocks {
 			wg.Go(func() {
-				reply, err := a.Fetch(t.Context(), b.peer, sha256.Sum256(data), false)
+				reply, err := a.Fetch(t.Context(), b.peer, sha256.Sum256(data), overlay.Asking{})
 				if err != nil || !reply.Found || !bytes.Equal(reply.Data, data) {
 					t.Errorf("a block of %d bytes: got %d, found %v, %v", len(data), len(reply.Data), reply.Found, err)
 				}
@@ -57,11 +57,11 @@ func TestAReferralCanBeFollowed(t *testing.T) {
 			return BlockReply{Try: c.peer}
 		})
 		key := overlay.Key(sha256.Sum256(data))
-		if reply := must(a.Fetch(t.Context(), b.peer, key, true)); reply.Found || reply.Try != overlay.Nobody {
+		if reply := must(a.Fetch(t.Context(), b.peer, key, overlay.Asking{NoRedirect: true})); reply.Found || reply.Try != overlay.Nobody {
 			t.Errorf("no-redirect gave %+v", reply)
 		}
-		try := must(a.Fetch(t.Context(), b.peer, key, false)).Try
-		if reply := must(a.Fetch(t.Context(), try, key, false)); !bytes.Equal(reply.Data, data) {
+		try := must(a.Fetch(t.Context(), b.peer, key, overlay.Asking{})).Try
+		if reply := must(a.Fetch(t.Context(), try, key, overlay.Asking{})); !bytes.Equal(reply.Data, data) {
 			t.Errorf("got %+v", reply)
 		}
 	})
@@ -82,11 +82,11 @@ func TestASlowBlockHoldsUpNoOtherAndCanBeCancelled(t *testing.T) {
 		ctx, cancel := context.WithCancel(t.Context())
 		failed := make(chan error)
 		go func() {
-			_, err := a.Fetch(ctx, b.peer, slow, false)
+			_, err := a.Fetch(ctx, b.peer, slow, overlay.Asking{})
 			failed <- err
 		}()
 		<-began
-		if reply := must(a.Fetch(t.Context(), b.peer, overlay.Key{2}, false)); reply.Try != 7 {
+		if reply := must(a.Fetch(t.Context(), b.peer, overlay.Key{2}, overlay.Asking{})); reply.Try != 7 {
 			t.Errorf("got %+v", reply)
 		}
 		cancel()
@@ -111,7 +111,7 @@ func TestCloseWaitsForTheHandlerAndFailsFetches(t *testing.T) {
 		})
 		failed := make(chan error)
 		go func() {
-			_, err := a.Fetch(t.Context(), b.peer, overlay.Key{}, false)
+			_, err := a.Fetch(t.Context(), b.peer, overlay.Key{}, overlay.Asking{})
 			failed <- err
 		}()
 		<-began
@@ -169,7 +169,7 @@ func BenchmarkFetch(b *testing.B) {
 			b.ResetTimer()
 			b.RunParallel(func(pb *testing.PB) {
 				for pb.Next() {
-					must(reader.Fetch(b.Context(), holder.peer, key, false))
+					must(reader.Fetch(b.Context(), holder.peer, key, overlay.Asking{}))
 				}
 			})
 		})

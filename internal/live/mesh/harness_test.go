@@ -63,11 +63,11 @@ func (n *node) Down(p overlay.Peer) { n.record(p, "down") }
 
 func (n *node) Receive(_ overlay.Peer, msg overlay.Message) { n.notes <- msg.(*note) }
 
-func (n *node) ServeBlock(ctx context.Context, _ overlay.Peer, key overlay.Key, noRedirect bool) BlockReply {
+func (n *node) ServeBlock(ctx context.Context, _ overlay.Peer, key overlay.Key, how overlay.Asking) BlockReply {
 	n.mu.Lock()
 	serve := n.serve
 	n.mu.Unlock()
-	return serve(ctx, key, noRedirect)
+	return serve(ctx, key, how.NoRedirect)
 }
 
 func (n *node) serves(serve serveFunc) {

@@ -48,7 +48,7 @@ func TestAnOversizedFrameIsRefusedByItsLength(t *testing.T) {
 func TestRequestsOverAMembersShareAreRefusedAndOthersServed(t *testing.T) {
 	onEachTransport(t, func(t *testing.T, listen string) {
 		greedy, b := pair(t, listen)
-		endless, began := newRequest(overlay.Key{1}, false), make(chan struct{}, maxServing+1)
+		endless, began := newRequest(overlay.Key{1}, overlay.Asking{}), make(chan struct{}, maxServing+1)
 		b.serves(func(ctx context.Context, key overlay.Key, _ bool) BlockReply {
 			if key == endless.key() {
 				began <- struct{}{}
@@ -72,7 +72,7 @@ func TestRequestsOverAMembersShareAreRefusedAndOthersServed(t *testing.T) {
 		connect(t, other, b)
 		other.Send(b.peer, &note{N: 9})
 		b.wantNote(t, 9)
-		if reply := must(other.Fetch(t.Context(), b.peer, overlay.Key{2}, false)); reply.Try != 7 {
+		if reply := must(other.Fetch(t.Context(), b.peer, overlay.Key{2}, overlay.Asking{})); reply.Try != 7 {
 			t.Errorf("got %+v", reply)
 		}
 	})
@@ -90,7 +90,7 @@ func TestAForgedPeerRecordIsNeverDialled(t *testing.T) {
 	forger.pass(forger.current(b.peer), call{Target: b.peer, Caller: forged})
 	eventually(t, "both to be rejected", func() bool { return b.Stats().Rejected == 2 })
 
-	if _, err := b.Fetch(t.Context(), victim, overlay.Key{}, false); !errors.Is(err, errNoAddress) {
+	if _, err := b.Fetch(t.Context(), victim, overlay.Key{}, overlay.Asking{}); !errors.Is(err, errNoAddress) {
 		t.Errorf("got %v", err)
 	}
 	_ = port.SetDeadline(time.Now().Add(50 * time.Millisecond))

@@ -79,7 +79,7 @@ type Handler interface {
 	Receive(from overlay.Peer, msg overlay.Message)
 	// ServeBlock answers a [Mesh.Fetch], and may take seconds. ctx ends if the
 	// asker gives up. The mesh only reads the reply's Data.
-	ServeBlock(ctx context.Context, from overlay.Peer, key overlay.Key, noRedirect bool) BlockReply
+	ServeBlock(ctx context.Context, from overlay.Peer, key overlay.Key, how overlay.Asking) BlockReply
 }
 
 // Stats counts the mesh's traffic. Bytes are all that its transports carry, without the

@@ -128,7 +128,7 @@ func TestFetchOutlivesACrashOverQUIC(t *testing.T) {
 	if again := start(t, b.cfg); !reflect.DeepEqual(again.ListenAddrs(), b.ListenAddrs()) {
 		t.Skip("another program took the port meanwhile")
 	}
-	if _, err := a.Fetch(t.Context(), b.peer, overlay.Key{}, false); err != nil {
+	if _, err := a.Fetch(t.Context(), b.peer, overlay.Key{}, overlay.Asking{}); err != nil {
 		t.Fatal(err)
 	}
 	a.wantEvents(t, b.peer, "up", "down", "up")

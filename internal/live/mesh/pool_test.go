@@ -25,7 +25,7 @@ func TestWhatGoesOutTogether(t *testing.T) {
 	} {
 		p := pool{replySize: test.replySize, running: 1}
 		for _, kind := range test.waiting {
-			a := &ask{request: newRequest(overlay.Key{}, kind == '!'), ctx: t.Context()}
+			a := &ask{request: newRequest(overlay.Key{}, overlay.Asking{NoRedirect: kind == '!'}), ctx: t.Context()}
 			if kind == 'x' {
 				a.ctx = gone
 			}
@@ -56,7 +56,7 @@ func TestRequestsBehindOneThatIsGivenUpAreSentAgain(t *testing.T) {
 	l := a.current(b.peer)
 	var asks []*ask
 	for i, ctx := range []context.Context{t.Context(), slow, t.Context()} {
-		asks = append(asks, &ask{newRequest(overlay.Key{byte(i)}, false), basis{}, ctx, &watchdog{shared: new(moment)}, make(chan outcome, 1)})
+		asks = append(asks, &ask{newRequest(overlay.Key{byte(i)}, overlay.Asking{}), basis{}, ctx, &watchdog{shared: new(moment)}, make(chan outcome, 1)})
 	}
 	a.runAsks(l, a.runAsks(l, asks))
 	if first, second, third := <-asks[0].outcome, <-asks[1].outcome, <-asks[2].outcome; first.reply.Try != 100 || second.err == nil || third.reply.Try != 102 {

@@ -104,6 +104,6 @@ func (deaf) Up(overlay.Peer)                       {}
 func (deaf) Down(overlay.Peer)                     {}
 func (deaf) Receive(overlay.Peer, overlay.Message) {}
 
-func (deaf) ServeBlock(context.Context, overlay.Peer, overlay.Key, bool) BlockReply {
+func (deaf) ServeBlock(context.Context, overlay.Peer, overlay.Key, overlay.Asking) BlockReply {
 	return BlockReply{}
 }

@@ -66,7 +66,7 @@ func TestStreamsCarryTheReleasedBytes(t *testing.T) {
 	wantReleased(t, "call", call{Target: names.PeerOf(other.ID), Caller: signed, Hops: 3})
 	wantReleased(t, "referral", referral{Try: names.PeerOf(self.ID), PeerRecord: &signed, Soon: true})
 	wantReleased(t, "empty-referral", referral{})
-	plain, flagged := newRequest(overlay.Key{1, 31: 2}, false), newRequest(overlay.Key{1, 31: 2}, true)
+	plain, flagged := newRequest(overlay.Key{1, 31: 2}, overlay.Asking{}), newRequest(overlay.Key{1, 31: 2}, overlay.Asking{NoRedirect: true})
 	wantReleasedBytes(t, "requests", append(plain[:], flagged[:]...))
 	wantReleasedBytes(t, "reply-statuses", []byte{replyMissing, replyFound})
 

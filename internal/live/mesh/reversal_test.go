@@ -59,7 +59,7 @@ func TestACallForNobodyEnds(t *testing.T) {
 	a, hub := pair(t, overTCP)
 	wantNoAddress := func(from *node, to overlay.Peer) {
 		t.Helper()
-		if _, err := from.Fetch(t.Context(), to, overlay.Key{}, false); !errors.Is(err, errNoAddress) {
+		if _, err := from.Fetch(t.Context(), to, overlay.Key{}, overlay.Asking{}); !errors.Is(err, errNoAddress) {
 			t.Errorf("got %v", err)
 		}
 	}

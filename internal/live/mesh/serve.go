@@ -33,6 +33,8 @@ type BlockReply struct {
 	Soon bool
 	// Busy says that the peer has the block, and will offer it through the tree's swarm.
 	Busy bool
+	// Wanted says that the block's home lacks it too.
+	Wanted bool
 }
 
 // request is a block's key and then a byte of flags.
@@ -42,6 +44,7 @@ const (
 	flagNoRedirect = 1 << iota
 	flagEncoded    // the reply may be compressed, or a delta
 	flagBase       // the reader's base follows
+	flagHop        // the lowest of three bits that count hops
 )
 
 // query is a request as it was received.
@@ -50,12 +53,14 @@ type query struct {
 	base delta.Request
 }
 
-func newRequest(key overlay.Key, noRedirect bool) (r request) {
+func newRequest(key overlay.Key, how overlay.Asking) (r request) {
 	copy(r[:], key[:])
-	if noRedirect {
-		r[len(key)] = flagNoRedirect
-	}
+	r[len(key)] = flagIf(how.NoRedirect, flagNoRedirect) | how.Hops*flagHop
 	return r
+}
+
+func (r request) asking() overlay.Asking {
+	return overlay.Asking{NoRedirect: r.has(flagNoRedirect), Hops: r[len(r)-1] / flagHop & overlay.MaxHops}
 }
 
 func (r request) key() overlay.Key { return overlay.Key(r[:]) }
@@ -76,6 +81,7 @@ type referral struct {
 	PeerRecord *wire.PeerRecord `cbor:"2,keyasint,omitempty"`
 	Soon       bool             `cbor:"3,keyasint,omitempty"`
 	Busy       bool             `cbor:"4,keyasint,omitempty"`
+	Wanted     bool             `cbor:"5,keyasint,omitempty"`
 }
 
 // serveBlocks answers a stream's requests one by one.
@@ -109,7 +115,7 @@ func (m *Mesh) serveBlocks(l *link, s *stream) {
 		answered := false
 		l.needed.set(time.Now())
 		if !l.share.serving.run(func() {
-			reply := m.handler.ServeBlock(ctx, l.peer, r.key(), r.has(flagNoRedirect))
+			reply := m.handler.ServeBlock(ctx, l.peer, r.key(), r.asking())
 			if answered = ctx.Err() == nil && m.writeReply(ctx, l, s, r, reply) == nil; reply.Sent != nil {
 				reply.Sent()
 			}
@@ -144,7 +150,7 @@ func (m *Mesh) writeReply(ctx context.Context, l *link, s *stream, q query, repl
 		reply = BlockReply{}
 	}
 	if !reply.Found {
-		refer := referral{Try: reply.Try, Soon: reply.Soon, Busy: reply.Busy}
+		refer := referral{Try: reply.Try, Soon: reply.Soon, Busy: reply.Busy, Wanted: reply.Wanted}
 		if record, ok := m.dir.record(reply.Try); ok && reply.Try != l.peer {
 			refer.PeerRecord = &record
 		}

@@ -62,7 +62,7 @@ func TestAnotherNetworkIsRefused(t *testing.T) {
 
 func TestAStrangerCannotSkipTheHandshake(t *testing.T) {
 	onEachTransport(t, func(t *testing.T, listen string) {
-		r := newRequest(overlay.Key{}, true)
+		r := newRequest(overlay.Key{}, overlay.Asking{NoRedirect: true})
 		for protocol, payload := range map[string][]byte{
 			blocksProtocol:   r[:],
 			messagesProtocol: wire.AppendFrame(nil, wire.Marshal(map[int]any{1: 1, 2: note{}})),
@@ -105,7 +105,7 @@ func TestSilenceIsNotWaitedFor(t *testing.T) {
 		<-ctx.Done()
 		return BlockReply{}
 	})
-	if _, err := a.Fetch(t.Context(), b.peer, overlay.Key{}, false); !errors.Is(err, errStalled) {
+	if _, err := a.Fetch(t.Context(), b.peer, overlay.Key{}, overlay.Asking{}); !errors.Is(err, errStalled) {
 		t.Errorf("got %v", err)
 	}
 	member.wantShunned(t)
@@ -144,7 +144,7 @@ func TestAWrongBlockIsRefused(t *testing.T) {
 		liar.serves(func(context.Context, overlay.Key, bool) BlockReply {
 			return BlockReply{Found: true, Data: []byte("something else")}
 		})
-		reply, err := a.Fetch(t.Context(), liar.peer, overlay.Key{1}, false)
+		reply, err := a.Fetch(t.Context(), liar.peer, overlay.Key{1}, overlay.Asking{})
 		if !errors.Is(err, ErrWrongBlock) || reply.Found || reply.Data != nil {
 			t.Errorf("got %+v, %v", reply, err)
 		}
@@ -157,9 +157,9 @@ func TestAWrongBlockIsRefused(t *testing.T) {
 func TestTheOldSecretIsRefusedOnceItHasChanged(t *testing.T) {
 	onEachTransport(t, func(t *testing.T, listen string) {
 		former, b := pair(t, listen)
-		must(former.Fetch(t.Context(), b.peer, overlay.Key{}, false)) // which leaves a stream open
+		must(former.Fetch(t.Context(), b.peer, overlay.Key{}, overlay.Asking{})) // which leaves a stream open
 		b.ChangeSecret(NewSecret())
-		if reply, err := former.Fetch(t.Context(), b.peer, overlay.Key{}, false); err == nil {
+		if reply, err := former.Fetch(t.Context(), b.peer, overlay.Key{}, overlay.Asking{}); err == nil {
 			t.Errorf("got %+v", reply)
 		}
 		b.wantEvents(t, former.peer, "up", "down")

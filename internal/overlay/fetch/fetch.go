@@ -27,7 +27,7 @@ type fetch struct {
 	size    int64 // by its parent's word, or a guess
 	serial  uint64
 	index   int     // in [Machine.fetches], or -1 once it has ended
-	reader  *Reader // whose sources it uses; nil for a pull
+	reader  *Reader // whose sources it uses; nil for a pull or a relay
 	waiters []waiter
 	held    []heldRequest
 	due     overlay.Time // when to look at it again, or 0
@@ -54,6 +54,7 @@ type fetch struct {
 
 	sideStep overlay.Peer // the cache that had the block, if one did
 	needy    overlay.Peer
+	role     overlay.Role
 	lastErr  error
 	// unreached is the first failure to get any answer from a peer, which is the likeliest source.
 	unreached error
@@ -71,6 +72,7 @@ type candidate struct {
 	cached     bool // a search found the block in its cache
 	offered    bool // it offered the block to this peer's cache
 	noRedirect bool
+	hops       uint8     // above 0 if it is on the way to the block's home
 	referral   *referral // unless nil, it may still be fetching the block itself
 	// receipt is set if it offered the block in a swarm, and provider if it is one there.
 	receipt  *receipt
@@ -93,10 +95,12 @@ type attempt struct {
 
 func (m *Machine) begin(key overlay.Key, size int64) *fetch {
 	m.serial++
-	f := &fetch{key: key, size: cmp.Or(min(size, 2*fullBlock), leastSample), serial: m.serial, index: len(m.fetches)}
+	f := &fetch{key: key, size: expectedSize(size), serial: m.serial, index: len(m.fetches)}
 	m.fetches, m.byKey[key] = append(m.fetches, f), f
 	return f
 }
+
+func expectedSize(said int64) int64 { return cmp.Or(min(said, 2*fullBlock), leastSample) }
 
 // wireSize is how many bytes the block is expected to take on the wire.
 func (f *fetch) wireSize() int64 {
@@ -115,7 +119,11 @@ func (m *Machine) end(now overlay.Time, f *fetch, arrived bool, out *overlay.Out
 		}
 	}
 	for _, h := range f.held {
-		out.Answers = append(out.Answers, overlay.Answer{ID: h.id, BlockReply: overlay.BlockReply{Found: arrived}})
+		reply := overlay.BlockReply{Found: arrived, Wanted: h.homeward()}
+		if arrived && h.homeward() {
+			reply = m.deliver(now, h.Ask)
+		}
+		out.Answers = append(out.Answers, overlay.Answer{ID: h.id, BlockReply: reply})
 	}
 	if f.swarm != nil {
 		m.unwant(f)
@@ -139,6 +147,7 @@ func (m *Machine) advance(now overlay.Time, f *fetch, out *overlay.Outbox) {
 			f.due = now.Add(wait)
 			m.checkAt(f.due, out)
 			return
+		case m.giveUpOnHome(now, f, out):
 		case f.queued && f.swarm == nil:
 			return
 		case m.widen(now, f, out):
@@ -252,7 +261,7 @@ func (m *Machine) succeed(now overlay.Time, f *fetch, from overlay.Peer, source 
 		if delete(m.byWaiter, w.id); w.reader != nil {
 			w.reader.arrived = now
 		}
-		out.Finish(overlay.Result{ID: w.id, Key: f.key, From: from, Has: true, Needy: f.needy, Source: source})
+		out.Finish(overlay.Result{ID: w.id, Key: f.key, From: from, Has: true, Needy: f.needy, Role: f.role, Source: source})
 		source = overlay.SourceSelf
 	}
 }

@@ -1,7 +1,7 @@
 // Package fetch decides who sends which block to whom, as a state machine with no I/O.
 //
-// A lone [Reader] asks its sources for each block, and searches ever wider if they fail
-// (fetch.go, queue.go). Readers of one tree at one time form a swarm: they tell their
+// A lone [Reader] asks for a block at its home (homes.go), then asks its sources, and searches
+// ever wider if they fail (fetch.go, queue.go). Readers of one tree at one time form a swarm: they tell their
 // neighbours what they want (want.go), and whoever has a free uplink makes an offer
 // (offer.go, provide.go, receive.go).
 //
@@ -79,7 +79,9 @@ type Finder interface {
 type Machine struct {
 	self   overlay.Peer
 	rng    *rand.Rand
+	keeps  func(overlay.Key) bool
 	router Finder
+	homes  overlay.Homing // nil if the router gives blocks no homes
 	links  Links
 
 	serial    uint64
@@ -97,8 +99,10 @@ type Machine struct {
 	pipelines *table[overlay.Peer, *pipeline]
 	askers    *table[overlay.Peer, repeats]
 	// What has lately become of blocks, by their points.
-	fetched *table[uint64, overlay.Key]
-	served  *table[uint64, delivery]
+	fetched  *table[uint64, overlay.Key]
+	served   *table[uint64, delivery]
+	offerDue *table[uint64, overlay.Time] // when a home stops expecting one
+	sentBy   *table[uint64, overlay.Time] // when the copies that were asked for at a home should all have left
 
 	swarms  []*swarm // oldest first
 	turn    int      // the one that last had a slot of the uplink
@@ -115,13 +119,18 @@ type Machine struct {
 
 // New returns a machine that searches with router.
 func New(env overlay.Env, router Finder, links Links) *Machine {
+	homes, ok := router.(overlay.Homing)
+	if ok && !homes.HasHomes() {
+		homes = nil
+	}
 	return &Machine{
-		self: env.Self, rng: env.Rand, router: router, links: links,
+		self: env.Self, rng: env.Rand, keeps: env.Keeps, router: router, homes: homes, links: links,
 		byKey: map[overlay.Key]*fetch{}, byWaiter: map[overlay.RequestID]*fetch{},
 		transfers: map[overlay.TransferID]*attempt{},
 		searches:  map[overlay.RequestID]func(overlay.Time, overlay.Result, *overlay.Outbox){},
 		backoff:   newBackoff(), pipelines: newTable[overlay.Peer, *pipeline](maxPipelines), askers: newTable[overlay.Peer, repeats](maxAskers),
 		fetched: newTable[uint64, overlay.Key](maxKnown), served: newTable[uint64, delivery](maxServed),
+		sentBy: newTable[uint64, overlay.Time](maxAskers), offerDue: newTable[uint64, overlay.Time](maxAskers),
 	}
 }
 
@@ -139,8 +148,11 @@ func (m *Machine) get(now overlay.Time, w waiter, key overlay.Key, size int64, o
 		f = m.begin(key, size)
 	}
 	f.waiters, m.byWaiter[w.id] = append(f.waiters, w), f
-	if f.reader == nil { // it is new, or was a pull, which has one source only
-		f.reader = w.reader
+	if f.reader == nil { // it is new, or was a pull or a relay, which has one source only
+		m.cancelHomeward(now, f, out)
+		if f.reader, f.size, f.pausedTo = w.reader, expectedSize(size), 0; len(f.attempts) == 0 {
+			f.answerHeld(heldRequest.homeward, overlay.BlockReply{Wanted: true}, out) // a reader may take long
+		}
 		if f.plan = f.reader.plan(); f.reader.swarm != nil {
 			m.rejoin(now, f, out)
 		}
@@ -151,11 +163,15 @@ func (m *Machine) get(now overlay.Time, w waiter, key overlay.Key, size int64, o
 // Pull fetches a block that the cache was offered and wants, from that peer alone. It
 // ends as [Machine.Get] does, but fails at once if a reader here is fetching the block.
 func (m *Machine) Pull(now overlay.Time, id overlay.RequestID, p overlay.Pull, out *overlay.Outbox) {
-	if m.byKey[p.Key] != nil || m.backoff.has(now, p.From) {
+	f := m.byKey[p.Key]
+	if f != nil && (f.reader != nil || len(f.attempts) > 0) || m.backoff.has(now, p.From) {
 		out.Finish(overlay.Result{ID: id, Key: p.Key, Err: ErrUnavailable})
 		return
 	}
-	f := m.begin(p.Key, 0)
+	if f == nil {
+		f = m.begin(p.Key, 0)
+	}
+	f.pausedTo = 0 // requests may have been waiting for this
 	f.waiters, m.byWaiter[id] = []waiter{{id: id}}, f
 	f.seen = []overlay.Peer{p.From}
 	m.request(now, f, &candidate{peer: p.From, cached: true, noRedirect: true, offered: true}, out)

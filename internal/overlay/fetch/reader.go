@@ -82,8 +82,8 @@ var fullPlan = []step{searchCaches, askSources, searchBlock, searchRoot, searchA
 // plan returns the steps for the reader's next block.
 func (r *Reader) plan() []step {
 	r.misses++
-	// The holders of cached blocks are caches themselves, and a side step would only delay them.
-	if len(r.sources) > 0 && !r.cached && (r.misses <= coldStreak || r.misses%coldRetry == 0 || bits.OnesCount(r.misses) == 1) {
+	// A cached block that is not at its home is soon nowhere, so each of those is looked for there.
+	if r.cached || r.misses <= coldStreak || r.misses%coldRetry == 0 || bits.OnesCount(r.misses) == 1 {
 		return r.steps
 	}
 	return r.steps[askSources:]
@@ -121,7 +121,11 @@ func (m *Machine) take(now overlay.Time, f *fetch, s step, out *overlay.Outbox) 
 	r := f.reader
 	switch s {
 	case searchCaches:
-		m.search(now, f, overlay.Query{Key: f.key, Want: overlay.WantCached}, out)
+		if m.homes != nil {
+			m.askHome(now, f, out)
+		} else if len(r.sources) > 0 && !r.cached { // or else the next steps look in the caches
+			m.search(now, f, overlay.Query{Key: f.key, Want: overlay.WantCached}, out)
+		}
 	case askSources:
 		m.enqueue(now, f)
 	case searchBlock:

@@ -38,21 +38,32 @@ func (m *Machine) follow(now overlay.Time, f *fetch, c *candidate, try overlay.P
 // heldRequest waits for a block that this peer is fetching. The driver bounds how many
 // one member may have.
 type heldRequest struct {
+	Ask
 	id    overlay.RequestID
 	until overlay.Time
 }
 
-func (m *Machine) holdRequest(now overlay.Time, f *fetch, id overlay.RequestID, out *overlay.Outbox) {
-	f.held = append(f.held, heldRequest{id, now.Add(soonAfter)})
-	m.checkAt(f.held[0].until, out)
+func (h heldRequest) homeward() bool { return h.Hops > 0 }
+
+func (m *Machine) holdRequest(f *fetch, h heldRequest, out *overlay.Outbox) {
+	f.held = append(f.held, h)
+	m.checkAt(h.until, out)
 }
 
 // releaseHeld tells those who have waited long enough to ask again.
 func (m *Machine) releaseHeld(now overlay.Time, f *fetch, out *overlay.Outbox) {
-	for ; len(f.held) > 0 && f.held[0].until <= now; f.held = f.held[1:] {
-		out.Answers = append(out.Answers, overlay.Answer{ID: f.held[0].id, BlockReply: overlay.BlockReply{Soon: true}})
+	f.answerHeld(func(h heldRequest) bool { return h.until <= now }, overlay.BlockReply{Soon: true}, out)
+	for _, h := range f.held {
+		m.checkAt(h.until, out)
 	}
-	if len(f.held) > 0 {
-		m.checkAt(f.held[0].until, out)
-	}
+}
+
+func (f *fetch) answerHeld(which func(heldRequest) bool, reply overlay.BlockReply, out *overlay.Outbox) {
+	f.held = slices.DeleteFunc(f.held, func(h heldRequest) bool {
+		if !which(h) {
+			return false
+		}
+		out.Answers = append(out.Answers, overlay.Answer{ID: h.id, BlockReply: reply})
+		return true
+	})
 }

@@ -21,6 +21,9 @@ func (m *Machine) request(now overlay.Time, f *fetch, c *candidate, out *overlay
 	if f.reader != nil {
 		a.timeout = max(f.reader.hedgeAfter, 4*m.roundTrip.duration())
 	}
+	if c.hops > 0 && m.roundTrip > 0 {
+		a.timeout = max(hedgeAfter/2, homeTrips*m.roundTrip.duration())
+	}
 	if c.referral != nil {
 		a.timeout = min(2*a.timeout+c.referral.grace, referredWait)
 	}
@@ -36,7 +39,7 @@ func (m *Machine) request(now overlay.Time, f *fetch, c *candidate, out *overlay
 	a.size = f.wireSize()
 	m.enter(now, a.pipeline, a.size)
 	f.attempts, m.transfers[a.id] = append(f.attempts, a), a
-	out.Requests = append(out.Requests, overlay.BlockRequest{ID: a.id, To: c.peer, Key: f.key, NoRedirect: c.noRedirect})
+	out.Requests = append(out.Requests, overlay.BlockRequest{ID: a.id, To: c.peer, Key: f.key, Asking: overlay.Asking{NoRedirect: c.noRedirect, Hops: c.hops}})
 }
 
 func (m *Machine) closeTransfer(now overlay.Time, a *attempt, size, saved int64, out *overlay.Outbox) {
@@ -66,6 +69,9 @@ func (m *Machine) Replied(now overlay.Time, id overlay.TransferID, o Outcome, ou
 	m.closeTransfer(now, a, o.Size, o.Saved, out)
 	f.drop(a)
 	switch {
+	case o.Err != nil && c.hops > 0: // a cache's failure says nothing of the block
+		m.blame(now, c, o.Err)
+		m.turnedBack(now, f, c, overlay.BlockReply{}, out)
 	case o.Err != nil:
 		if f.lastErr = o.Err; f.unreached == nil && !errors.Is(o.Err, ErrWrongBlock) {
 			f.unreached = o.Err
@@ -75,6 +81,8 @@ func (m *Machine) Replied(now overlay.Time, id overlay.TransferID, o Outcome, ou
 	case o.Found:
 		m.won(now, a, o.Size, out)
 		return
+	case c.hops > 0 && (c.noRedirect || !o.Busy):
+		m.turnedBack(now, f, c, o.BlockReply, out)
 	case c.receipt != nil: // it offered what it lacks
 		m.blame(now, c, nil)
 		m.shed(now, c, out)
@@ -128,6 +136,11 @@ func (m *Machine) won(now overlay.Time, winner *attempt, size int64, out *overla
 		return
 	case c.referral != nil || c.receipt != nil && !c.provider:
 		source = overlay.SourceCrowd
+	case c.hops > 0 && c.noRedirect:
+		f.role = overlay.SpareCopy
+		out.Pulls = append(out.Pulls, overlay.Pull{Key: f.key, From: c.peer, Role: overlay.SpareCopy})
+	case c.hops > 0:
+		source, f.role = overlay.SourceFirstStep, overlay.SpareCopy
 	case c.peer == f.sideStep && !c.noRedirect && !slices.Contains(r.sources, c.peer): // a side step may happen on a provider
 		source = overlay.SourceFirstStep
 	}
@@ -173,7 +186,7 @@ func (m *Machine) blame(now overlay.Time, c *candidate, err error) {
 	switch {
 	case errors.Is(err, ErrWrongBlock):
 		m.backoff.lied.set(c.peer, now.Add(liarBackoff))
-	case c.referral == nil && !c.provider && (err != nil || !c.offered):
+	case c.referral == nil && !c.provider && (err != nil || !c.offered && c.hops == 0):
 		m.backoff.failed.set(c.peer, now.Add(failureBackoff))
 	case !m.backoff.has(now, c.peer):
 		m.backoff.failed.set(c.peer, now.Add(briefBackoff))

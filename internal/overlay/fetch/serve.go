@@ -21,9 +21,9 @@ const (
 
 // Ask is another peer's request for a block.
 type Ask struct {
-	From       overlay.Peer
-	Key        overlay.Key
-	NoRedirect bool
+	From overlay.Peer
+	Key  overlay.Key
+	overlay.Asking
 }
 
 // delivery is the last sending of a block.
@@ -46,24 +46,44 @@ type repeats struct {
 // lone reader is sent the block. One that is part of a crowd is told that this peer is
 // busy, and so joins the swarm.
 func (m *Machine) Serve(now overlay.Time, id overlay.RequestID, ask Ask, out *overlay.Outbox) {
-	point, reply := ask.Key.Point(), overlay.BlockReply{}
-	size, has := m.links.Size(ask.Key)
-	switch last, f := m.served.get(point), m.byKey[ask.Key]; {
-	case !has && ask.NoRedirect && f != nil:
-		m.holdRequest(now, f, id, out)
+	_, has := m.links.Size(ask.Key)
+	homeward, reply := ask.Hops > 0 && m.homes != nil, overlay.BlockReply{}
+	if homeward && has && !m.keeps(ask.Key) {
+		m.homes.Cache().Touch(ask.Key)
+	}
+	switch f := m.byKey[ask.Key]; {
+	case homeward && ask.NoRedirect && m.keeps(ask.Key):
+		// A provider is no home for its own blocks, or it would be spared none of their requests.
+	case has:
+		reply = m.deliver(now, ask)
+	case homeward:
+		m.relay(now, id, ask, out)
 		return
-	case !has:
+	case ask.NoRedirect && f != nil:
+		m.holdRequest(f, heldRequest{ask, id, now.Add(soonAfter)}, out)
+		return
+	}
+	out.Answers = append(out.Answers, overlay.Answer{ID: id, BlockReply: reply})
+}
+
+// deliver answers a request for a block that is here.
+func (m *Machine) deliver(now overlay.Time, ask Ask) overlay.BlockReply {
+	point := ask.Key.Point()
+	size, _ := m.links.Size(ask.Key)
+	switch last := m.served.get(point); {
+	case ask.Hops > 0 && ask.NoRedirect && !m.worthRelaying(size):
+		return overlay.BlockReply{Try: m.self}
+	case ask.Hops > 0 && size <= smallBlock && m.keepsUp(now, point, size):
+		return overlay.BlockReply{Found: true}
 	case !ask.NoRedirect && m.inCrowd(now, ask, size, last):
 		// A peer that knows no swarms follows Try. Each waits only for an earlier one, so there is no
 		// cycle. Sent to itself, it asks again with no redirect; sent nowhere, it would give up.
-		reply.Busy, reply.Try = true, cmp.Or(last.asker, ask.From)
 		m.served.set(point, delivery{last.at, ask.From, last.to})
-	default:
-		reply.Found = true
-		m.served.set(point, delivery{now, ask.From, ask.From})
-		m.noteSent(now, ask, size)
+		return overlay.BlockReply{Busy: true, Try: cmp.Or(last.asker, ask.From)}
 	}
-	out.Answers = append(out.Answers, overlay.Answer{ID: id, BlockReply: reply})
+	m.served.set(point, delivery{now, ask.From, ask.From})
+	m.noteSent(now, ask, size)
+	return overlay.BlockReply{Found: true}
 }
 
 func (m *Machine) inCrowd(now overlay.Time, ask Ask, size int64, last delivery) bool {

@@ -200,7 +200,7 @@ func TestAPeerOutsideTheSwarmHoldsNoBlockBack(t *testing.T) {
 	var ask func()
 	ask = func() {
 		publisher.Do(func(now overlay.Time, _ *overlay.Outbox) {
-			publisher.Stack.Fetch.Serve(now, 0, fetch.Ask{From: outsider.Peer, Key: block(0), NoRedirect: true}, new(overlay.Outbox))
+			publisher.Stack.Fetch.Serve(now, 0, fetch.Ask{From: outsider.Peer, Key: block(0), Asking: overlay.Asking{NoRedirect: true}}, new(overlay.Outbox))
 		})
 		w.After(100*time.Millisecond, ask)
 	}

@@ -47,6 +47,7 @@ func (m *Machine) join(now overlay.Time, s *swarm, r *Reader, provider, other ov
 		r.swarm, s.received = s, max(s.received, r.received)
 		for _, f := range slices.SortedFunc(slices.Values(m.fetches), bySerial) {
 			if f.reader == r && f.swarm == nil {
+				m.cancelHomeward(now, f, out) // it may be waiting for another of this very crowd
 				m.want(now, f)
 			}
 		}

@@ -58,6 +58,8 @@ type Config struct {
 	Specialize bool
 	// Adaptive has Shades use the policy of live nodes in place of TinyLFU.
 	Adaptive bool
+	// Homes gives each block a home among so many peers closest to its key; 0 for none. It needs Adaptive.
+	Homes int
 }
 
 // Defaults is what a live node runs, given its cache's size in bytes.
@@ -66,7 +68,7 @@ func Defaults(cacheBytes int64) Config {
 		K: 7, Bucket: 7, Alpha: 3, Timeout: time.Second, HeedCongestion: true, Upkeep: 5 * time.Second,
 		CacheCapacity: cacheBytes,
 		Colors:        150, SideSteps: 2,
-		StandIns: true, Cells: 512, Frugal: true, Specialize: true, Adaptive: true,
+		StandIns: true, Cells: 512, Frugal: true, Specialize: true, Adaptive: true, Homes: 4,
 	}
 }
 
@@ -76,7 +78,9 @@ const (
 	maxCandidates   = 96   // peers that one lookup keeps track of
 	maxRounds       = 10   // a lookup is given up after this many time-outs' time
 	maxProviderSets = 500_000
-	maxSources      = 64  // gathered by one lookup
+	maxSources      = 64 // gathered by one lookup
+	maxHomes        = 8
+	maxProbes       = 64  // pings under way, beyond which doubts wait
 	maxLost         = 16  // silent peers that are still tried now and then
 	maxFailed       = 32  // silent peers about which gossip is not believed
 	missedPings     = 3   // before a silent peer's keys are handed to others

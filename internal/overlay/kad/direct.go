@@ -1,6 +1,7 @@
 package kad
 
 import (
+	"math"
 	"time"
 
 	"github.com/freshet-p2p/freshet/internal/overlay"
@@ -42,11 +43,19 @@ func (n *Node) seedFromGrid(l *lookup) {
 	}
 }
 
-// likelyStores reports whether peer is probably among the K closest to point. It
-// judges how crowded the key space is by this peer's own neighbourhood.
+// likelyStores reports whether peer is probably among the K closest to point.
 func (n *Node) likelyStores(peer overlay.Peer, point uint64) bool {
+	return distance(peer, point) <= n.storingRadius()
+}
+
+// storingRadius is a distance from a key within which its K closest peers probably are. It
+// judges how crowded the key space is by this peer's own neighbourhood.
+func (n *Node) storingRadius() uint64 {
 	near := n.closest(uint64(n.self))
-	return !near.full() || distance(peer, point)/2 <= distance(near[len(near)-1], uint64(n.self))
+	if !near.full() {
+		return math.MaxUint64
+	}
+	return 2*min(distance(near[len(near)-1], uint64(n.self)), math.MaxInt64) + 1
 }
 
 // roundTrip estimates how long a reply takes, as TCP does (RFC 6298).

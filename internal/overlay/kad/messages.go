@@ -52,6 +52,8 @@ type Store struct {
 type Offer struct {
 	Key    overlay.Key     `cbor:"1,keyasint"`
 	Record *overlay.Record `cbor:"2,keyasint,omitempty"`
+	// Home says that a request for the block ended at the receiver.
+	Home bool `cbor:"3,keyasint,omitempty"`
 }
 
 // Weight implements [overlay.Message].

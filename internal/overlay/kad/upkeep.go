@@ -109,8 +109,14 @@ func (n *Node) probeIfStale(now overlay.Time, b *bucket, out *overlay.Outbox) {
 	if len(b.peers) == 0 {
 		return
 	}
-	peer, heard := b.stalest()
-	if now.Sub(heard) < staleAfter || slices.ContainsFunc(n.upkeep.probes, func(p probe) bool { return p.peer == peer }) {
+	if peer, heard := b.stalest(); now.Sub(heard) >= staleAfter {
+		n.probe(now, peer, out)
+	}
+}
+
+// probe pings a peer, and loses it if it does not answer.
+func (n *Node) probe(now overlay.Time, peer overlay.Peer, out *overlay.Outbox) {
+	if slices.ContainsFunc(n.upkeep.probes, func(p probe) bool { return p.peer == peer }) {
 		return
 	}
 	deadline := now.Add(n.cfg.Timeout)

@@ -8,6 +8,7 @@ import (
 	"github.com/freshet-p2p/freshet/internal/cache"
 	"github.com/freshet-p2p/freshet/internal/overlay"
 	"github.com/freshet-p2p/freshet/internal/overlay/fetch"
+	"github.com/freshet-p2p/freshet/internal/overlay/fresh"
 	"github.com/freshet-p2p/freshet/internal/overlay/stack"
 	"github.com/freshet-p2p/freshet/internal/overlay/summary"
 	"github.com/freshet-p2p/freshet/internal/sim"
@@ -19,7 +20,11 @@ type Config struct {
 	// Cache is the size of a host's cache, and Memory that of the blocks just fetched that it
 	// holds besides.
 	Cache, Memory int64
-	SizeOf        func(overlay.Key) int64
+	// Linger, if set, is how long a block stays in memory at most.
+	Linger time.Duration
+	SizeOf func(overlay.Key) int64
+	// Variant, if set, makes the router, in place of the one that live nodes run under its name.
+	Variant func(overlay.Env, overlay.Names) overlay.Router
 }
 
 // Network is a simulated network of hosts.
@@ -27,8 +32,10 @@ type Network struct {
 	*sim.Network
 	// Pulls counts the blocks that caches have fetched for no reader of their own.
 	Pulls int64
-	cfg   Config
-	hosts []*Host // by node index
+	// Sending, if set, sees each block as it begins to leave a host.
+	Sending func(from *Host, key overlay.Key)
+	cfg     Config
+	hosts   []*Host // by node index
 }
 
 // New returns a network with no hosts. It takes over the Result hook.
@@ -81,7 +88,11 @@ func (n *Network) Join(through *Host) *Host {
 func (h *Host) Restart(through *Host) {
 	n := h.net
 	env := h.Env(func(key overlay.Key) bool { return contains(h.kept, key) })
-	h.Stack = stack.NewPeer(env, stack.New(n.cfg.Router, stack.Freshness(n.cfg.Router), n.cfg.Cache, env), links{h})
+	if freshness := stack.Freshness(n.cfg.Router); n.cfg.Variant == nil {
+		h.Stack = stack.NewPeer(env, stack.New(n.cfg.Router, freshness, n.cfg.Cache, env), links{h})
+	} else {
+		h.Stack = stack.NewPeer(env, fresh.New(freshness, env, func(names overlay.Names) overlay.Router { return n.cfg.Variant(env, names) }), links{h})
+	}
 	h.Start(h.Stack, nil)
 	if h.Effects = h.carryOut; through != nil {
 		h.Do(func(now overlay.Time, out *overlay.Outbox) { h.Stack.Meet(now, through.Peer, out) })
@@ -97,6 +108,9 @@ func contains(set map[uint64]struct{}, key overlay.Key) bool {
 
 // Keep gives the host a block for good, without announcing it.
 func (h *Host) Keep(key overlay.Key) { h.kept[key.Point()] = struct{}{} }
+
+// Keeps reports whether the host has a block for good.
+func (h *Host) Keeps(key overlay.Key) bool { return contains(h.kept, key) }
 
 // Provide keeps some blocks and drops others, and tells the holders of the host's summaries.
 func (h *Host) Provide(keep, drop []overlay.Key) {
@@ -140,7 +154,7 @@ func (h *Host) Get(r *fetch.Reader, key overlay.Key, keep bool, then func(overla
 		case keep:
 			h.Keep(key)
 		case result.Source != overlay.SourceSelf:
-			h.offer(overlay.Arrival{Key: key, Needy: result.Needy})
+			h.offer(overlay.Arrival{Key: key, Needy: result.Needy, Role: result.Role})
 		case !contains(h.kept, key):
 			h.Stack.Router().Cache().Touch(key)
 		}
@@ -166,13 +180,13 @@ func (h *Host) offer(block overlay.Arrival) {
 
 func (h *Host) pull(p overlay.Pull) {
 	if h.Has(p.Key) {
-		h.offer(overlay.Arrival{Key: p.Key, Pulled: true})
+		h.offer(overlay.Arrival{Key: p.Key, Pulled: true, Role: p.Role})
 		return
 	}
 	h.Begin(func(now overlay.Time, id overlay.RequestID, out *overlay.Outbox) { h.Stack.Fetch.Pull(now, id, p, out) }, func(r overlay.Result) {
 		if r.Err == nil {
 			h.net.Pulls++
-			h.offer(overlay.Arrival{Key: p.Key, Pulled: true})
+			h.offer(overlay.Arrival{Key: p.Key, Pulled: true, Role: p.Role})
 		}
 	})
 }

@@ -75,7 +75,7 @@ func (h *Host) serve(t *transfer) {
 	h.requests++
 	id := h.requests
 	h.asked[id] = t
-	ask := fetch.Ask{From: t.pipe.to.Peer, Key: t.Key, NoRedirect: t.NoRedirect}
+	ask := fetch.Ask{From: t.pipe.to.Peer, Key: t.Key, Asking: t.Asking}
 	h.Do(func(now overlay.Time, out *overlay.Outbox) { h.Stack.Fetch.Serve(now, id, ask, out) })
 }
 
@@ -97,7 +97,9 @@ func (p *pipe) sendNext() {
 	for p.flow == nil && len(p.queue) > 0 && p.from.Up() && p.to.Up() {
 		t, bytes := p.queue[0], replyBytes
 		if t.outcome.Found {
-			t.outcome.Size = n.cfg.SizeOf(t.Key)
+			if t.outcome.Size = n.cfg.SizeOf(t.Key); n.Sending != nil {
+				n.Sending(p.from, t.Key)
+			}
 			p.flow = n.Flow(p.from.Node, p.to.Node, t.outcome.Size, func() {
 				p.stopFlow()
 				n.After(n.Latency(p.from.Node, p.to.Node), t.end)
@@ -159,10 +161,16 @@ func (t *transfer) end() {
 		return
 	}
 	if t.cancel(); t.outcome.Found && t.outcome.Err == nil {
-		var evicted []uint64
-		h.memory.Add(t.Key.Point(), t.outcome.Size, &evicted)
+		h.remember(t.Key.Point(), t.outcome.Size)
 	}
 	h.Do(func(now overlay.Time, out *overlay.Outbox) { h.Stack.Fetch.Replied(now, t.ID, t.outcome, out) })
+}
+
+func (h *Host) remember(point uint64, size int64) {
+	var evicted []uint64
+	if h.memory.Add(point, size, &evicted); h.net.cfg.Linger > 0 {
+		h.after(h.net.cfg.Linger, func() { h.memory.Remove(point) })
+	}
 }
 
 func (t *transfer) cancel() {
