@@ -4,10 +4,14 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"slices"
 
 	"golang.org/x/text/transform"
 )
+
+// opensJSON matches the first line of an array, or of an object that is spread over lines.
+var opensJSON = regexp.MustCompile(`^\s*(\[\s*$|\[?\s*\{\s*("|$))`)
 
 // detect returns the format, which options may fix, and the lines if it is text.
 // A list of keys that was not named as one is given as CSV: a table of one column.
@@ -48,6 +52,9 @@ func detect(in *input, options Options, report *report) (string, *lines, error) 
 	}
 	if format == "" {
 		format = textFormat(first, len(options.columns()) > 0)
+		if format == formatCSV && len(first) > 0 && opensJSON.Match(first[0].text) {
+			return "", nil, errors.New("it is JSON, but not one object a line; rewrite it with jq -c . (or jq -c '.[]' for an array)")
+		}
 	}
 	return format, lines, nil
 }

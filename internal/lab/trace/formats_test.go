@@ -187,6 +187,9 @@ func TestWhatIsUncertainIsRefused(t *testing.T) {
 		{"t", plainKeys, Options{Format: "w3c"}, "no #Fields line"},
 		{"t", `{"a":1,"b":2}`, Options{}, `--key-column with one of: "a", "b"`},
 		{"t", `{"key":1}{"key":2}`, Options{}, "not one whole JSON object"},
+		{"t", "[\n  {\n    \"key\": 1\n  }\n]\n", Options{}, "not one object a line"},
+		{"t", "{\n  \"key\": 1\n}\n", Options{}, "not one object a line"},
+		{"t", `[{"key":1},{"key":2}]`, Options{}, "not one object a line"},
 		{"t", jsonKeys, Options{SizeColumn: "len"}, `no member "len"`},
 		{"t", "a,b,c,d,e,f,g\n0,x,3,14,1,get,0\n1,y,3,14,1,get,0\n", Options{}, "not clear which column"},
 	} {

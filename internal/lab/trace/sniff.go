@@ -32,7 +32,7 @@ var foreign = []struct {
 	{0, "PAR1\x15", "it is a Parquet file; export it as CSV"},
 	{0, "SQLite format 3", "it is a database; export a table as CSV"},
 	{0, "\xff\xfe\x00\x00", "it is in UTF-32; save it as UTF-8"},
-	{0, "[{\"", "it is a JSON array; put one object on each line, as jq -c '.[]' does"},
+	{0, "[{\"", "it is a JSON array, not one object a line; rewrite it with jq -c '.[]'"},
 	{0, "<!DOCTYPE", "it is a web page; download the file itself"},
 	{0, "<!doctype", "it is a web page; download the file itself"},
 	{0, "<html", "it is a web page; download the file itself"},
