@@ -6,14 +6,13 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
-	"slices"
 	"strings"
 	"testing"
 )
 
 var (
-	// A block of Go names its file, and the list if it is a line to add to one.
-	exampleCode = regexp.MustCompile("(?s)```go\n// (\\S+\\.go)(?:, in (\\w+))?\n(.*?)```")
+	// A block of Go is a new file, and a diff is of one place in a file. Each starts with the file's name.
+	exampleCode = regexp.MustCompile("(?s)```(go|diff)\n(?://|---) (\\S+)\n(.*?)```")
 	exampleRun  = regexp.MustCompile("(?s)```console\n\\$ go run ./cmd/freshet ([^\n]*)\n(.*?)```")
 )
 
@@ -35,18 +34,12 @@ func TestExtendingPage(t *testing.T) {
 
 	dir, replaced := t.TempDir(), map[string]string{}
 	for _, block := range blocks {
-		file, list, code := filepath.Join(root, block[1]), block[2], []byte(block[3])
-		if list != "" {
-			source, err := os.ReadFile(file)
-			must(t, err)
-			at := regexp.MustCompile(`(?ms)^var ` + list + ` = .*?^}`).FindIndex(source)
-			if at == nil {
-				t.Fatalf("%s has no list %s", block[1], list)
-			}
-			code = slices.Insert(source, at[1]-1, code...)
+		file, code := filepath.Join(root, block[2]), block[3]
+		if block[1] == "diff" {
+			code = patched(t, file, code)
 		}
-		replaced[file] = filepath.Join(dir, strings.ReplaceAll(block[1], "/", "_"))
-		must(t, os.WriteFile(replaced[file], code, 0o600))
+		replaced[file] = filepath.Join(dir, strings.ReplaceAll(block[2], "/", "_"))
+		must(t, os.WriteFile(replaced[file], []byte(code), 0o600))
 	}
 	overlay, err := json.Marshal(struct{ Replace map[string]string }{replaced})
 	must(t, err)
@@ -62,4 +55,28 @@ func TestExtendingPage(t *testing.T) {
 			t.Errorf("%s: got %v and\n%swant\n%s", run[1], err, got, run[2])
 		}
 	}
+}
+
+// patched returns a file's text with a diff applied, which a reader may have done already.
+func patched(t *testing.T, file, diff string) string {
+	t.Helper()
+	var before, after strings.Builder
+	for line := range strings.Lines(diff) {
+		if line[0] != '+' {
+			before.WriteString(line[1:])
+		}
+		if line[0] != '-' {
+			after.WriteString(line[1:])
+		}
+	}
+	source, err := os.ReadFile(file)
+	must(t, err)
+	text := strings.ReplaceAll(string(source), "\r", "")
+	if strings.Contains(text, after.String()) {
+		return text
+	}
+	if strings.Count(text, before.String()) != 1 {
+		t.Fatalf("%s does not have this once:\n%s", file, &before)
+	}
+	return strings.Replace(text, before.String(), after.String(), 1)
 }

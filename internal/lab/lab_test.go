@@ -217,6 +217,22 @@ func TestFit(t *testing.T) {
 	}
 }
 
+func TestVariant(t *testing.T) {
+	e := fake()
+	e.Heap = func(_ params, scheme string) float64 { return map[string]float64{"b": 5}[scheme] }
+	with := e.With(lab.Variant[params]{Name: "double", Of: "b", Run: func(trial lab.Trial[params]) (lab.Outcome, error) {
+		trial.Params.Nodes *= 2
+		return e.Run(trial)
+	}})
+	var got []string
+	for _, row := range run(t, with, request(t, 1, "zipf=1"), 1).Rows {
+		got = append(got, fmt.Sprint(row.Scheme, row.Metrics["load"].Mean, with.Heap(e.Defaults, row.Scheme)))
+	}
+	if want := []string{"a10 0", "b10 5", "double20 5"}; !slices.Equal(got, want) {
+		t.Errorf("got %q, want %q", got, want)
+	}
+}
+
 func TestFailureStopsOtherTrials(t *testing.T) {
 	e, broken := fake(), errors.New("broken")
 	e.Run = func(t lab.Trial[params]) (lab.Outcome, error) {

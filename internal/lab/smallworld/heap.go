@@ -16,7 +16,7 @@ func heap(p Params, scheme string) float64 {
 		insertHops, requestHops = ringHops, ringHops
 	}
 	peers := float64(p.Nodes)
-	inserted, requested := p.Load*insertHops, p.Rate*requestHops // through a peer: in all, and in a step
+	inserted, requested := p.Load*insertHops, p.Rate*requestHops        // through a peer: in all, and in a step
 	files := min(inserted+requested*float64(p.Steps), p.Load*peers) / 2 // about half are kept
 	recent := inserted*min(1, recentSteps/float64(p.InsertSteps)) + requested*recentSteps
 	entries := min(float64(p.Store), files) + min(float64(p.Table), files)
