@@ -8,7 +8,7 @@ import "context"
 // Experiment describes one study. P is its parameters: a struct, whose fields (and
 // those of the structs embedded in it) become flags by their tags.
 //
-//	Nodes int `flag:"nodes" min:"1" max:"1000000" help:"peers in the network"`
+//	Nodes int `flag:"nodes" min:"1" max:"1000000" label:"Peers" help:"peers in the network"`
 //
 // A field is an int, a float64, a bool or a string, and a string may have
 // `choices:"a,b"`. Numbers, bools and choices can be swept. With `arg:"FILE"`, the

@@ -12,29 +12,29 @@ import (
 
 // Params is the set-up of a trial.
 type Params struct {
-	Nodes      int       `flag:"nodes" min:"2" max:"100000" help:"peers in the network"`
-	Publishers int       `flag:"publishers" min:"1" max:"100000" help:"peers that share the names and blocks between them, and never leave; at most half of --nodes"`
-	Names      int       `flag:"names" min:"1" max:"100000" help:"names that are published"`
-	Blocks     int       `flag:"blocks" min:"1" max:"10000000" help:"objects that the publishers keep; one of over 1MiB has several blocks"`
-	Cache      int       `flag:"cache" min:"0" max:"1000000" help:"the size of each cache, in objects of --size"`
-	Size       lab.Bytes `flag:"size" min:"1" max:"1e9" help:"the mean size of an object, unless a trace gives sizes"`
-	Spread     float64   `flag:"spread" min:"0" max:"3" help:"the deviation of the logarithm of the sizes; 0 makes them equal"`
+	Nodes      int       `flag:"nodes" min:"2" max:"100000" label:"Peers" help:"peers in the network"`
+	Publishers int       `flag:"publishers" min:"1" max:"100000" label:"Publishers" help:"peers that share the names and blocks between them, and never leave; at most half of --nodes"`
+	Names      int       `flag:"names" min:"1" max:"100000" label:"Names" help:"names that are published"`
+	Blocks     int       `flag:"blocks" min:"1" max:"10000000" label:"Objects" help:"objects that the publishers keep; one of over 1MiB has several blocks"`
+	Cache      int       `flag:"cache" min:"0" max:"1000000" label:"Cache size (objects)" help:"the size of each cache, in objects of --size"`
+	Size       lab.Bytes `flag:"size" min:"1" max:"1e9" label:"Mean object size (bytes)" help:"the mean size of an object, unless a trace gives sizes"`
+	Spread     float64   `flag:"spread" min:"0" max:"3" label:"Spread of sizes (deviation of the log)" help:"the deviation of the logarithm of the sizes; 0 makes them equal"`
 
 	workload.Params
-	Rate     float64 `flag:"rate" min:"0.001" max:"100" help:"requests that a peer makes in a second, on average"`
-	Resolves float64 `flag:"resolves" min:"0" max:"1" help:"the share of requests that resolve a name; the rest read an object"`
-	ByName   bool    `flag:"by-name" help:"a reader knows its block's publisher, as it does under a name, and so only tries caches first; if false it must search"`
-	Updates  float64 `flag:"updates" min:"0" max:"10000" help:"new versions in a second, each of any name, and each with a new body for the object that was read last"`
-	Churn    float64 `flag:"churn" min:"0" max:"10" help:"the share of peers that crash, and are replaced, each minute under load"`
+	Rate     float64 `flag:"rate" min:"0.001" max:"100" label:"Requests per peer and second" help:"requests that a peer makes in a second, on average"`
+	Resolves float64 `flag:"resolves" min:"0" max:"1" label:"Resolves (share of requests)" help:"the share of requests that resolve a name; the rest read an object"`
+	ByName   bool    `flag:"by-name" label:"Read by name" help:"a reader knows its block's publisher, as it does under a name, and so only tries caches first; if false it must search"`
+	Updates  float64 `flag:"updates" min:"0" max:"10000" label:"Updates per second" help:"new versions in a second, each of any name, and each with a new body for the object that was read last"`
+	Churn    float64 `flag:"churn" min:"0" max:"10" label:"Churn (share of peers per minute)" help:"the share of peers that crash, and are replaced, each minute under load"`
 
-	Warmup  int `flag:"warmup" min:"0" max:"36000" help:"seconds of load before measuring"`
-	Seconds int `flag:"seconds" min:"1" max:"36000" help:"seconds of measured load"`
+	Warmup  int `flag:"warmup" min:"0" max:"36000" label:"Warm-up (s)" help:"seconds of load before measuring"`
+	Seconds int `flag:"seconds" min:"1" max:"36000" label:"Measured time (s)" help:"seconds of measured load"`
 
-	Delay      float64   `flag:"delay" min:"0.01" max:"1000" help:"mean one-way delay, in ms"`
-	Jitter     float64   `flag:"jitter" min:"0" max:"1" help:"the share by which a delay varies either way"`
-	Uplink     lab.Bytes `flag:"uplink" min:"1000" max:"1e11" help:"bytes a second that a peer can send, and receive"`
-	Handshakes bool      `flag:"handshakes" help:"two peers take four round trips to connect, and then stay so; if false all are connected, and messages take no bandwidth"`
-	Loss       float64   `flag:"loss" min:"0" max:"0.9" help:"the share of messages that are lost"`
+	Delay      float64   `flag:"delay" min:"0.01" max:"1000" label:"One-way delay (ms)" help:"mean one-way delay, in ms"`
+	Jitter     float64   `flag:"jitter" min:"0" max:"1" label:"Jitter (share of the delay)" help:"the share by which a delay varies either way"`
+	Uplink     lab.Bytes `flag:"uplink" min:"1000" max:"1e11" label:"Link rate (bytes/s)" help:"bytes a second that a peer can send, and receive"`
+	Handshakes bool      `flag:"handshakes" label:"Handshakes" help:"two peers take four round trips to connect, and then stay so; if false all are connected, and messages take no bandwidth"`
+	Loss       float64   `flag:"loss" min:"0" max:"0.9" label:"Loss (share of messages)" help:"the share of messages that are lost"`
 }
 
 var defaults = Params{
@@ -58,7 +58,7 @@ var Experiment = lab.Experiment[Params]{
 		{Name: ideal, Summary: "one cache of the total size, with no network"},
 	},
 	Metrics: []lab.Metric{
-		{Name: "found", Label: "Requests that were answered", Decimals: 4},
+		{Name: "found", Label: "Requests that were answered (share)", Decimals: 4},
 		{Name: "origin_bytes", Label: "Bytes that publishers send, as a share of those read", Decimals: 3},
 		{Name: "of_ideal", Label: "Bytes that publishers send, as a multiple of the ideal's", Decimals: 2},
 		{Name: "first_byte_ms", Label: "Time to the first byte, median (ms)", Decimals: 1},
@@ -70,7 +70,7 @@ var Experiment = lab.Experiment[Params]{
 		{Name: "bytes", Label: "Bytes of messages for each request"},
 		{Name: "idle", Label: "Messages for each idle peer and second", Decimals: 2},
 		{Name: "busiest", Label: "Messages a second to the busiest 1%", Decimals: 1},
-		{Name: "fresh", Label: "Resolves that gave the newest version", Decimals: 4},
+		{Name: "fresh", Label: "Resolves that gave the newest version (share)", Decimals: 4},
 		{Name: "origin", Label: "Blocks that publishers send, for each that is read", Decimals: 3},
 		{Name: "pulls", Label: "Blocks copied to others' caches, for each read", Decimals: 3},
 		{Name: "resolve_ms", Label: "Time to resolve a name, mean (ms)", Decimals: 1, Extra: true},
@@ -78,6 +78,7 @@ var Experiment = lab.Experiment[Params]{
 		{Name: "contacts", Label: "Contacts of a peer", Extra: true},
 	},
 	Check: check,
+	Heap:  heap,
 	Run:   run,
 }
 
