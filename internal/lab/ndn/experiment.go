@@ -96,6 +96,7 @@ func check(p Params) error {
 // config is a node's set-up under a scheme.
 func (p Params) config(scheme string, collector bool) forward.Config {
 	cfg := live
+	cfg.TrueProducers = true
 	cfg.Scheme, cfg.StorePackets, cfg.StoreBytes = scheme, p.Cache, int64(p.Cache)*packet.MaxSize
 	cfg.TTL, cfg.Threshold, cfg.Allowance = uint8(p.TTL), float64(p.Threshold)/100, p.Allowance
 	if p.Without != defaults.Without {

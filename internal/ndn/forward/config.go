@@ -74,6 +74,9 @@ type Config struct {
 	TTL uint8
 	// HashTimeout is the longest wait for the hash phase to end.
 	HashTimeout time.Duration
+	// TrueProducers lets an application answer the hash phase. The paper needs that, since its producers
+	// are nodes that hold their content. A real application may register any prefix.
+	TrueProducers bool
 	// Threshold is the width of the range of hashes that are near a collector's ID, as
 	// a share of all hashes.
 	Threshold float64

@@ -69,6 +69,13 @@ func TestApplicationsSeeNothingOfTheExtension(t *testing.T) {
 	s.from(app, interest("/b", 3), "9: interest /b #3")
 }
 
+func TestThePapersProducerAnswersASearch(t *testing.T) {
+	s := newStory(t, HashCollect, func(c *Config) { c.TrueProducers = true })
+	s.route("/", app, 0)
+	s.from(1, interest("/a", 1, searching(4, 1)), "8: interest /a #1")
+	s.from(app, data("/a"), "1: data /a")
+}
+
 func TestSilentNeighbourDelaysOneFetch(t *testing.T) {
 	s := newStory(t, HashCollect)
 	s.holds("/x", 2)

@@ -20,7 +20,7 @@ func (f *Forwarder) beginHashPhase(now overlay.Time, e *entry, d downstream, out
 		return false
 	}
 	// These are meant for certain faces, or need go no further than this host.
-	if hops := f.nextHops(d); e.multicast || d.nextHop != 0 || len(hops) > 0 && f.faces[hops[0].Face].local && hops[0].Face != d.face {
+	if e.multicast || d.nextHop != 0 || f.producedHere(d) {
 		return false
 	}
 	to, ok := f.hashRoute(now, Hash(e.name), d.face)
@@ -32,6 +32,12 @@ func (f *Forwarder) beginHashPhase(now overlay.Time, e *entry, d downstream, out
 	e.probe = probe{face: to, nonce: f.rng.Uint32(), begun: true, deadline: now.Add(min(f.cfg.HashTimeout, d.expires.Sub(now)/4))}
 	f.sendProbe(e, d, f.cfg.TTL, out)
 	return true
+}
+
+// producedHere reports whether d's Interest is routed to an application on this host.
+func (f *Forwarder) producedHere(d downstream) bool {
+	hops := f.nextHops(d)
+	return len(hops) > 0 && f.faces[hops[0].Face].local && hops[0].Face != d.face && !IsCollection(d.interest.Name)
 }
 
 // onHashPhase handles an Interest in the hash phase that the store could not answer. It may

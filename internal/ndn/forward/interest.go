@@ -36,7 +36,7 @@ func (f *Forwarder) onInterest(now overlay.Time, from Face, p packet.Packet, out
 		return
 	}
 	f.stats.Misses++
-	if d.hashing {
+	if d.hashing = d.hashing && (!f.cfg.TrueProducers || !f.producedHere(d)); d.hashing {
 		f.onHashPhase(now, e, d, min(p.Ext.HashTTL-1, max(f.cfg.TTL, 1)-1), out)
 		return
 	}
