@@ -111,6 +111,9 @@ type sitesFlag struct{ sites *map[string]string }
 func (f sitesFlag) Type() string { return "stringArray" }
 
 func (f sitesFlag) String() string {
+	if *f.sites != nil && len(*f.sites) == 0 {
+		return "none" // the empty text would be refused as an unset variable
+	}
 	var pairs []string
 	for _, host := range slices.Sorted(maps.Keys(*f.sites)) {
 		pairs = append(pairs, host+"="+(*f.sites)[host])

@@ -66,3 +66,26 @@ func TestGatewaySettingsOutliveARestartAndItsFilesAreNotPublished(t *testing.T) 
 		t.Errorf("%s still has %v", p.URL, header)
 	}
 }
+
+func TestSiteNoneOpensAGatewayOfSitesOnly(t *testing.T) {
+	t.Parallel()
+	dir := t.TempDir()
+	site{"page": "one"}.write(t, dir)
+	status := func(url string) int {
+		t.Helper()
+		resp, err := http.Get(url)
+		must(t, err)
+		defer resp.Body.Close()
+		return resp.StatusCode
+	}
+
+	p := startPeer(t, dir, "--name", "site", "--site", "example.org=site", "--sites-only")
+	if got := status(p.URL + "page"); got != http.StatusNotFound {
+		t.Errorf("with sites only, the name's path gave %d", got)
+	}
+	p.kill()
+	p.serve(dir, "--name", "site", "--status", "none", "--site", "none")
+	if got := status(p.URL + "page"); got != http.StatusOK {
+		t.Errorf("after --site none, the name's path gave %d", got)
+	}
+}
