@@ -9,6 +9,11 @@ import (
 
 // Handler is the node's read-only HTTP gateway. It serves /ipns/NAME/path and
 // /ipfs/CID/path, and the same under NAME.ipns.localhost and CID.ipfs.localhost.
+//
+// It bounds its waits for slow clients, if any ResponseWriter that you wrap has an Unwrap
+// method. Connections are yours to bound: set ReadHeaderTimeout, IdleTimeout and
+// HTTP2.WriteByteTimeout on the server, and limit its listener. The TLS, CORS and access
+// log of [GatewayOptions] do not apply to it.
 func (n *Node) Handler() http.Handler {
 	return n.engine.Handler()
 }
