@@ -24,6 +24,8 @@ type Experiment[P any] struct {
 
 	// Check, if set, refuses parameters that do not go together.
 	Check func(P) error
+	// CheckScheme, if set, refuses parameters that only some schemes cannot run with.
+	CheckScheme func(params P, scheme string) error
 	// Heap, if set, estimates the most bytes that a trial has in use at once.
 	Heap func(params P, scheme string) float64
 	// Run carries out one trial. Many run at once.

@@ -88,6 +88,9 @@ func (s Study) Plan(request Request) (*Plan, error) {
 			if err := s.checkScheme(scheme); err != nil {
 				return nil, err
 			}
+			if err := setup.check(scheme); err != nil {
+				return nil, err
+			}
 			p.cells = append(p.cells, cell{setup, scheme, all, swept, s.need(all, scheme)})
 		}
 	}

@@ -24,6 +24,7 @@ type Study struct {
 
 // setup is an experiment with its parameters fixed.
 type setup struct {
+	check func(scheme string) error
 	run   func(ctx context.Context, scheme string, seed uint64, progress func(float64)) (Outcome, error)
 	paper func(scheme string) map[string]float64
 }
@@ -68,6 +69,9 @@ func (e Experiment[P]) RunOne(ctx context.Context, params P, scheme string, seed
 	if err != nil {
 		return Outcome{}, err
 	}
+	if err := s.check(scheme); err != nil {
+		return Outcome{}, err
+	}
 	return s.run(ctx, scheme, seed, func(float64) {})
 }
 
@@ -78,6 +82,12 @@ func (e Experiment[P]) bind(params P) (setup, error) {
 		}
 	}
 	return setup{
+		check: func(scheme string) error {
+			if e.CheckScheme == nil {
+				return nil
+			}
+			return e.CheckScheme(params, scheme)
+		},
 		run: func(ctx context.Context, scheme string, seed uint64, progress func(float64)) (Outcome, error) {
 			return e.Run(Trial[P]{Context: ctx, Params: params, Scheme: scheme, Seed: seed, Progress: progress})
 		},

@@ -5,7 +5,7 @@ import "slices"
 // Variant is a scheme that is added to an experiment from a file of its own.
 type Variant[P any] struct {
 	Name, Summary string
-	// Of is the experiment's scheme that it starts from, and whose estimate of memory it has.
+	// Of is the experiment's scheme that it starts from, and whose checks and estimate of memory it has.
 	Of string
 	// Run gets a trial of that scheme. It may change the parameters and pass the trial on to
 	// the experiment, or measure the experiment's metrics in its own way.
@@ -26,13 +26,17 @@ func (e Experiment[P]) With(v Variant[P]) Experiment[P] {
 		t.Scheme = v.Of
 		return v.Run(t)
 	}
-	if e.Heap != nil {
-		with.Heap = func(params P, scheme string) float64 {
-			if scheme == v.Name {
-				scheme = v.Of
-			}
-			return e.Heap(params, scheme)
+	base := func(scheme string) string {
+		if scheme == v.Name {
+			return v.Of
 		}
+		return scheme
+	}
+	if e.CheckScheme != nil {
+		with.CheckScheme = func(params P, scheme string) error { return e.CheckScheme(params, base(scheme)) }
+	}
+	if e.Heap != nil {
+		with.Heap = func(params P, scheme string) float64 { return e.Heap(params, base(scheme)) }
 	}
 	return with
 }

@@ -110,10 +110,11 @@ var Experiment = lab.Experiment[Params]{
 		{Curve: "replicas", Title: "Replicas by popularity (§4.2.9)", XLabel: "The item's share of queries", YLabel: "Replicas", LogX: true, LogY: true},
 		{Curve: "total_hops", Title: "Hops to complete a query (Figure 4.12)", XLabel: "Hops there and back", YLabel: "Share of answers", LogY: true, Scatter: true},
 	},
-	Check: check,
-	Heap:  heap,
-	Run:   run,
-	Paper: paper,
+	Check:       check,
+	CheckScheme: checkScheme,
+	Heap:        heap,
+	Run:         run,
+	Paper:       paper,
 }
 
 func byBand(name, label string, decimals int) (metrics []lab.Metric) {
@@ -138,6 +139,15 @@ func check(p Params) error {
 			p.Churn, p.meanLife(), p.MinLife)
 	}
 	return p.Check()
+}
+
+func checkScheme(p Params, scheme string) error {
+	// The thesis's algorithms hand a reply straight to its query.
+	live := scheme == "freshet-kad" || scheme == "freshet" && p.Without != "tree"
+	if live && p.DataCache == 0 {
+		return fmt.Errorf("--data-cache 0 leaves %s no room for the record that a query waits for; try --data-cache 1, or --scheme nocache", scheme)
+	}
+	return nil
 }
 
 func (p Params) masters() int { return max(1, int(p.Masters*float64(p.Nodes)+0.5)) }

@@ -227,6 +227,22 @@ func TestBadSetUpsNameTheirMend(t *testing.T) {
 	}
 }
 
+func TestNoDataCacheIsAnsweredOrRefused(t *testing.T) {
+	p := tiny()
+	p.DataCache = 0
+	wantWithin(t, measure(t, p, "thesis").Metrics, "found", 0.99, 1)
+	experiment := Experiment
+	experiment.Defaults = p
+	for _, scheme := range []string{"freshet", "freshet-kad"} {
+		_, err := experiment.Study().Plan(lab.Request{Schemes: []string{"thesis", scheme}, Runs: 1})
+		if err == nil || !strings.Contains(err.Error(), "try --data-cache 1") {
+			t.Errorf("%s: got %v, want a refusal with its mend", scheme, err)
+		}
+	}
+	p.Without = "tree"
+	wantWithin(t, measure(t, p, "freshet").Metrics, "found", 0.99, 1)
+}
+
 func TestACancelledTrialStops(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()
