@@ -69,9 +69,9 @@ func (s series) describe(node freshet.Status) {
 	s.describeOverflows(node.Overflows)
 	s.describeNames(node.Names)
 	counter("edge_requests_total", "Requests for origins' content that the gateway answered.", node.Edge.Requests)
-	counter("edge_spared_requests_total", "Those for which the origin was not asked.", node.Edge.SparedRequests)
+	counter("edge_spared_requests_total", "Requests for origins' content that the gateway answered without the origin being asked.", node.Edge.SparedRequests)
 	counter("edge_bytes_total", "Bytes of origins' content that the gateway read.", node.Edge.Bytes)
-	counter("edge_spared_bytes_total", "Those that the origin did not send for that request.", node.Edge.SparedBytes)
+	counter("edge_spared_bytes_total", "Bytes of origins' content that the gateway read without the origin sending them.", node.Edge.SparedBytes)
 	for _, f := range node.Origins {
 		s.describeFront(f)
 	}
@@ -83,11 +83,11 @@ func (s series) describeFront(f freshet.FrontStatus) {
 	counter := func(name, help string, value int64) { s.add(prometheus.CounterValue, name, help, value, labels) }
 	s.add(prometheus.GaugeValue, "origin_fronts", "Fronts that the origin's record lists.", int64(len(f.Fronts)), labels)
 	counter("origin_requests_total", "Requests sent to the origin.", f.OriginRequests)
-	counter("origin_not_modified_total", "Those that confirmed a stored response.", f.NotModified)
-	counter("origin_failures_total", "Those that had no response, or a server's error.", f.Failures)
+	counter("origin_not_modified_total", "Requests to the origin that confirmed a stored response.", f.NotModified)
+	counter("origin_failures_total", "Requests to the origin that had no response, or a server's error.", f.Failures)
 	counter("origin_received_bytes_total", "Bytes of bodies that the origin sent.", f.OriginBytes)
 	counter("front_responses_total", "Responses handed to gateways.", f.Responses)
-	counter("front_spared_requests_total", "Those that needed no request of their own to the origin.", f.SparedRequests)
+	counter("front_spared_requests_total", "Responses handed to gateways that needed no request of their own to the origin.", f.SparedRequests)
 	counter("front_bytes_total", "Bytes of the bodies handed to gateways.", f.Bytes)
 	counter("front_changes_total", "Changes found at the origin and pushed to gateways.", f.Changes)
 }
