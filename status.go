@@ -36,6 +36,8 @@ type Status struct {
 	// Connected lists up to 256 of the Peers.
 	Connected []PeerStatus `json:"connected"`
 
+	// SitesOnly says that the gateway serves nothing but its sites.
+	SitesOnly bool `json:"sites_only,omitempty"`
 	// AccessLog and TLSKey are the paths of the gateway's files, if it has them.
 	AccessLog string `json:"access_log,omitempty"`
 	TLSKey    string `json:"tls_key,omitempty"`
@@ -172,7 +174,7 @@ func (n *Node) Status(ctx context.Context) (Status, error) {
 	}
 	tables, traffic, g := e.Tables, e.Traffic, e.Gateway
 	s := Status{
-		Peer: e.Self.String(), Router: e.Router, Listen: e.Listen, Addresses: e.Addresses, Gateway: g.URL,
+		Peer: e.Self.String(), Router: e.Router, Listen: e.Listen, Addresses: e.Addresses, Gateway: g.URL, SitesOnly: g.SitesOnly,
 		AccessLog: g.AccessLog, TLSKey: g.TLSKey, TLSExpires: g.TLSExpires, Requests: Requests{g.ByStatus, g.FromMemory, g.Bytes, g.Unlogged},
 		Started: e.Started, Color: colorOf(e.Self, tables.Colors), Colors: tables.Colors,
 		Peers: traffic.Peers, Alone: e.Alone, Contacts: tables.Contacts, Connected: []PeerStatus{}, Reads: n.reads(),

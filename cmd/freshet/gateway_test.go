@@ -83,6 +83,13 @@ func TestSiteNoneOpensAGatewayOfSitesOnly(t *testing.T) {
 	if got := status(p.URL + "page"); got != http.StatusNotFound {
 		t.Errorf("with sites only, the name's path gave %d", got)
 	}
+	publish := p.command("publish", dir, "--name", "site")
+	publish.Args = append(publish.Args, "--json=false")
+	out, err := publish.Output()
+	must(t, err)
+	if text := string(out); strings.Contains(text, "http://") || !strings.Contains(text, "k51") {
+		t.Errorf("publish should give the name, and no URL that is not served:\n%s", text)
+	}
 	p.kill()
 	p.serve(dir, "--name", "site", "--status", "none", "--site", "none")
 	if got := status(p.URL + "page"); got != http.StatusOK {

@@ -57,7 +57,7 @@ Lines of a site's _redirects and _headers that cannot be used are listed.`,
 				freshet.Published
 				URL string `json:"url"`
 			}{published, pathURL(status.Gateway, published.Name)}
-			if err := a.print(result, func(w io.Writer) { describePublished(w, published, status.Gateway) }); err != nil {
+			if err := a.print(result, func(w io.Writer) { describePublished(w, published, status) }); err != nil {
 				return err
 			}
 			return wait.afterPublishing(ctx, a, node, published)
@@ -98,7 +98,7 @@ func warnIfUnheard(p freshet.Published) {
 	}
 }
 
-func describePublished(w io.Writer, p freshet.Published, gateway string) {
+func describePublished(w io.Writer, p freshet.Published, node freshet.Status) {
 	headline := "Published %s as version %d: %s, %s.\n"
 	if !p.Changed {
 		headline = "No change: %s is still version %d: %s, %s.\n"
@@ -121,8 +121,12 @@ func describePublished(w io.Writer, p freshet.Published, gateway string) {
 			fmt.Fprintf(w, "Line %d of %s is passed over: %s.\n", s.Line, s.File, term.Escape(s.Reason))
 		}
 	}
-	fmt.Fprintf(w, "  Browser\t%s\n", browserURL(gateway, p.Name))
-	fmt.Fprintf(w, "  URL\t%s\n", pathURL(gateway, p.Name))
+	if node.SitesOnly { // the name's own URLs would be 404
+		fmt.Fprintf(w, "  Name\t%s\n", p.Name)
+	} else {
+		fmt.Fprintf(w, "  Browser\t%s\n", browserURL(node.Gateway, p.Name))
+		fmt.Fprintf(w, "  URL\t%s\n", pathURL(node.Gateway, p.Name))
+	}
 	fmt.Fprintf(w, "  CID\t%s\n", p.CID)
 }
 

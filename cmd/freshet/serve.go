@@ -243,7 +243,7 @@ func (a *app) servePath(ctx context.Context, node *freshet.Node, status freshet.
 	}
 	r.Name, r.URL = first.Name, pathURL(r.Gateway, first.Name)
 	err = a.printReady(opts, r, func(w io.Writer) {
-		describePublished(w, first, r.Gateway)
+		describePublished(w, first, status)
 		fmt.Fprintf(w, "Every change to %s is published.\n\n", term.Escape(opts.path))
 		r.describe(w)
 	})

@@ -46,6 +46,7 @@ type gatewayServer struct {
 // GatewayStatus describes the server that ServeGateway started.
 type GatewayStatus struct {
 	URL, AccessLog, TLSKey      string
+	SitesOnly                   bool
 	TLSExpires                  time.Time
 	ByStatus                    map[int]int64
 	FromMemory, Bytes, Unlogged int64
@@ -55,7 +56,7 @@ func (g *gatewayServer) status() GatewayStatus {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	s := GatewayStatus{
-		URL: g.url, AccessLog: g.settings.AccessLog, TLSKey: g.settings.TLSKey,
+		URL: g.url, AccessLog: g.settings.AccessLog, TLSKey: g.settings.TLSKey, SitesOnly: g.settings.SitesOnly,
 		FromMemory: g.counters.FromMemory.Load(), Bytes: g.counters.Bytes.Load(), ByStatus: g.counters.ByStatus(),
 	}
 	if g.accessLog != nil {
