@@ -87,6 +87,7 @@ type attempt struct {
 	id       overlay.TransferID
 	pipeline *pipeline
 	size     int64 // that it was expected to take on the wire
+	base     int64 // what had been received from the peer when it began
 	timed    bool  // nothing was ahead of it, so a short reply shows the round trip
 	began    overlay.Time
 	timeout  time.Duration // how long it may be quiet
@@ -185,8 +186,12 @@ func (m *Machine) left(now overlay.Time, a *attempt) time.Duration {
 	case m.overtaken(now, a):
 		return 0
 	}
-	usual := m.usualTime(a.size)
-	return min(max(a.timeout, usual/2)-min(age, m.links.Quiet(a.to.peer)), max(a.timeout, usual/4))
+	usual, patience := m.usualTime(a.size), a.timeout
+	// A request to a home is cancelled, not hedged, and on a thin link a reply comes in bursts.
+	if a.to.hops > 0 && m.links.Received(a.to.peer) > a.base {
+		patience = max(patience, maxHedgeAfter)
+	}
+	return min(max(patience, usual/2)-min(age, m.links.Quiet(a.to.peer)), max(a.timeout, usual/4))
 }
 
 // awaitOffer is for a fetch in a swarm that has nothing else to try. If no source can be

@@ -153,7 +153,7 @@ func (m *Machine) search(now overlay.Time, f *fetch, q overlay.Query, out *overl
 			return
 		}
 		f.alone = errors.Is(r.Err, overlay.ErrAlone)
-		if f.drop(a); r.Needy != overlay.Nobody {
+		if f.drop(a); r.Needy != overlay.Nobody && f.role != overlay.SpareCopy { // a side step does not outbid the home
 			f.needy = r.Needy
 		}
 		if r.Has && q.Want == overlay.WantCached {

@@ -36,7 +36,7 @@ func (m *Machine) request(now overlay.Time, f *fetch, c *candidate, out *overlay
 	if !slices.Contains(f.asked, c.peer) {
 		f.asked = append(f.asked, c.peer)
 	}
-	a.size = f.wireSize()
+	a.size, a.base = f.wireSize(), m.links.Received(c.peer)
 	m.enter(now, a.pipeline, a.size)
 	f.attempts, m.transfers[a.id] = append(f.attempts, a), a
 	out.Requests = append(out.Requests, overlay.BlockRequest{ID: a.id, To: c.peer, Key: f.key, Asking: overlay.Asking{NoRedirect: c.noRedirect, Hops: c.hops}})
