@@ -48,10 +48,18 @@ func (c *control) join(seat, _ int) *sim.Node {
 	return m.Node
 }
 
+// read gets the first block before the rest, which side by side would all hold up the first byte.
 func (c *control) read(seat, publisher int, keys []overlay.Key, arrived func(block int, ok bool)) {
-	for i, key := range keys {
-		c.get(c.seats[seat], c.seats[c.owner(key, seat, publisher)], c.seats[publisher], key, func() { arrived(i, true) })
+	reader := c.seats[seat]
+	get := func(key overlay.Key, done func()) {
+		c.get(reader, c.seats[c.owner(key, seat, publisher)], c.seats[publisher], key, done)
 	}
+	get(keys[0], func() {
+		arrived(0, true)
+		for i, key := range keys[1:] {
+			get(key, func() { arrived(i+1, true) })
+		}
+	})
 }
 
 // owner is the seat that fetches a block for a reader. It is never the publisher, which would be

@@ -95,6 +95,18 @@ func TestLargeObjectsAreSharedAndNotRelayed(t *testing.T) {
 	}
 }
 
+func TestAControlsFirstByteDoesNotWaitForLaterBlocks(t *testing.T) {
+	for _, scheme := range []string{lone, hashing} {
+		p := small()
+		p.Size, p.Spread, p.Rate, p.Cache = blockSize, 0, 0.02, 0
+		one := measure(t, p, scheme)["first_byte_ms"]
+		p.Size *= 8
+		if eight := measure(t, p, scheme)["first_byte_ms"]; eight > 1.5*one {
+			t.Errorf("under %s it takes %.0f ms for one block, and %.0f ms for eight", scheme, one, eight)
+		}
+	}
+}
+
 func TestTraceIsSpreadOverTheRunWithItsSizes(t *testing.T) {
 	p := small()
 	p.Trace, p.Warmup, p.Updates = filepath.Join(t.TempDir(), "trace.csv"), 0, 0
