@@ -142,7 +142,7 @@ func (g *gateway) answer(w *client, r *http.Request) {
 		w.answeredFromMemory()
 		return
 	}
-	switch c := g.route(w, r); {
+	switch c := g.route(w); {
 	case c == nil:
 	case c.isOrigin:
 		if !g.serveOrigin(w, r, g.origins.add(c.name, c.version)) {
@@ -156,7 +156,7 @@ func (g *gateway) answer(w *client, r *http.Request) {
 }
 
 // route is the slow path. It returns the finished call, if the request was for content.
-func (g *gateway) route(w *client, r *http.Request) *call {
+func (g *gateway) route(w *client) *call {
 	r, done := w.linger(g.timeout)
 	defer done()
 	r = normalized(r)

@@ -42,7 +42,7 @@ func TestShortPathEqualsLongPath(t *testing.T) {
 	sites := must(ParseSites(map[string]string{"a.test": "site", "b.test": "site/d"}))
 	n.serve(sites.Before(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if long.Load() {
-			g.admission.admit(w, r, func(w *client, r *http.Request) { g.route(w, r) })
+			g.admission.admit(w, r, func(w *client, _ *http.Request) { g.route(w) })
 		} else {
 			g.ServeHTTP(w, r)
 		}

@@ -4,6 +4,7 @@ import (
 	"crypto/sha256"
 	"crypto/sha512"
 	"encoding/hex"
+	"errors"
 	"fmt"
 	"hash"
 	"io"
@@ -53,7 +54,7 @@ func (b *verifiedBody) Read(p []byte) (int, error) {
 	n, err := b.ReadCloser.Read(p)
 	b.hash.Write(p[:n])
 	b.left -= int64(n)
-	if (err == io.EOF || b.left == 0) && digestOf(b.hash) != b.want {
+	if (errors.Is(err, io.EOF) || b.left == 0) && digestOf(b.hash) != b.want {
 		n, err = 0, b.want.mismatch()
 	}
 	b.err = err

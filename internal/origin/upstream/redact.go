@@ -58,7 +58,7 @@ type redactedBody struct {
 
 func (b redactedBody) Read(p []byte) (int, error) {
 	n, err := b.ReadCloser.Read(p)
-	if err != nil && err != io.EOF {
+	if err != nil && err != io.EOF { //nolint:errorlint // an error that wraps it may hold a secret
 		err = redact(b.ctx, err)
 	}
 	return n, err
