@@ -36,7 +36,8 @@ type serveOptions struct {
 	publish    freshet.PublishOptions
 	poll       bool
 	secretFile string
-	restarted  bool // so the line that says it is ready has been printed
+	// printed is set once the node has said that it is ready, under this identity or an earlier one.
+	printed *bool
 }
 
 // ready is what serve prints once it has joined and is serving.
@@ -144,7 +145,7 @@ func (a *app) serve(ctx context.Context, opts serveOptions) error {
 	if os.Getenv("GOGC") == "" {
 		debug.SetGCPercent(gcPercent)
 	}
-	for ; ; opts.restarted = true {
+	for opts.printed = new(bool); ; {
 		run, stop := context.WithCancelCause(ctx)
 		err := a.runNode(run, stop, opts)
 		if stop(nil); err != nil || !errors.Is(context.Cause(run), errCloned) {
@@ -263,9 +264,10 @@ func (a *app) servePath(ctx context.Context, node *freshet.Node, status freshet.
 
 // printReady prints only once, as scripts expect.
 func (a *app) printReady(opts serveOptions, r ready, describe func(io.Writer)) error {
-	if opts.restarted {
+	if *opts.printed {
 		return nil
 	}
+	*opts.printed = true
 	return a.print(r, describe)
 }
 

@@ -74,7 +74,7 @@ func (d *Daemon) checkCreate(r request, params mgmt.Parameters) (face.URI, mgmt.
 		return uri, duplicate(twin)
 	}
 	if !r.from.trusted && !d.cfg.allows(uri) {
-		return uri, failure(mgmt.Forbidden, "%s was not allowed at the start; ask over a Unix socket, or start the forwarder with --allow-face", uri.Canonical())
+		return uri, failure(mgmt.Forbidden, "%s was not allowed at the start; ask over a Unix socket, or allow it when the forwarder starts", uri.Canonical())
 	}
 	return uri, mgmt.Response{}
 }

@@ -111,7 +111,7 @@ func listenWebSocket(u URI, origins []string) (Listener, error) {
 
 func (l *webListener) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	if !l.allows(r.Header.Get("Origin")) {
-		http.Error(w, "pages from this origin may not connect; name it with --allow-origin", http.StatusForbidden)
+		http.Error(w, "pages from this origin may not connect; allow it when the forwarder starts", http.StatusForbidden)
 		return
 	}
 	upgrader := websocket.Upgrader{
