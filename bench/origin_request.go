@@ -139,17 +139,24 @@ func warmEdge(t *trial, cpu *row, size int) error {
 	if err != nil {
 		return err
 	}
-	front, err := t.Serve(string(webOrigin), originLabel+"="+origin.url)
+	_, edge, site, err := frontAndEdge(t, origin.url)
 	if err != nil {
 		return err
+	}
+	return loadPage(t, cpu, s, site, edge.CPU)
+}
+
+// frontAndEdge starts a front of a web origin and one more member, and returns the origin's URL on that one's gateway.
+func frontAndEdge(t *trial, originURL string) (front, edge *rig.Node, site string, err error) {
+	if front, err = t.Serve(string(webOrigin), originLabel+"="+originURL); err != nil {
+		return nil, nil, "", err
 	}
 	root, err := originRef(front)
 	if err != nil {
-		return err
+		return nil, nil, "", err
 	}
-	edge, err := t.Serve("--join", front.Invite)
-	if err != nil {
-		return err
+	if edge, err = t.Serve("--join", front.Invite); err != nil {
+		return nil, nil, "", err
 	}
-	return loadPage(t, cpu, s, edge.Gateway+root, edge.CPU)
+	return front, edge, edge.Gateway + root, nil
 }

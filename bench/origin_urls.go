@@ -69,21 +69,13 @@ func readManyURLs(t *trial) error {
 	if err != nil {
 		return err
 	}
-	front, err := t.Serve("--origin", originLabel+"="+origin.url)
-	if err != nil {
-		return err
-	}
-	root, err := originRef(front)
-	if err != nil {
-		return err
-	}
-	edge, err := t.Serve("--join", front.Invite)
+	front, edge, site, err := frontAndEdge(t, origin.url)
 	if err != nil {
 		return err
 	}
 	done := 0
 	for i, end := range []int{count / 10, count / 2, count} {
-		if err := readURLs(t, edge.Gateway+root, done, end, 1); err != nil {
+		if err := readURLs(t, site, done, end, 1); err != nil {
 			return err
 		}
 		done = end
@@ -91,7 +83,7 @@ func readManyURLs(t *trial) error {
 		t.record(edgePeaks[i], float64(edge.PeakRSS())/mib)
 	}
 	before := asked.Load()
-	err = readURLs(t, edge.Gateway+root, 0, count/urlSample*urlSample, count/urlSample)
+	err = readURLs(t, site, 0, count/urlSample*urlSample, count/urlSample)
 	t.record(urlsForgotten, 100*float64(asked.Load()-before)/urlSample)
 	t.note("%d URLs, each with a body of its own of 1 KiB, and the default cache. Then %d of them, evenly spread, are read again.", count, urlSample)
 	return err
